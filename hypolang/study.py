@@ -28,7 +28,7 @@ from hypolang.diagnostics import HypolangError, Span, error, suggestion
 from hypolang.fitting.empty_cells import with_constant_added
 from hypolang.levels import Levels
 from hypolang.records import record
-from hypolang.sampling.survey import not_under_design
+from hypolang.sampling.covariance.linearised_design import not_under_design
 from hypolang.semantics.checked import CheckedSpec, DataFile, InlineCounts, Scores, SurveyColumns
 
 

@@ -9,9 +9,9 @@ from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints, Sparse
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.lowering.graph import Affine, Apply, Margin, Multiply, Node, Unknowns, in_order
-from hypolang.numerics import program as steps
 from hypolang.numerics.operations import row_lengths, selection, stack_columns, stack_rows, totals
-from hypolang.numerics.program import Program
+from hypolang.numerics.programs import program as steps
+from hypolang.numerics.programs.program import Program
 
 
 def usage(root: Affine) -> dict[Node, Bools]:

@@ -14,9 +14,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hypolang.arrays import Floats, Ints, Matrix
-from hypolang.numerics.columns import Columns, ScaledColumns
+from hypolang.numerics.linear.columns import Columns, ScaledColumns
 from hypolang.numerics.operations import selection, stack_columns, to_dense
-from hypolang.numerics.scaling import Scaling
+from hypolang.numerics.programs.scaling import Scaling
 from hypolang.numerics.tolerances import RANK_AFTER_SOLVE, RANK_AT_FIT
 from hypolang.records import record
 

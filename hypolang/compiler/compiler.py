@@ -8,11 +8,11 @@ from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.layout import Layout
 from hypolang.compiler.lowering import products
 from hypolang.compiler.lowering.blocks import Block, equation_block, make_block, require_finite
-from hypolang.compiler.lowering.centring import Centring
 from hypolang.compiler.lowering.evaluator import Lowering
 from hypolang.compiler.lowering.graph import Affine, Margin, Node
 from hypolang.compiler.lowering.parameters import Parameters
 from hypolang.compiler.lowering.probabilities import Probabilities
+from hypolang.compiler.lowering.reparameterisation.centring import Centring
 from hypolang.compiler.lowering.sharing import with_shared_terms_named
 from hypolang.compiler.model import Model
 from hypolang.compiler.system import System

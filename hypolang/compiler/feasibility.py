@@ -9,8 +9,7 @@ from scipy import sparse
 from hypolang.arrays import Bools, Floats, Matrix
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.system import System
-from hypolang.numerics.columns import ScaledColumns
-from hypolang.numerics.interval_arithmetic import output_bounds
+from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import (
     column_norms,
     entry_rows,
@@ -25,7 +24,8 @@ from hypolang.numerics.operations import (
     to_sparse,
     totals,
 )
-from hypolang.numerics.program import Linear, Program
+from hypolang.numerics.programs.interval_arithmetic import output_bounds
+from hypolang.numerics.programs.program import Linear, Program
 from hypolang.numerics.tolerances import NEGLIGIBLE
 
 _MOST_LISTED = 10**6

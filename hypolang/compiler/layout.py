@@ -15,10 +15,10 @@ from hypolang.levels import Levels
 from hypolang.numerics.operations import sums_by
 from hypolang.numerics.tuples import unravel
 from hypolang.records import record
-from hypolang.sampling.multinomial import Multinomial
-from hypolang.sampling.poisson import Poisson
+from hypolang.sampling.covariance.linearised_design import Design
+from hypolang.sampling.likelihoods.multinomial import Multinomial
+from hypolang.sampling.likelihoods.poisson import Poisson
 from hypolang.sampling.sampling_model import Sampling, SamplingModel
-from hypolang.sampling.survey import Design
 from hypolang.semantics.checked import CheckedSpec, Variable
 
 

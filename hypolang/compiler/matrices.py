@@ -14,7 +14,8 @@ from hypolang.compiler.restrictions import generic_points
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import error
-from hypolang.numerics.columns import ScaledColumns
+from hypolang.numerics.linear.columns import ScaledColumns
+from hypolang.numerics.linear.orthogonalising import orthogonalising_basis
 from hypolang.numerics.operations import (
     column_norms,
     precise_product,
@@ -24,8 +25,7 @@ from hypolang.numerics.operations import (
     to_sparse,
     totals,
 )
-from hypolang.numerics.orthogonalising import orthogonalising_basis
-from hypolang.numerics.program import Program
+from hypolang.numerics.programs.program import Program
 from hypolang.numerics.tolerances import ELIMINATION_NOISE, RANK_AFTER_SOLVE, SOLVE_NOISE
 
 NAMES = ("A", "K", "h", "X", "C", "c", "L", "l", "F", "H", "G", "p", "b")

@@ -12,9 +12,9 @@ from hypolang.compiler.structure.explicit_form import Explicit, find_explicit
 from hypolang.compiler.structure.explicit_tables import ExplicitTables
 from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error, listing
-from hypolang.numerics.least_squares import LeastSquares
-from hypolang.numerics.program import Evaluation
-from hypolang.numerics.surface import Point, Surface, random_parameters
+from hypolang.numerics.linear.least_squares import LeastSquares
+from hypolang.numerics.optimisers.surface import Point, Surface, random_parameters
+from hypolang.numerics.programs.program import Evaluation
 from hypolang.numerics.tolerances import INTERIOR, RANK_AT_FIT, RANK_IN_DOUBT, RANK_NEAR_BOUNDARY, VANISHED
 from hypolang.records import value_record
 

@@ -17,11 +17,11 @@ from hypolang.diagnostics import counted, error, listing, raise_errors
 from hypolang.levels import Levels
 from hypolang.numerics.tuples import unravel
 from hypolang.records import record
-from hypolang.sampling.multinomial import Multinomial
-from hypolang.sampling.poisson import Poisson
+from hypolang.sampling.covariance.clusters import Clusters
+from hypolang.sampling.covariance.linearised_design import Design
+from hypolang.sampling.likelihoods.multinomial import Multinomial
+from hypolang.sampling.likelihoods.poisson import Poisson
 from hypolang.sampling.sampling_model import SamplingModel
-from hypolang.sampling.survey import Design
-from hypolang.sampling.survey_design import Clusters
 from hypolang.semantics.checked import CheckedSpec, PoissonColumns
 from hypolang.semantics.level_checks import check_levels
 

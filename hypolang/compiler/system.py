@@ -19,9 +19,8 @@ from hypolang.compiler.layout import Cells, Layout
 from hypolang.compiler.lowering.blocks import Block
 from hypolang.compiler.lowering.graph import Affine, Apply, Margin, Node, Unknowns, in_order, is_sum_of_cells
 from hypolang.diagnostics import error
-from hypolang.numerics import program as steps
-from hypolang.numerics.columns import ScaledColumns
-from hypolang.numerics.least_squares import LeastSquares, Solution
+from hypolang.numerics.linear.columns import ScaledColumns
+from hypolang.numerics.linear.least_squares import LeastSquares, Solution
 from hypolang.numerics.operations import (
     all_finite,
     column_norms,
@@ -30,8 +29,9 @@ from hypolang.numerics.operations import (
     stack_rows,
     to_dense,
 )
-from hypolang.numerics.program import Program
-from hypolang.numerics.scaling import Scaling, find_scaling
+from hypolang.numerics.programs import program as steps
+from hypolang.numerics.programs.program import Program
+from hypolang.numerics.programs.scaling import Scaling, find_scaling
 from hypolang.records import record
 
 _ENUMERATED = 4096

@@ -20,7 +20,7 @@ from hypolang.compiler.model import Model
 from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error
 from hypolang.levels import Levels
-from hypolang.numerics.columns import ScaledColumns
+from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import scale_columns, selection, stack_rows, to_sparse, totals
 from hypolang.numerics.tolerances import CHAIN_NOISE
 from hypolang.semantics.checked import Hypothesis, Index, Parameter, ParameterKey, walk

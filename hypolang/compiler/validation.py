@@ -4,12 +4,12 @@ import numpy as np
 
 from hypolang.compiler.hidden.hidden_model import HiddenModel, hidden_warnings
 from hypolang.compiler.lowering.blocks import Block
-from hypolang.compiler.lowering.centring import Centring
 from hypolang.compiler.lowering.graph import Apply, Margin, Unknowns
+from hypolang.compiler.lowering.reparameterisation.centring import Centring
 from hypolang.compiler.model import Model
 from hypolang.compiler.restrictions import is_singular_within
 from hypolang.diagnostics import Diagnostic, error, warning
-from hypolang.numerics.columns import ScaledColumns
+from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.semantics.level_checks import require_order
 
 

@@ -11,17 +11,17 @@ from hypolang.diagnostics import Diagnostic, HypolangError, listing, warning
 from hypolang.driver.packaging import add_estimates
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, on_one_table, undefined_at_data
 from hypolang.fitting.fit import Fit
-from hypolang.fitting.likelihood import maximum_likelihood
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.minimum_chi_square import minimum_chi_square
 from hypolang.fitting.saturated_table import hidden_fit, on_saturated_table
 from hypolang.fitting.weighted_least_squares import linearise
-from hypolang.inference.delta_method import delta_method
-from hypolang.inference.design_effects import singular_design_warning
-from hypolang.inference.estimates import Estimates
-from hypolang.inference.exact_intervals import exact_intervals, exact_mismatch
-from hypolang.inference.many_parameters import many_parameters_warning
-from hypolang.inference.substituted_estimates import range_notes
-from hypolang.inference.transformed_intervals import advice_on, transformed_intervals
+from hypolang.inference.checks.incidental_parameters import many_parameters_warning
+from hypolang.inference.estimates.delta_method import delta_method
+from hypolang.inference.estimates.parameters import Estimates
+from hypolang.inference.estimates.reparameterised import range_notes
+from hypolang.inference.intervals.exact import exact_intervals, exact_mismatch
+from hypolang.inference.intervals.log_and_logit import advice_on, transformed_intervals
+from hypolang.inference.statistics.design_effects import singular_design_warning
 from hypolang.methods.hidden_tests import not_with_hidden, require_method
 from hypolang.results import Message, Result
 from hypolang.semantics.checked import Estimand
@@ -97,7 +97,7 @@ def _with_intervals(fit: Fit, estimand: Estimand, system: System) -> _Found:
     estimates, notes = delta_method(fit, estimand.name, system, scheffe=kind == "scheffe")
     match kind:
         case "profile" | "score":
-            from hypolang.inference.inversion import inverted_intervals
+            from hypolang.inference.intervals.profile_and_score import inverted_intervals
 
             estimates, further = inverted_intervals(fit, system, estimates, kind)
         case "log" | "logit":

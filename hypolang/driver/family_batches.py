@@ -20,11 +20,11 @@ from hypolang.fitting.batch.aitchison_silvey import is_convex
 from hypolang.fitting.batch.batch_ml import Fitter
 from hypolang.fitting.batch.batch_wald import BatchWald
 from hypolang.fitting.nested import differences
-from hypolang.inference.small_samples import small_sample_warning
+from hypolang.inference.checks.small_samples import small_sample_warning
 from hypolang.numerics.batches import distinct
 from hypolang.numerics.threads import one_thread
 from hypolang.results import Message, Result, Statistic
-from hypolang.sampling.multinomial import Multinomial, deviances
+from hypolang.sampling.likelihoods.multinomial import Multinomial, deviances
 from hypolang.study import Study
 
 FEWEST_BATCHED = 100

@@ -4,14 +4,14 @@ import numpy as np
 
 from hypolang.compiler.hidden.pattern_sample import PatternSample, latent_responses, patterns_of
 from hypolang.diagnostics import counted, listing
-from hypolang.fitting.hidden_fit import HiddenFit
+from hypolang.fitting.cell_sum_fit import HiddenFit
 from hypolang.fitting.saturated_likelihood import saturated_deviance
-from hypolang.inference.class_estimates import class_chances
-from hypolang.inference.distributions import ChiSquare
-from hypolang.inference.missingness import missingness, unmatched_subjects
+from hypolang.inference.estimates.latent_classes import class_chances
+from hypolang.inference.statistics.distributions import ChiSquare
+from hypolang.inference.statistics.missingness import missingness, unmatched_subjects
 from hypolang.numerics.tolerances import RANK_NEAR_BOUNDARY
 from hypolang.results import Cells, Classes, Pattern, Statistic, TableSummary
-from hypolang.sampling.patterns import Patterns
+from hypolang.sampling.observation.patterns import Patterns
 from hypolang.study import Study
 
 _PATTERNS_NAMED = 6

@@ -12,19 +12,19 @@ from hypolang.arrays import Floats
 from hypolang.compiler.coding_notes import coding_notes
 from hypolang.diagnostics import HypolangError
 from hypolang.driver.hidden_records import add_patterns, classes, has_observed_cells, log_likelihood, observed_cells
+from hypolang.fitting.cell_sum_fit import HiddenFit
 from hypolang.fitting.fit import Fit
-from hypolang.fitting.hidden_fit import HiddenFit
-from hypolang.inference.class_estimates import has_own_parameters, reports_tables, table_estimates
-from hypolang.inference.confidence import Confidence
-from hypolang.inference.distributions import (
+from hypolang.inference.checks.incidental_parameters import many_parameters_warning
+from hypolang.inference.checks.negative_probabilities import share_warning
+from hypolang.inference.checks.residuals import compare_cells, compare_functions
+from hypolang.inference.estimates.latent_classes import has_own_parameters, reports_tables, table_estimates
+from hypolang.inference.estimates.parameters import Estimates, parameter_estimates
+from hypolang.inference.estimates.reparameterised import range_notes
+from hypolang.inference.intervals.confidence import Confidence
+from hypolang.inference.outcome import Outcome
+from hypolang.inference.statistics.distributions import (
     ReferenceDistribution,
 )
-from hypolang.inference.estimates import Estimates, parameter_estimates
-from hypolang.inference.many_parameters import many_parameters_warning
-from hypolang.inference.outcome import Outcome
-from hypolang.inference.residuals import compare_cells, compare_functions
-from hypolang.inference.shares import share_warning
-from hypolang.inference.substituted_estimates import range_notes
 from hypolang.numerics.threads import one_thread
 from hypolang.numerics.tolerances import SAME_MINIMUM
 from hypolang.results import (
@@ -39,7 +39,7 @@ from hypolang.results import (
     TableSummary,
     VariableSummary,
 )
-from hypolang.sampling.incomplete import Incomplete
+from hypolang.sampling.covariance.saturated_information import Incomplete
 from hypolang.semantics.checked import Hypothesis
 from hypolang.semantics.vocabulary import GENERAL_METHODS
 from hypolang.study import Study

@@ -19,7 +19,7 @@ from hypolang.driver.estimating import run_estimand
 from hypolang.driver.model_cache import ModelCache
 from hypolang.driver.packaging import summarise_table
 from hypolang.driver.testing import add_small_sample_p_values, run_case
-from hypolang.inference.multiplicity import holm
+from hypolang.inference.statistics.holm import holm
 from hypolang.methods.hidden_tests import not_with_hidden
 from hypolang.methods.ordered import BINDING_NOTE
 from hypolang.methods.questions import Questions, models_of

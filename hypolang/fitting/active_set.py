@@ -17,10 +17,10 @@ from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, undefined_at_data
 from hypolang.fitting.fit import Fit
-from hypolang.fitting.likelihood import maximum_likelihood
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.minimum_chi_square import minimum_chi_square, neyman
 from hypolang.fitting.weighted_least_squares import linearise
-from hypolang.numerics.cones import least_distance
+from hypolang.numerics.linear.cones import least_distance
 from hypolang.numerics.operations import reciprocal, row_norms, selection, stack_columns, stack_rows
 from hypolang.numerics.tolerances import CHAIN_NOISE, FEASIBLE, RANK_AT_FIT, SAME_MINIMUM
 from hypolang.records import record

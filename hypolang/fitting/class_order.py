@@ -12,10 +12,10 @@ from hypolang.compiler.hidden.pattern_sample import latent_responses
 from hypolang.compiler.hidden.product_cells import margin_of, tables_of
 from hypolang.compiler.layout import Layout
 from hypolang.fitting.fit import InteriorPoint
-from hypolang.numerics.columns import ScaledColumns
+from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import magnitudes
 from hypolang.numerics.tolerances import FEASIBLE
-from hypolang.sampling.patterns import distinct_rows
+from hypolang.sampling.observation.patterns import distinct_rows
 
 _GAUSS_NEWTON_STEPS = 12
 

@@ -73,7 +73,7 @@ def _without_events(cells: Cells, tables: Floats) -> Bools:
 
 def without_empty_margins(model: Model, sample: Sample) -> tuple[Model, Sample, str] | None:
     """The model and the sample without those cells, and the note; None if that would drop no constraint."""
-    from hypolang.fitting.likelihood import maximum_likelihood
+    from hypolang.fitting.maximum_likelihood import maximum_likelihood
 
     if not (model.df and len(sample.cells) and (model.collapsed or model).written.enumerates):
         return None

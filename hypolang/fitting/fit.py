@@ -16,8 +16,8 @@ from hypolang.compiler.structure.explicit_tables import ExplicitTables
 from hypolang.compiler.system import System
 from hypolang.fitting.recoding import Recoded, recoded
 from hypolang.fitting.tangent_space import TangentSpace, held_at_infinity, tangent_space_at
-from hypolang.numerics.least_squares import LeastSquares
-from hypolang.numerics.program import Program
+from hypolang.numerics.linear.least_squares import LeastSquares
+from hypolang.numerics.programs.program import Program
 from hypolang.numerics.tolerances import RANK_AT_FIT, RANK_IN_DOUBT
 from hypolang.records import record
 from hypolang.sampling.sampling_model import SamplingModel

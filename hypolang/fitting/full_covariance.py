@@ -14,10 +14,10 @@ from hypolang.diagnostics import HypolangError, counted, error
 from hypolang.fitting.empty_cells import EmptyCellsError
 from hypolang.fitting.engines.engine import no_convergence
 from hypolang.fitting.fit import Fit, InteriorPoint
-from hypolang.numerics.least_squares import LeastSquares, Solution
+from hypolang.numerics.linear.least_squares import LeastSquares, Solution
 from hypolang.numerics.tolerances import RANK_AT_FIT
+from hypolang.sampling.covariance.linearised_design import SurveySampling
 from hypolang.sampling.sampling_model import SamplingModel
-from hypolang.sampling.survey import SurveySampling
 
 _STEPS = 500
 _LAST_STEP = 1e-8

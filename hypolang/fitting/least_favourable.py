@@ -7,8 +7,8 @@ from hypolang.compiler.inequalities import Inequalities
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import HypolangError, error
 from hypolang.fitting.active_set import Slacks, linearised_slacks
-from hypolang.fitting.likelihood import maximum_likelihood
-from hypolang.numerics.cones import essential_rows, facets, has_interior
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
+from hypolang.numerics.linear.cones import essential_rows, facets, has_interior
 from hypolang.numerics.tolerances import FEASIBLE
 
 _UNREACHABLE = ("contradictory", "zero-likelihood", "no-convergence")

@@ -15,13 +15,13 @@ from hypolang.fitting.empty_cells import EmptyCellsError, empty_count
 from hypolang.fitting.engines.constrained import ConstrainedSearch
 from hypolang.fitting.engines.engine import no_convergence
 from hypolang.fitting.engines.explicit import fit_explicit
-from hypolang.fitting.engines.multistart import Optimum, reason_of, start_count
 from hypolang.fitting.engines.objectives import NEYMAN_CONVEX, Neyman
 from hypolang.fitting.fit import Fit, InteriorPoint
-from hypolang.fitting.likelihood import maximum_likelihood
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
+from hypolang.fitting.starts.multistart import Optimum, reason_of, start_count
 from hypolang.fitting.verification import fault_of
 from hypolang.fitting.weighted_least_squares import linearise
-from hypolang.numerics.surface import Surface
+from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.tolerances import NEGLIGIBLE_COUNT, SOLVE_NOISE
 
 _MOST_GIVEN_UP, _GIVEN_UP = 4, 0.05

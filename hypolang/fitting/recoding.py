@@ -11,9 +11,9 @@ import numpy as np
 from hypolang.arrays import Floats
 from hypolang.compiler.coding import Coding
 from hypolang.compiler.system import System
-from hypolang.numerics.columns import ScaledColumns
+from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import reciprocal, row_norms, scale_rows, to_dense
-from hypolang.numerics.program import Evaluation
+from hypolang.numerics.programs.program import Evaluation
 from hypolang.numerics.tolerances import CHAIN_NOISE, RANK_AFTER_SOLVE
 from hypolang.records import record
 

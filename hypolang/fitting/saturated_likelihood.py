@@ -14,7 +14,7 @@ from hypolang.arrays import Floats, Ints, Sparse
 from hypolang.compiler.layout import Layout
 from hypolang.numerics.operations import sums_by
 from hypolang.numerics.tolerances import SAME_MINIMUM, SMALLEST_DIVISOR, VANISHED
-from hypolang.sampling.patterns import UNSEEN, Patterns
+from hypolang.sampling.observation.patterns import UNSEEN, Patterns
 
 _MOST_PAIRS = 3_000_000
 _CYCLES = 3000

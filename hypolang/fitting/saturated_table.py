@@ -15,10 +15,10 @@ from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import counted, error, listing
+from hypolang.fitting.cell_sum_fit import HiddenFit
 from hypolang.fitting.empty_cells import EmptyCellsError, undefined_at_data
-from hypolang.fitting.hidden_fit import HiddenFit
-from hypolang.fitting.likelihood import maximum_likelihood
-from hypolang.sampling.incomplete import Information
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
+from hypolang.sampling.covariance.saturated_information import Information
 
 T = TypeVar("T")
 

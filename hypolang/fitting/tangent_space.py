@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hypolang.arrays import Bools, Floats, Ints, Matrix, Sparse
-from hypolang.numerics.least_squares import LeastSquares
+from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import (
     entry_rows,
     keep_entries,
@@ -21,7 +21,7 @@ from hypolang.numerics.operations import (
     to_sparse,
     with_data,
 )
-from hypolang.numerics.program import Evaluation
+from hypolang.numerics.programs.program import Evaluation
 from hypolang.numerics.tolerances import (
     CANCELLATION,
     INTERIOR,

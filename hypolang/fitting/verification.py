@@ -15,12 +15,13 @@ from hypolang.arrays import Bools, Floats, Ints, Matrix
 from hypolang.compiler.hidden.observed_rank import is_unconstrained
 from hypolang.compiler.structure.hierarchy import Hierarchy
 from hypolang.compiler.structure.log_linear_form import LogLinear
+from hypolang.fitting.cell_sum_fit import HiddenFit
 from hypolang.fitting.engines.ipf import margins
 from hypolang.fitting.engines.objectives import Likelihood
 from hypolang.fitting.fit import Fit
-from hypolang.fitting.hidden_fit import HiddenFit
-from hypolang.numerics.columns import ScaledColumns
+from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import magnitudes, reciprocal, row_norms, scale_columns, sums_by
+from hypolang.numerics.optimisers.trust_region import Objective
 from hypolang.numerics.tolerances import (
     DISTINCT_MINIMA,
     FEASIBLE,
@@ -32,7 +33,6 @@ from hypolang.numerics.tolerances import (
     SMALLEST_PROBABILITY,
     VANISHING_COUNT,
 )
-from hypolang.numerics.trust_region import Objective
 
 _UNSEEN = 1e-4
 """An equation that is unmet by this many of its standard errors changes no statistic."""

@@ -15,18 +15,18 @@ from hypolang.fitting.empty_cells import EmptyCellsError, empty_count
 from hypolang.fitting.engines.constrained import ConstrainedSearch
 from hypolang.fitting.engines.engine import no_convergence
 from hypolang.fitting.engines.explicit import fit_explicit
-from hypolang.fitting.engines.multistart import start_count
 from hypolang.fitting.engines.objectives import Likelihood, Neyman, Quadratic
 from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.fitting.full_covariance import refit_with_design, refit_with_information
+from hypolang.fitting.starts.multistart import start_count
 from hypolang.fitting.verification import fault_of
-from hypolang.numerics.least_squares import LeastSquares
-from hypolang.numerics.program import Evaluation
-from hypolang.numerics.surface import Surface
+from hypolang.numerics.linear.least_squares import LeastSquares
+from hypolang.numerics.optimisers.surface import Surface
+from hypolang.numerics.programs.program import Evaluation
 from hypolang.numerics.tolerances import RANK_AFTER_SOLVE, RANK_AT_FIT
 from hypolang.records import record
-from hypolang.sampling.incomplete import Information
-from hypolang.sampling.multinomial import Multinomial
+from hypolang.sampling.covariance.saturated_information import Information
+from hypolang.sampling.likelihoods.multinomial import Multinomial
 
 
 @record

@@ -11,11 +11,11 @@ from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, HypolangError, error
 from hypolang.fitting.fit import Fit
-from hypolang.inference.distributions import (
+from hypolang.inference.estimates.parameters import Estimates
+from hypolang.inference.statistics.distributions import (
     ChiSquare,
     ReferenceDistribution,
 )
-from hypolang.inference.estimates import Estimates
 
 
 @dataclass

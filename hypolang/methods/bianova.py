@@ -13,14 +13,14 @@ from hypolang.compiler.sample import Sample
 from hypolang.compiler.structure.generic_tables import Axes, Generic, generic_tables
 from hypolang.diagnostics import Diagnostic, warning
 from hypolang.fitting.fit import Fit, InteriorPoint
-from hypolang.inference.distributions import (
+from hypolang.inference.checks.small_samples import small_sample_warning
+from hypolang.inference.estimates.parameters import parameter_estimates
+from hypolang.inference.outcome import Batch, Outcome, mismatch, quotient
+from hypolang.inference.statistics.distributions import (
     ChiSquare,
     FDistribution,
 )
-from hypolang.inference.estimates import parameter_estimates
-from hypolang.inference.outcome import Batch, Outcome, mismatch, quotient
-from hypolang.inference.small_samples import small_sample_warning
-from hypolang.numerics.least_squares import LeastSquares, Solution
+from hypolang.numerics.linear.least_squares import LeastSquares, Solution
 from hypolang.numerics.operations import totals
 from hypolang.numerics.tolerances import SOLVE_NOISE
 from hypolang.records import record

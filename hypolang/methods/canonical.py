@@ -11,13 +11,13 @@ from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.structure.generic_tables import SAME, Axes, Generic, generic_tables, two_way
 from hypolang.diagnostics import counted, error
-from hypolang.inference.correlations import STATISTICS, Correlations, bartlett
-from hypolang.inference.distributions import (
+from hypolang.inference.checks.small_samples import small_sample_warning
+from hypolang.inference.estimates.parameters import Estimates
+from hypolang.inference.outcome import Batch, Outcome, mismatch, refuse_given
+from hypolang.inference.statistics.canonical_correlations import STATISTICS, Correlations, bartlett
+from hypolang.inference.statistics.distributions import (
     ChiSquare,
 )
-from hypolang.inference.estimates import Estimates
-from hypolang.inference.outcome import Batch, Outcome, mismatch, refuse_given
-from hypolang.inference.small_samples import small_sample_warning
 from hypolang.numerics.tolerances import NEGLIGIBLE
 from hypolang.records import record
 

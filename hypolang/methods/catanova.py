@@ -9,8 +9,8 @@ from hypolang.compiler.sample import Sample
 from hypolang.compiler.structure.factorisation import factorise
 from hypolang.compiler.structure.generic_tables import Axes, generic_tables, two_way
 from hypolang.diagnostics import counted
+from hypolang.inference.checks.small_samples import small_sample_warning
 from hypolang.inference.outcome import Batch, Outcome, mismatch, quotient, refuse_given
-from hypolang.inference.small_samples import small_sample_warning
 
 
 def catanova(model: Model, sample: Sample) -> Outcome:

@@ -7,13 +7,19 @@ from hypolang.compiler.layout import Cells, Frame
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, counted, listing, warning
-from hypolang.inference.confidence import Confidence
-from hypolang.inference.distributions import ChiSquare
-from hypolang.inference.estimates import Estimates
-from hypolang.inference.mantel_haenszel import Fourfold, Scoring, expected_counts, generalised_statistics, informative
+from hypolang.inference.checks.small_samples import small_sample_warning
+from hypolang.inference.estimates.parameters import Estimates
+from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.outcome import Batch, Outcome
-from hypolang.inference.small_samples import small_sample_warning
-from hypolang.inference.strata import Side, Strata, find_strata
+from hypolang.inference.statistics.distributions import ChiSquare
+from hypolang.inference.statistics.mantel_haenszel import (
+    Fourfold,
+    Scoring,
+    expected_counts,
+    generalised_statistics,
+    informative,
+)
+from hypolang.inference.statistics.strata import Side, Strata, find_strata
 from hypolang.numerics.batches import in_pieces
 
 _LEAST_ROOM = 5

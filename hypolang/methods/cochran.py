@@ -4,7 +4,7 @@ from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.inference.outcome import Batch, Outcome, mismatch
-from hypolang.inference.rank_sums import Occasions, find_occasions
+from hypolang.inference.statistics.rank_sums import Occasions, find_occasions
 
 
 def cochran(model: Model, sample: Sample) -> Outcome:

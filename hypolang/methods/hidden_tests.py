@@ -13,21 +13,21 @@ from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import Diagnostic, HypolangError, counted, error, listing, warning
-from hypolang.fitting.hidden_fit import HiddenFit
+from hypolang.fitting.cell_sum_fit import HiddenFit
 from hypolang.fitting.nested import difference
 from hypolang.fitting.saturated_likelihood import saturated_deviance
 from hypolang.fitting.saturated_table import hidden_fit, on_saturated_table
 from hypolang.fitting.tangent_space import tangent_space_at
-from hypolang.inference.class_estimates import has_own_parameters
+from hypolang.inference.checks.methods_disagree import add_second_opinion
+from hypolang.inference.checks.small_samples import small_sample_warning
+from hypolang.inference.estimates.latent_classes import has_own_parameters
 from hypolang.inference.outcome import Outcome
-from hypolang.inference.pearson_difference import pearson
-from hypolang.inference.second_opinion import add_second_opinion
-from hypolang.inference.small_samples import small_sample_warning
+from hypolang.inference.statistics.pearson import pearson
 from hypolang.methods.ml import small_sample
 from hypolang.methods.wald import compare_by_wald
 from hypolang.numerics.operations import magnitudes
 from hypolang.numerics.tolerances import NULL_COMPONENT
-from hypolang.sampling.incomplete import Information
+from hypolang.sampling.covariance.saturated_information import Information
 
 _SUBJECTS_A_PARAMETER = 10
 

@@ -5,14 +5,14 @@ from hypolang.compiler.sample import Sample
 from hypolang.fitting.minimum_chi_square import minimum_chi_square, neyman
 from hypolang.fitting.nested import difference
 from hypolang.fitting.weighted_least_squares import linearise
-from hypolang.inference.linearised_tests import (
+from hypolang.inference.outcome import Outcome
+from hypolang.inference.statistics.linearised_tests import (
     dropped_note,
     nested_df,
     ranks_differ,
     warnings_of,
     with_empty_cell_rules,
 )
-from hypolang.inference.outcome import Outcome
 from hypolang.methods.ml import ml
 
 

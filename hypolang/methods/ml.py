@@ -7,13 +7,13 @@ from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, counted, listing
 from hypolang.fitting.empty_cells import empty_count
 from hypolang.fitting.fit import Fit
-from hypolang.fitting.likelihood import maximum_likelihood
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.nested import difference
 from hypolang.fitting.tangent_space import tangent_space_at
+from hypolang.inference.checks.small_samples import effective_counts, small_sample_warning
 from hypolang.inference.outcome import Outcome
-from hypolang.inference.pearson_difference import pearson, pearson_difference
-from hypolang.inference.small_samples import effective_counts, small_sample_warning
-from hypolang.methods.survey_tests import rao_scott
+from hypolang.inference.statistics.pearson import pearson, pearson_difference
+from hypolang.methods.rao_scott import rao_scott
 
 
 def ml(model: Model, sample: Sample) -> Outcome:

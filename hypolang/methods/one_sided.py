@@ -19,10 +19,10 @@ from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error, listing
 from hypolang.fitting.active_set import fit_by, linearised_slacks, smoothed
 from hypolang.fitting.fit import Fit
-from hypolang.inference.confidence import Confidence
-from hypolang.inference.delta_method import delta_method
+from hypolang.inference.checks.methods_disagree import add_second_opinion
+from hypolang.inference.estimates.delta_method import delta_method
+from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.outcome import Outcome, mismatch
-from hypolang.inference.second_opinion import add_second_opinion
 from hypolang.methods.registry import METHODS
 from hypolang.records import record
 from hypolang.semantics.checked import Hypothesis

@@ -19,11 +19,11 @@ from hypolang.diagnostics import HypolangError, counted, error
 from hypolang.fitting.active_set import binding_face, fit_by, linearised_slacks
 from hypolang.fitting.empty_cells import empty_count, with_empty_cells_filled
 from hypolang.fitting.least_favourable import essential_instances
-from hypolang.inference.chi_bar_square import ChiBarSquare, chi_bar_square
+from hypolang.inference.checks.methods_disagree import add_second_opinion
 from hypolang.inference.outcome import Outcome, mismatch
-from hypolang.inference.second_opinion import add_second_opinion
+from hypolang.inference.statistics.chi_bar_square import ChiBarSquare, chi_bar_square
 from hypolang.methods.registry import METHODS
-from hypolang.numerics.cones import facets
+from hypolang.numerics.linear.cones import facets
 from hypolang.numerics.tolerances import FEASIBLE, RANK_NEAR_BOUNDARY, SAME_MINIMUM
 from hypolang.records import record
 from hypolang.semantics.checked import Hypothesis

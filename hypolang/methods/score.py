@@ -2,9 +2,9 @@
 
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
-from hypolang.fitting.likelihood import maximum_likelihood
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.inference.outcome import Outcome
-from hypolang.inference.score_statistic import score_statistic
+from hypolang.inference.statistics.score import score_statistic
 from hypolang.methods.ml import degrees_of_freedom, notes_on, small_sample
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hypolang.compiler.inequalities import has_inequalities
 from hypolang.diagnostics import Diagnostic, error
-from hypolang.sampling.survey import not_under_design
+from hypolang.sampling.covariance.linearised_design import not_under_design
 from hypolang.semantics.checked import CheckedSpec, Estimand, Hypothesis, PoissonColumns, SurveyColumns
 from hypolang.semantics.vocabulary import GENERAL_METHODS
 

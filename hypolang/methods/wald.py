@@ -5,16 +5,16 @@ from hypolang.compiler.sample import Sample
 from hypolang.fitting.minimum_chi_square import minimum_chi_square, neyman
 from hypolang.fitting.nested import difference
 from hypolang.fitting.weighted_least_squares import linearise
-from hypolang.inference.linearised_tests import (
+from hypolang.inference.outcome import Outcome
+from hypolang.inference.statistics.linearised_tests import (
     dropped_note,
     nested_df,
     ranks_differ,
     warnings_of,
     with_empty_cell_rules,
 )
-from hypolang.inference.outcome import Outcome
 from hypolang.methods.ml import ml
-from hypolang.methods.survey_tests import adjusted_wald
+from hypolang.methods.rao_scott import adjusted_wald
 
 
 def wald(model: Model, sample: Sample) -> Outcome:

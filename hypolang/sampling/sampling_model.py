@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from hypolang.arrays import Floats, Ints, Matrix
-from hypolang.numerics.least_squares import LeastSquares
+from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.tolerances import RANK
 from hypolang.records import record
 

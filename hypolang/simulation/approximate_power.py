@@ -19,7 +19,7 @@ from hypolang.inference.outcome import Outcome
 from hypolang.methods.one_sided import OneSided
 from hypolang.methods.ordered import OrderTest
 from hypolang.methods.registry import METHODS
-from hypolang.numerics.cones import nonnegative_fit
+from hypolang.numerics.linear.cones import nonnegative_fit
 from hypolang.numerics.tolerances import RANK_NEAR_BOUNDARY, ZERO_STATISTIC
 from hypolang.records import value_record
 from hypolang.results import Power

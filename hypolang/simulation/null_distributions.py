@@ -15,15 +15,15 @@ from hypolang.compiler.structure.generic_tables import Axes, generic_tables
 from hypolang.compiler.structure.known_shares import find_known_shares
 from hypolang.diagnostics import HypolangError, error, listing
 from hypolang.fitting.engines.equations import with_observed
-from hypolang.fitting.likelihood import maximum_likelihood
-from hypolang.inference.mantel_haenszel import Fourfold
-from hypolang.inference.rank_sums import find_occasions
-from hypolang.inference.strata import find_strata
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
+from hypolang.inference.statistics.mantel_haenszel import Fourfold
+from hypolang.inference.statistics.rank_sums import find_occasions
+from hypolang.inference.statistics.strata import find_strata
 from hypolang.methods.one_sided import OneSided
 from hypolang.methods.questions import Question, models_of
 from hypolang.numerics.tolerances import NEGLIGIBLE, SOLVE_NOISE
 from hypolang.records import record, value_record
-from hypolang.sampling.survey import not_under_design
+from hypolang.sampling.covariance.linearised_design import not_under_design
 from hypolang.simulation.procedure import Procedure, cells_to_fill
 from hypolang.simulation.question_procedures import procedure_for
 from hypolang.simulation.samplers.convolution import Convolution

@@ -17,7 +17,7 @@ from hypolang.diagnostics import Diagnostic, HypolangError, counted, warning
 from hypolang.methods.questions import Question, models_of
 from hypolang.numerics.tolerances import ZERO_STATISTIC
 from hypolang.results import Message, Result, Simulation, Statistic
-from hypolang.simulation.hidden_bootstrap import bootstrap
+from hypolang.simulation.cell_sum_bootstrap import bootstrap
 from hypolang.simulation.null_distributions import Null, Reference
 from hypolang.simulation.plan import Plan
 from hypolang.simulation.tallies import Tally

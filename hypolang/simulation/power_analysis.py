@@ -18,8 +18,8 @@ from hypolang.methods.ordered import OrderTest
 from hypolang.methods.questions import Question, models_of
 from hypolang.numerics.tolerances import NEGLIGIBLE
 from hypolang.results import PowerResult, Simulation
-from hypolang.sampling.multinomial import Multinomial
-from hypolang.sampling.survey import not_under_design
+from hypolang.sampling.covariance.linearised_design import not_under_design
+from hypolang.sampling.likelihoods.multinomial import Multinomial
 from hypolang.semantics.checked import Hypothesis
 from hypolang.simulation.approximate_power import Approximation, approximate
 from hypolang.simulation.plan import LARGEST_SAMPLE, Plan, PowerRequest

@@ -15,8 +15,8 @@ from hypolang.diagnostics import HypolangError
 from hypolang.fitting.batch.batch_ml import BatchMl
 from hypolang.fitting.batch.batch_score import BatchScore
 from hypolang.fitting.batch.batch_wald import BatchWald
-from hypolang.inference.distributions import ReferenceDistribution
 from hypolang.inference.outcome import Batch, Outcome
+from hypolang.inference.statistics.distributions import ReferenceDistribution
 from hypolang.methods.registry import METHODS
 from hypolang.numerics.batches import distinct
 from hypolang.numerics.tolerances import DISTINCT_MINIMA, SAME_MINIMUM

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, special, stats
 from textbook import last
 
-from hypolang.numerics.functions import FUNCTIONS
+from hypolang.numerics.programs.functions import FUNCTIONS
 
 
 def g2(counts, p):

@@ -8,9 +8,9 @@ from textbook import last, random_table, sparse_table
 
 import hypolang
 from hypolang.fitting.engines.equations import constrained_fit
-from hypolang.fitting.likelihood import maximum_likelihood
-from hypolang.inference.estimates import linearised_parameters, parameter_estimates
-from hypolang.inference.hierarchical_errors import hierarchical_parameters
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
+from hypolang.inference.estimates.hierarchical_errors import hierarchical_parameters
+from hypolang.inference.estimates.parameters import linearised_parameters, parameter_estimates
 from hypolang.methods.ml import ml
 from hypolang.study import load_study
 

@@ -8,7 +8,7 @@ import pytest
 from textbook import last, random_table
 
 import hypolang
-from hypolang.fitting import likelihood
+from hypolang.fitting import maximum_likelihood as likelihood
 from hypolang.fitting.engines.engine import Engine
 from hypolang.fitting.fit import InteriorPoint
 from hypolang.fitting.verification import BatchCheck, fault_of

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from hypolang.numerics.column_blocks import factor_by_blocks
+from hypolang.numerics.linear.column_blocks import factor_by_blocks
 from hypolang.numerics.tolerances import RANK
 
 

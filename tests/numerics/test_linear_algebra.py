@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from hypolang.numerics.columns import ScaledColumns
-from hypolang.numerics.kkt import KktSystem
-from hypolang.numerics.least_squares import LeastSquares
-from hypolang.numerics.program import Elementwise, Linear, Program
-from hypolang.numerics.surface import Surface
-from hypolang.numerics.whitening import whiten
+from hypolang.numerics.linear.columns import ScaledColumns
+from hypolang.numerics.linear.kkt import KktSystem
+from hypolang.numerics.linear.least_squares import LeastSquares
+from hypolang.numerics.linear.whitening import whiten
+from hypolang.numerics.optimisers.surface import Surface
+from hypolang.numerics.programs.program import Elementwise, Linear, Program
 
 each_storage = pytest.mark.parametrize("stored", [np.asarray, sparse.csr_array], ids=["dense", "sparse"])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hypolang.sampling.multinomial import Multinomial, deviance
+from hypolang.sampling.likelihoods.multinomial import Multinomial, deviance
 
 SAMPLING = Multinomial(np.arange(5), np.array([0, 0, 0, 1, 1]), np.array([40.0, 10.0]))
 P = np.array([0.2, 0.3, 0.5, 0.9, 0.1])

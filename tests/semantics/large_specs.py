@@ -42,7 +42,8 @@ TOO_LARGE = {
 }
 LARGE = {
     "let chain": lambda: _lets(_chain(250, "{} + 1")),
-    "let chain backwards": lambda: _lets(_chain(150, "sqrt({})")[::-1]),
+    # Each step is nonlinear but has a slope near one, so that the whole chain is not constant in double precision.
+    "let chain backwards": lambda: _lets(_chain(150, "({})^1.001")[::-1]),
     "long sum": lambda: TABLE + "H: " + " + ".join(["0.001 * p[low, o, k]"] * 2000) + " = m",
     "scores": lambda: (
         f"response i {{1..10000}}; counts[i] {{ {'3 4 ' * 5000} }}\n"

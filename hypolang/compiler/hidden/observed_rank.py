@@ -19,12 +19,12 @@ from hypolang.compiler.restrictions import faces_approached, generic_points
 from hypolang.compiler.structure.hierarchy import dimension_of
 from hypolang.compiler.system import System
 from hypolang.diagnostics import error
-from hypolang.numerics.least_squares import LeastSquares
+from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import selection, to_dense
 from hypolang.numerics.tolerances import INTERIOR, RANK_AT_FIT
 from hypolang.records import record
-from hypolang.sampling.cell_sums import CellSums
-from hypolang.sampling.patterns import UNSEEN, Patterns
+from hypolang.sampling.observation.cell_sums import CellSums
+from hypolang.sampling.observation.patterns import UNSEEN, Patterns
 
 _POINTS = 3
 _SPREAD = 1.5

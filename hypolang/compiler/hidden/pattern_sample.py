@@ -13,7 +13,7 @@ from hypolang.data.table import Table
 from hypolang.diagnostics import counted, error
 from hypolang.numerics.operations import sums_by
 from hypolang.records import record
-from hypolang.sampling.patterns import UNSEEN, Patterns, distinct_rows
+from hypolang.sampling.observation.patterns import UNSEEN, Patterns, distinct_rows
 
 
 @record

@@ -20,10 +20,10 @@ from hypolang.compiler.lowering.graph import Affine, Margin, Node, Unknowns
 from hypolang.limits import Limit
 from hypolang.numerics import tuples
 from hypolang.numerics.operations import sums_by, totals
-from hypolang.numerics.program import Elementwise, Linear, Product, Program, Step
+from hypolang.numerics.programs.program import Elementwise, Linear, Product, Program, Step
 from hypolang.records import record
-from hypolang.sampling.cell_sums import COMPLETIONS, ConditionalTable
-from hypolang.sampling.multinomial import Multinomial
+from hypolang.sampling.likelihoods.multinomial import Multinomial
+from hypolang.sampling.observation.cell_sums import COMPLETIONS, ConditionalTable
 from hypolang.sampling.sampling_model import SamplingModel
 
 PROBABILITIES = Limit(

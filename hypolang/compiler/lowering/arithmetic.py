@@ -9,7 +9,7 @@ import numpy as np
 from hypolang.arrays import Bools, Ints
 from hypolang.compiler.lowering.graph import Apply, Multiply, Node
 from hypolang.compiler.lowering.grid import Grid, Missing, add, align, flagged, gather, to_affine
-from hypolang.numerics.functions import FUNCTIONS
+from hypolang.numerics.programs.functions import FUNCTIONS
 from hypolang.semantics.checked import Index
 
 

@@ -25,7 +25,7 @@ from hypolang.compiler.lowering.graph import Margin, is_sum_of_cells
 from hypolang.compiler.lowering.grid import Grid, Missing, add, align, flagged, gather
 from hypolang.compiler.lowering.parameters import Parameters
 from hypolang.compiler.lowering.probabilities import Probabilities
-from hypolang.compiler.lowering.saturation_curves import respelt_curve
+from hypolang.compiler.lowering.reparameterisation.saturation_curves import respelt_curve
 from hypolang.compiler.lowering.scope import Scope
 from hypolang.compiler.lowering.scores import listed_scores, looked_up, scores_grid
 from hypolang.compiler.lowering.support import Support, grouped

@@ -10,8 +10,8 @@ from hypolang import limits
 from hypolang.arrays import Bools, Ints
 from hypolang.compiler.lowering.graph import Unknowns
 from hypolang.compiler.lowering.grid import Grid, Missing, align, flagged
+from hypolang.compiler.lowering.reparameterisation.substitutions import Substitutions
 from hypolang.compiler.lowering.scope import Scope, place_among
-from hypolang.compiler.lowering.substitutions import Substitutions
 from hypolang.numerics import tuples
 from hypolang.semantics.checked import Parameter, ParameterKey
 

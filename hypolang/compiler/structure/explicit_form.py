@@ -22,9 +22,9 @@ from hypolang.arrays import Bools, Floats, Ints, Sparse
 from hypolang.compiler.structure.link_form import log_odds
 from hypolang.compiler.structure.log_linear_form import Predictor, eliminate_side_conditions
 from hypolang.compiler.system import System
-from hypolang.numerics.columns import ScaledColumns
+from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import entry_rows, row_lengths, scale_rows, selection, to_sparse, totals, with_data
-from hypolang.numerics.program import Elementwise, Linear, Program, Step, inputs_of
+from hypolang.numerics.programs.program import Elementwise, Linear, Program, Step, inputs_of
 from hypolang.numerics.tolerances import LAST_PLACE, NEGLIGIBLE, NEGLIGIBLE_SHARE, RANK_NEAR_BOUNDARY, ROUNDING
 from hypolang.records import record
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from hypolang.arrays import Bools, Floats, Matrix
 from hypolang.compiler.structure.explicit_form import Explicit
-from hypolang.numerics.columns import Columns, ScaledColumns
-from hypolang.numerics.damped_newton import step_fraction
+from hypolang.numerics.linear.columns import Columns, ScaledColumns
 from hypolang.numerics.operations import column_norms, reciprocal, scale_columns, scale_rows, to_dense, totals
-from hypolang.numerics.program import Evaluation, Linear, Program, is_kink
-from hypolang.numerics.surface import random_parameters
+from hypolang.numerics.optimisers.damped_newton import step_fraction
+from hypolang.numerics.optimisers.surface import random_parameters
+from hypolang.numerics.programs.program import Evaluation, Linear, Program, is_kink
 from hypolang.numerics.tolerances import CANCELLATION, RANK_AT_FIT, ROUNDING, SMALLEST_PROBABILITY
 from hypolang.records import record
 

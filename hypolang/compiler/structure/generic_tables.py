@@ -16,9 +16,9 @@ from hypolang.arrays import Floats, Ints
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.restrictions import generic_points
-from hypolang.numerics.least_squares import LeastSquares
+from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import column_norms, sums_by, totals
-from hypolang.numerics.program import Evaluation
+from hypolang.numerics.programs.program import Evaluation
 from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_AT_FIT, SOLVE_NOISE
 from hypolang.records import record
 

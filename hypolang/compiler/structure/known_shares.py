@@ -17,9 +17,9 @@ from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.restrictions import generic_points
 from hypolang.compiler.structure.generic_tables import SAME
-from hypolang.numerics.least_squares import LeastSquares
+from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import sums_by
-from hypolang.numerics.program import Evaluation
+from hypolang.numerics.programs.program import Evaluation
 from hypolang.numerics.tolerances import RANK_AT_FIT
 from hypolang.records import record
 

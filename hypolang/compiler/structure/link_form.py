@@ -8,8 +8,7 @@ from scipy import sparse
 from hypolang.arrays import Floats, Ints, Matrix, Sparse
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.structure.log_linear_form import Predictor, eliminate_side_conditions
-from hypolang.numerics.columns import ScaledColumns
-from hypolang.numerics.functions import LINKS, Link
+from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import (
     dense_if_full,
     entry_rows,
@@ -20,7 +19,8 @@ from hypolang.numerics.operations import (
     stack_rows,
     to_dense,
 )
-from hypolang.numerics.program import Elementwise, Linear, Program
+from hypolang.numerics.programs.functions import LINKS, Link
+from hypolang.numerics.programs.program import Elementwise, Linear, Program
 from hypolang.numerics.tolerances import INTERIOR, RANK_NEAR_BOUNDARY
 from hypolang.records import record
 

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from hypolang.arrays import Floats, Ints, Sparse
 from hypolang.compiler.layout import Cells
-from hypolang.numerics.columns import ScaledColumns
+from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import (
     column_norms,
     entry_rows,
@@ -21,7 +21,7 @@ from hypolang.numerics.operations import (
     with_data,
     without_noise,
 )
-from hypolang.numerics.program import Program
+from hypolang.numerics.programs.program import Program
 from hypolang.numerics.tolerances import CANCELLATION, ELIMINATION_NOISE
 from hypolang.records import record
 

@@ -13,10 +13,10 @@ from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import HypolangError
 from hypolang.fitting.batch.constraints import Constraints
 from hypolang.fitting.engines.objectives import NEYMAN_CONVEX
-from hypolang.fitting.likelihood import maximum_likelihood
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.verification import BatchCheck, on_model
 from hypolang.numerics.batches import in_pieces, solve_each
-from hypolang.numerics.columns import ScaledColumns
+from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.tolerances import (
     CANCELLATION,
     DISTINCT_MINIMA,

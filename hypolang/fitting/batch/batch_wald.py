@@ -14,7 +14,7 @@ from hypolang.fitting.empty_cells import usual_filling
 from hypolang.fitting.empty_margins import in_empty_margins
 from hypolang.fitting.nested import differences
 from hypolang.numerics.batches import in_pieces
-from hypolang.numerics.program import Linear
+from hypolang.numerics.programs.program import Linear
 from hypolang.numerics.tolerances import CHAIN_NOISE, FEASIBLE, RANK, ROUNDING
 from hypolang.records import record
 

@@ -10,10 +10,10 @@ from hypolang.arrays import Bools, Floats
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.system import System
 from hypolang.numerics.operations import column_norms, reciprocal, row_norms
-from hypolang.numerics.program import Evaluation, Linear, Program
+from hypolang.numerics.programs.program import Evaluation, Linear, Program
 from hypolang.numerics.tolerances import RANK
 from hypolang.records import record
-from hypolang.sampling.multinomial import conditional_covariances
+from hypolang.sampling.likelihoods.multinomial import conditional_covariances
 
 _MOST_ENTRIES = 100_000
 _MOST_CONSTRAINTS = 120

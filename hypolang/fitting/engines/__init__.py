@@ -1,1 +1,1 @@
-"""The ways to a maximum-likelihood fit. `fitting/likelihood.py` lists them in the order in which they are tried."""
+"""The ways to a maximum-likelihood fit. `fitting/maximum_likelihood.py` lists them in the order of trial."""

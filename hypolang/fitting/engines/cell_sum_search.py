@@ -9,13 +9,13 @@ import numpy as np
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.compiler.system import System
 from hypolang.fitting.engines.constrained import ConstrainedSearch
-from hypolang.fitting.engines.multistart import Optimum
 from hypolang.fitting.fit import InteriorPoint
+from hypolang.fitting.starts.multistart import Optimum
 from hypolang.numerics.operations import sums_by
-from hypolang.numerics.surface import Point, Surface
+from hypolang.numerics.optimisers.surface import Point, Surface
 from hypolang.numerics.tolerances import VANISHED
 from hypolang.records import record
-from hypolang.sampling.cell_sums import CellSums, Posterior
+from hypolang.sampling.observation.cell_sums import CellSums, Posterior
 
 _SMOOTHING = 0.5
 """Of the smallest count: what is added to expected counts that serve only as weights and starts."""

@@ -1,7 +1,7 @@
 """Fits any system of equations, by the log-barrier method of Fiacco and McCormick (1968) from several starts.
 
-Each start is projected onto the model, and the trust-region method of `numerics/trust_region.py` then follows the
-central path as the barrier shrinks. Cells that shrink with it are fitted as zero.
+Each start is projected onto the model, and the trust-region method of `numerics/optimisers/trust_region.py` then
+follows the central path as the barrier shrinks. Cells that shrink with it are fitted as zero.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -14,13 +14,14 @@ import numpy as np
 from hypolang import limits
 from hypolang.arrays import Bools, Floats
 from hypolang.fitting.boundary import limit_of_path, vanishing_cells, with_totals_met
-from hypolang.fitting.engines.multistart import Candidate, Optimum, best_of, effective_rank, search_failed
-from hypolang.fitting.engines.multistart import start_count as start_count
-from hypolang.fitting.engines.tempering import tempering_factors
 from hypolang.fitting.fit import InteriorPoint
-from hypolang.numerics.columns import cross_product
+from hypolang.fitting.starts.multistart import Candidate, Optimum, best_of, effective_rank, search_failed
+from hypolang.fitting.starts.multistart import start_count as start_count
+from hypolang.fitting.starts.tempering import tempering_factors
+from hypolang.numerics.linear.columns import cross_product
 from hypolang.numerics.operations import reciprocal, scale_rows
-from hypolang.numerics.surface import Point, Surface, random_parameters
+from hypolang.numerics.optimisers.surface import Point, Surface, random_parameters
+from hypolang.numerics.optimisers.trust_region import LocalMinimum, Objective, minimise_on_surface
 from hypolang.numerics.tolerances import (
     BARRIER_ACCURACY,
     CONVERGED,
@@ -30,7 +31,6 @@ from hypolang.numerics.tolerances import (
     ROUGHLY_CONVERGED,
     SAME_MINIMUM,
 )
-from hypolang.numerics.trust_region import LocalMinimum, Objective, minimise_on_surface
 from hypolang.records import record
 
 _BARRIERS = (FIRST_BARRIER, 1e-4, 1e-6, 1e-8)

@@ -11,7 +11,7 @@ import numpy as np
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.numerics.tolerances import SMALLEST_DIVISOR
 from hypolang.records import record
-from hypolang.sampling.cell_sums import CellSums
+from hypolang.sampling.observation.cell_sums import CellSums
 
 _CYCLES = 120
 _SETTLED = 1e-5

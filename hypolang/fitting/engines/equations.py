@@ -18,11 +18,11 @@ from hypolang.diagnostics import HypolangError
 from hypolang.fitting.engines.column_generation import cheapest_cells
 from hypolang.fitting.engines.constrained import ConstrainedSearch
 from hypolang.fitting.engines.engine import Engine, Failure
-from hypolang.fitting.engines.multistart import Optimum, reason_of, start_count
 from hypolang.fitting.engines.objectives import Likelihood
 from hypolang.fitting.engines.primal_dual import fit_primal_dual
 from hypolang.fitting.fit import Fit, InteriorPoint
-from hypolang.numerics.surface import Surface
+from hypolang.fitting.starts.multistart import Optimum, reason_of, start_count
+from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.tolerances import FEASIBLE
 
 _PRICING_ROUNDS = 100

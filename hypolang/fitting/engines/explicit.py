@@ -1,6 +1,6 @@
 """Fits a model whose parameters give the table, such as row-column association, latent classes or a Poisson law.
 
-The method is damped Newton (`numerics/damped_newton.py`) from several starts, on the table divided by its totals. Where
+The method is damped Newton from several starts, on the table divided by its totals. Where
 the totals are constraints, a penalty brings them to one. If the penalty ends at zero, the optimum is the constrained
 one; if not, the model cannot absorb its totals, and the general engine must take it. A log barrier on the cells that
 may vanish is taken towards zero.
@@ -22,13 +22,14 @@ from hypolang.compiler.structure.explicit_tables import ExplicitTables, Table
 from hypolang.diagnostics import HypolangError
 from hypolang.fitting.boundary import limit_of_path, vanishing_cells
 from hypolang.fitting.engines.engine import Engine, Failure, lists_every_cell, zero_likelihood
-from hypolang.fitting.engines.mixture_starts import KnownStarts, mixture_starts
-from hypolang.fitting.engines.multistart import Candidate, Optimum, best_of, effective_rank, reason_of, start_count
 from hypolang.fitting.engines.objectives import Likelihood
-from hypolang.fitting.engines.tempering import tempering_factors
 from hypolang.fitting.fit import Fit, InteriorPoint
-from hypolang.numerics.damped_newton import minimise
+from hypolang.fitting.starts.mixtures import KnownStarts, mixture_starts
+from hypolang.fitting.starts.multistart import Candidate, Optimum, best_of, effective_rank, reason_of, start_count
+from hypolang.fitting.starts.tempering import tempering_factors
 from hypolang.numerics.operations import is_dense, scale_rows, to_dense
+from hypolang.numerics.optimisers.damped_newton import minimise
+from hypolang.numerics.optimisers.trust_region import Objective
 from hypolang.numerics.tolerances import (
     BARRIER_ACCURACY,
     CANCELLATION,
@@ -44,7 +45,6 @@ from hypolang.numerics.tolerances import (
     SMALLEST_PROBABILITY,
     SOLVE_NOISE,
 )
-from hypolang.numerics.trust_region import Objective
 from hypolang.records import record
 
 _ATTEMPTS = 150

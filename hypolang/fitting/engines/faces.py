@@ -17,10 +17,10 @@ from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import HypolangError
 from hypolang.fitting.engines.constrained import ConstrainedSearch
 from hypolang.fitting.engines.engine import Engine, Failure, lists_every_cell, zero_likelihood
-from hypolang.fitting.engines.multistart import Optimum, start_count
 from hypolang.fitting.engines.objectives import Likelihood
 from hypolang.fitting.engines.primal_dual import fit_primal_dual
 from hypolang.fitting.fit import Fit
+from hypolang.fitting.starts.multistart import Optimum, start_count
 
 
 def _on_linear_face(model: Model, sample: Sample) -> Fit | Failure:

@@ -14,9 +14,9 @@ from hypolang.compiler.sample import Sample
 from hypolang.compiler.structure.link_form import Distribution, Linked
 from hypolang.fitting.boundary import limit_of_path, vanishing_cells
 from hypolang.fitting.engines.engine import Engine, Failure, lists_every_cell
-from hypolang.fitting.engines.multistart import Optimum
-from hypolang.fitting.engines.newton import maximise
 from hypolang.fitting.fit import Fit, InteriorPoint
+from hypolang.fitting.starts.multistart import Optimum
+from hypolang.numerics.optimisers.newton import maximise
 from hypolang.numerics.tolerances import (
     BARRIER_ACCURACY,
     CONVERGED,
@@ -26,7 +26,7 @@ from hypolang.numerics.tolerances import (
     VANISHED,
     VANISHING_FALL,
 )
-from hypolang.sampling.multinomial import deviance
+from hypolang.sampling.likelihoods.multinomial import deviance
 
 _STILL = 1e-3
 """A last Newton step that moves a linear predictor by more is on its way to infinity."""

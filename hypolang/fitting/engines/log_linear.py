@@ -12,12 +12,12 @@ from hypolang.compiler.sample import Sample
 from hypolang.compiler.structure.log_linear_form import LogLinear, contrasts
 from hypolang.compiler.system import System
 from hypolang.fitting.engines.engine import Engine, Failure, lists_every_cell
-from hypolang.fitting.engines.newton import maximise
 from hypolang.fitting.fit import Fit, InteriorPoint
-from hypolang.numerics.columns import ScaledColumns, cross_product
+from hypolang.numerics.linear.columns import ScaledColumns, cross_product
 from hypolang.numerics.operations import column_norms, reciprocal, scale_columns, scale_rows, to_sparse, totals
+from hypolang.numerics.optimisers.newton import maximise
 from hypolang.numerics.tolerances import CHAIN_NOISE, SMALLEST_PROBABILITY, VANISHED
-from hypolang.sampling.multinomial import deviance
+from hypolang.sampling.likelihoods.multinomial import deviance
 
 
 def _references(positive: Bools, population: Ints) -> Ints:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.records import record
-from hypolang.sampling.multinomial import deviance
+from hypolang.sampling.likelihoods.multinomial import deviance
 
 NEYMAN_CONVEX = 0.6
 """A term of Neyman's sum is convex in log m above m = n/2. A fit with m/n below this may be one of several minima."""

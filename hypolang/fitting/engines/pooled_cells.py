@@ -12,8 +12,8 @@ from hypolang.arrays import Floats, Ints
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.fitting.engines.engine import Engine, Failure
-from hypolang.fitting.engines.multistart import Optimum
 from hypolang.fitting.fit import Fit, InteriorPoint
+from hypolang.fitting.starts.multistart import Optimum
 from hypolang.numerics.operations import row_lengths, sums_by
 from hypolang.records import record
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.fitting.boundary import vanishing_cells, with_totals_met
-from hypolang.fitting.engines.multistart import Optimum
 from hypolang.fitting.fit import InteriorPoint
-from hypolang.numerics.least_squares import LeastSquares
+from hypolang.fitting.starts.multistart import Optimum
+from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import sums_by
-from hypolang.numerics.program import Program
+from hypolang.numerics.programs.program import Program
 from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_OF_STEP, ROUGHLY_CONVERGED, ROUNDING, VANISHED, ZERO_STATISTIC
 from hypolang.sampling.sampling_model import SamplingModel
 

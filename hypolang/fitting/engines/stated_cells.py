@@ -9,8 +9,8 @@ import numpy as np
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.fitting.engines.engine import Engine, Failure, zero_likelihood
-from hypolang.fitting.engines.multistart import Optimum
 from hypolang.fitting.fit import Fit, InteriorPoint
+from hypolang.fitting.starts.multistart import Optimum
 from hypolang.numerics.operations import reciprocal, row_lengths, sums_by
 from hypolang.numerics.tolerances import LAST_PLACE, NEGLIGIBLE, ROUNDING
 

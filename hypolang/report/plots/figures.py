@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from heapq import nlargest
 
 from hypolang.diagnostics import listing
-from hypolang.inference.distributions import interval_quantile
+from hypolang.inference.statistics.distributions import interval_quantile
 from hypolang.report.content import WEIGHTED, cells_table
 from hypolang.report.estimate_tables import intervals_of, select_estimates
 from hypolang.report.many_tests import MOST_IN_FULL, SIGNIFICANCE, families_of

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from hypolang.diagnostics import printable
-from hypolang.inference.distributions import interval_quantile
+from hypolang.inference.statistics.distributions import interval_quantile
 from hypolang.report.names import title_of
 from hypolang.report.plots.painting import NotebookFigure
 from hypolang.report.power_text import level_of_test, meaning_of_n, power_curves, ways

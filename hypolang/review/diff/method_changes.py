@@ -7,7 +7,7 @@ import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.diagnostics import HypolangError, listing
-from hypolang.inference.strata import find_strata
+from hypolang.inference.statistics.strata import find_strata
 from hypolang.review.diff.matching import Pairs
 from hypolang.review.diff.trial_tables import TrialTable, TrialTables
 from hypolang.review.inclusion.cell_map import positions_in

@@ -6,7 +6,7 @@ from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.lowering.graph import Unknowns
 from hypolang.compiler.model import Model
 from hypolang.compiler.restrictions import generic_points
-from hypolang.numerics.least_squares import LeastSquares
+from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.tolerances import RANK_AT_FIT
 from hypolang.review.records import Arithmetic, Unknown
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.model import Model
-from hypolang.numerics.program import Program
+from hypolang.numerics.programs.program import Program
 
 FAILED_SEARCH = 600
 """A search for a positive table tries every start before it fails."""

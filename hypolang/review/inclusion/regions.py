@@ -9,11 +9,11 @@ from hypolang.arrays import Floats
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.structure.hierarchy import Hierarchy
-from hypolang.numerics.columns import ScaledColumns
-from hypolang.numerics.least_squares import LeastSquares
+from hypolang.numerics.linear.columns import ScaledColumns
+from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import column_norms, magnitudes, reciprocal, scale_rows, to_dense
-from hypolang.numerics.program import Evaluation, Program
-from hypolang.numerics.surface import Surface, random_parameters
+from hypolang.numerics.optimisers.surface import Surface, random_parameters
+from hypolang.numerics.programs.program import Evaluation, Program
 from hypolang.records import value_record
 from hypolang.review.inclusion.budget import Budget, TooLarge, solving_work, step_work
 

@@ -15,7 +15,7 @@ from hypolang.compiler.compiler import on_layout
 from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
-from hypolang.numerics.program import Program, is_kink
+from hypolang.numerics.programs.program import Program, is_kink
 from hypolang.records import value_record
 from hypolang.review.inclusion.budget import Budget, TooLarge, needs_iteration
 from hypolang.review.inclusion.cell_map import CellMap

@@ -16,7 +16,7 @@ from hypolang.compiler.compiler import Compiler
 from hypolang.compiler.inequalities import Inequalities, has_inequalities
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
-from hypolang.numerics.cones import least_distance, nonnegative_fit
+from hypolang.numerics.linear.cones import least_distance, nonnegative_fit
 from hypolang.numerics.operations import reciprocal, to_dense
 from hypolang.records import record, value_record
 from hypolang.review.inclusion.budget import Budget, TooLarge

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from hypolang.arrays import Floats, Ints
-from hypolang.inference.mantel_haenszel import Fourfold
+from hypolang.inference.statistics.mantel_haenszel import Fourfold
 from hypolang.numerics.batches import distinct
 from hypolang.simulation.plan import CONVOLVED, ENUMERATED, EXACT_TABLES
 from hypolang.simulation.samplers.tails import DEEPEST, DEPTH, hypergeometric_window, log_hypergeometric

@@ -1,0 +1,1 @@
+"""Where the searches for a fit begin, and how one of their optima is chosen."""

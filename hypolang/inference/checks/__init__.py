@@ -1,0 +1,1 @@
+"""Residuals, and the warnings that a result may not mean what it seems to."""

@@ -1,0 +1,60 @@
+"""Observed against fitted, for cells and for the functions of a hypothesis."""
+
+import numpy as np
+from scipy import sparse
+
+from hypolang.arrays import Floats, Matrix, Sparse
+from hypolang.fitting.fit import Fit
+from hypolang.numerics.operations import selection, to_sparse
+from hypolang.numerics.tolerances import NEGLIGIBLE
+from hypolang.records import record
+from hypolang.sampling.covariance.linearised_design import SurveySampling
+
+
+@record
+class Comparison:
+    observed: Floats
+    fitted: Floats
+    errors: Floats
+    """The standard errors of the observed values."""
+    adjusted: Floats
+    """Residuals over their own standard errors; NaN where the model fits the value exactly by construction."""
+
+
+def _compare(fit: Fit, jacobian: Matrix, p: Floats, observed: Floats, fitted: Floats) -> Comparison:
+    jacobian = to_sparse(jacobian)
+    sampling, second = fit.sampling.variances(jacobian, p)
+    if isinstance(fit.sampling, SurveySampling) and not fit.at_data:
+        left = fit.sampling.residual_variances(jacobian[:, fit.tangent.positive], fit.tangent.problem)
+    else:
+        left = sampling - _explained(fit, jacobian)
+    with np.errstate(all="ignore"):
+        adjusted = np.where(left > NEGLIGIBLE * second, (observed - fitted) / np.sqrt(left), np.nan)
+    return Comparison(observed, fitted, np.sqrt(sampling), adjusted)
+
+
+def _explained(fit: Fit, jacobian: Sparse) -> Floats:
+    """The variances of the fitted functions."""
+    count = fit.tangent.parameters
+    step = max(1, 2**22 // (count + 1))
+    chunks = (jacobian[start : start + step] for start in range(0, jacobian.shape[0], step))
+    explained = [
+        fit.tangent.covariance_of(rows, None, sparse.csr_array((rows.shape[0], count))).variances for rows in chunks
+    ]
+    return np.concatenate([np.zeros(0), *explained])
+
+
+def compare_cells(fit: Fit) -> Comparison:
+    jacobian = selection(np.arange(len(fit.cells)), len(fit.cells), np.array(fit.sizes))
+    return _compare(fit, jacobian, fit.counts / fit.sizes if fit.at_data else fit.p, fit.counts, fit.expected)
+
+
+def compare_functions(fit: Fit) -> Comparison:
+    """For a model whose written equations are separable."""
+    program = fit.model.written.functions(fit.cells)
+    none, p = np.zeros(program.parameters), fit.counts / fit.sizes
+    data = program.evaluate(p, none)
+    if fit.at_data:
+        return _compare(fit, data.H, p, data.value, data.value + data.H @ (fit.p - p))
+    fitted = program.evaluate(fit.p, none).value
+    return _compare(fit, program.evaluate(fit.interior.p, none).H, fit.p, data.value, fitted)

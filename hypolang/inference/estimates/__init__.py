@@ -1,0 +1,1 @@
+"""The values and standard errors of parameters and of expressions."""

@@ -1,0 +1,30 @@
+"""The covariance of a link model's parameters from Fisher's information, with no work on each cell's equation."""
+
+import numpy as np
+
+from hypolang.arrays import Floats
+from hypolang.fitting.fit import Fit
+from hypolang.numerics.operations import reciprocal
+from hypolang.numerics.tolerances import RANK_IN_DOUBT
+from hypolang.sampling.likelihoods.multinomial import Multinomial
+
+_MOST_ENTRIES = 20_000_000
+
+
+def link_covariance_factor(fit: Fit) -> Floats | None:
+    """F, where F F' is the covariance of the working parameters; None unless all are free and well determined."""
+    if fit.at_data or fit.system is not fit.model.simplest or type(fit.sampling) is not Multinomial or not fit.p.all():
+        return None
+    linked, b = fit.model.linked, fit.interior.b
+    if not linked or linked.design.shape[1] < len(b) or linked.design.shape[0] * len(b) > _MOST_ENTRIES:
+        return None
+    at = linked.distribution(b)
+    sizes = fit.sizes.reshape(at.p.shape)
+    with np.errstate(all="ignore"):
+        _, blocks = at.derivatives(0 * sizes, sizes / at.p)
+        information = linked.information(blocks)
+    if not np.isfinite(information).all():
+        return None
+    scale = reciprocal(np.sqrt(information.diagonal()))
+    eigenvalues, eigenvectors = np.linalg.eigh(information * scale * scale[:, None])
+    return scale[:, None] * eigenvectors / np.sqrt(eigenvalues) if eigenvalues[0] > RANK_IN_DOUBT else None

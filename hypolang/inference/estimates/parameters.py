@@ -1,0 +1,166 @@
+"""Estimates with their standard errors and intervals, and those of a fit's parameters."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hypolang import limits
+from hypolang.arrays import Bools, Floats
+from hypolang.diagnostics import HypolangError
+from hypolang.fitting.empty_cells import empty_count
+from hypolang.fitting.fit import Fit
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
+from hypolang.inference.estimates.flat_directions import flat_directions, is_strictly_concave
+from hypolang.inference.estimates.link_errors import link_covariance_factor
+from hypolang.inference.estimates.reparameterised import as_written
+from hypolang.inference.intervals.confidence import Confidence
+from hypolang.numerics.operations import row_norms
+from hypolang.numerics.tolerances import NEGLIGIBLE, NULL_COMPONENT, RANK_AFTER_SOLVE
+from hypolang.records import record
+from hypolang.semantics.checked import Interval
+
+# These are in working parameters, which have a natural size of one whatever the user's units.
+DRIFT = 1e-2
+"""What moves by less in one step towards the boundary stands still."""
+REMAINDER = 0.2
+"""What is below this share of its change in that step, and has no variance, is on its way to zero."""
+_UNINFORMED = 1e3
+"""A larger standard error is that of a parameter with no information."""
+_SATURATED = 8
+"""A larger argument is in the flat tail of `expit` or `exp`."""
+
+
+@record
+class Estimates:
+    """An estimate that runs off to infinity is ±inf, and one that the data do not determine is NaN."""
+
+    names: list[str]
+    values: Floats
+    errors: Floats
+    lower: Floats
+    upper: Floats
+    interval: Interval = "delta"
+    level: float | None = None
+    """None for estimates that have no intervals."""
+    z: Floats | None = None
+    p_values: Floats | None = None
+    covariance: Callable[[], Floats] | None = None
+    """Computes the matrix, which may be far larger than the rest. It means nothing where `errors` is NaN."""
+
+    @classmethod
+    def symmetric(cls, names: list[str], values: Floats, errors: Floats, quantile: float) -> "Estimates":
+        errors = np.where(np.isfinite(values), errors, np.nan)
+        return cls(names, values, errors, values - quantile * errors, values + quantile * errors)
+
+    def without(self, unidentified: Bools) -> "Estimates":
+        """These, with no number at all for the `unidentified` ones."""
+        columns = self.values, self.errors, self.lower, self.upper
+        values, errors, lower, upper = (np.where(unidentified, np.nan, column) for column in columns)
+        return replace(self, values=values, errors=errors, lower=lower, upper=upper)
+
+
+def parameter_estimates(fit: Fit) -> Estimates:
+    """A parameter that was fitted in logarithms has the interval and the z of its logarithm."""
+    system, confidence = fit.system, Confidence.of(fit.sample)
+    if all(array.implicit for array in system.arrays):
+        return Estimates([], np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0))
+    limits.PARAMETERS.check(sum(map(len, system.parameters.values())))
+    hierarchy = fit.model.hierarchy if not (fit.at_data or fit.sample.layout.design) and fit.p.all() else None
+    if hierarchy and hierarchy.exists.all() and system is fit.model.simplest:
+        from hypolang.inference.estimates.hierarchical_errors import hierarchical_parameters
+
+        values, errors, covariance = hierarchical_parameters(fit, hierarchy)
+    elif (of_links := link_covariance_factor(fit)) is not None:
+        factor = system.scaling.reported_moves(of_links)
+        values, errors, covariance = system.reported(fit.interior.b), row_norms(factor), lambda: factor @ factor.T
+    else:
+        values, errors = linearised_parameters(fit)
+
+        def covariance() -> Floats:
+            factor = system.scaling.reported_moves(_covariance_factor(fit))
+            return factor @ factor.T
+
+    if fit.model.parameters.substitutions:
+        values, errors, covariance = as_written(fit, values, errors, covariance)
+    sizes = [len(elements) for elements in system.parameters.values()]
+    shown = np.flatnonzero(np.repeat([not array.implicit for array in system.parameters], sizes))
+    logged = np.repeat([array.logged for array in system.parameters], sizes)[shown]
+    names = [system.parameter_names[place] for place in shown]
+    fitted = Estimates.symmetric(names, values[shown], errors[shown], confidence.quantile)
+    with np.errstate(all="ignore"):
+        z = np.where(fitted.errors > 0, fitted.values / fitted.errors, np.nan)
+        values, lower, upper = (
+            np.where(logged, np.exp(each), each) for each in (fitted.values, fitted.lower, fitted.upper)
+        )
+    derivative = np.where(logged, values, 1) * (fitted.errors > 0)
+    written = Estimates(names, values, fitted.errors * derivative, lower, upper, z=z, p_values=confidence.p_values(z))
+    return replace(written, covariance=lambda: covariance()[np.ix_(shown, shown)] * np.outer(derivative, derivative))
+
+
+def linearised_parameters(fit: Fit) -> tuple[Floats, Floats]:
+    """The estimates and their standard errors, in the coding and in the user's units."""
+    system, coding, scaling = fit.system, fit.coding, fit.system.scaling
+    units = fit.tangent.problem.units[: fit.tangent.parameters]
+    values = fit.reported_parameters
+    errors = row_norms(scaling.reported_moves(_covariance_factor(fit)))
+    least = NEGLIGIBLE * scaling.reported_sizes(units)
+    errors[errors < least] = 0
+    if fit.interior.b_recession is not None:
+        least = least + REMAINDER * np.abs(scaling.reported_moves(coding.of(fit.interior.b_recession)[:, None])[:, 0])
+    values[(errors == 0) & (np.abs(values) < least)] = 0
+    null, lost, recession = _unbounded(fit)
+    undetermined = scaling.reported_directions(null).any(1) | (scaling.reported_sizes(1.0 * lost) > 0)
+    values = np.where(undetermined, _infinite(scaling.reported_directions(recession[:, None])[:, 0]), values)
+    scale = system.design.scale[:, None]
+    aliased = _above(coding.arbitrary, RANK_AFTER_SOLVE * np.abs(coding.arbitrary / scale).max(0, initial=0) * scale)
+    flat = _above(coding.of(flat_directions(fit).in_b), NULL_COMPONENT * units[:, None])
+    unidentified = scaling.reported_directions(np.hstack([aliased, flat])).any(1) | _flat_by_likelihood(fit)
+    return np.where(unidentified, np.nan, values), errors
+
+
+def _flat_by_likelihood(fit: Fit) -> Bools | bool:
+    """Least squares holds empty cells at zero, which gives a number to a parameter that the likelihood leaves open."""
+    if not (fit.at_data and fit.system.enumerates and empty_count(fit.sample)) or is_strictly_concave(fit.model):
+        return False
+    try:
+        by_likelihood = maximum_likelihood(fit.model, fit.sample)
+    except HypolangError:
+        return False
+    if by_likelihood.system is not fit.system or not flat_directions(by_likelihood).in_b.any():
+        return False
+    return np.isnan(linearised_parameters(by_likelihood)[0])
+
+
+def working_limits(fit: Fit) -> Floats:
+    """The working parameters at the fit itself: infinite or NaN where no finite value is theirs."""
+    values, units = fit.coding.of(fit.interior.b), fit.tangent.problem.units[: fit.tangent.parameters]
+    zero = np.maximum(np.abs(values), row_norms(_covariance_factor(fit))) < NEGLIGIBLE * units
+    null, _, recession = _unbounded(fit)
+    return np.where(null.any(1), _infinite(recession), np.where(zero, 0, values))
+
+
+def _unbounded(fit: Fit) -> tuple[Floats, Bools, Floats]:
+    """The directions that the data leave open, the parameters with no information, and the way that they run off."""
+    coding, tangent, interior = fit.coding, fit.tangent, fit.interior
+    count, values = tangent.parameters, coding.of(interior.b)
+    null = _above(coding.of(tangent.problem.undetermined[:count]), NULL_COMPONENT * tangent.problem.units[:count, None])
+    recession = np.zeros(count) if interior.b_recession is None else coding.of(interior.b_recession)
+    # A nonlinear parameter can run to infinity with no cell vanishing; it then takes its information with it.
+    uninformed = row_norms(_covariance_factor(fit)) > _UNINFORMED * (1 + np.abs(values))
+    lost = fit.system.program(fit.cells).nonlinear_parameters & uninformed
+    recession = np.where(lost & ~null.any(1), values * (np.abs(values) > _SATURATED), recession)
+    recession[tangent.at_infinity] = values[tangent.at_infinity]
+    return null, lost, _above(recession, DRIFT)
+
+
+def _covariance_factor(fit: Fit) -> Floats:
+    return fit.coding.of(fit.tangent.problem.parameter_factor[: fit.tangent.parameters])
+
+
+def _above(moves: Floats, noise: Floats | float) -> Floats:
+    return np.where(np.abs(moves) > noise, moves, 0)
+
+
+def _infinite(recession: Floats) -> Floats:
+    return np.where(recession == 0, np.nan, np.copysign(np.inf, recession))

@@ -1,0 +1,1 @@
+"""Test statistics, and the distributions that they are referred to."""

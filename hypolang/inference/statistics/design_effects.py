@@ -1,0 +1,124 @@
+"""The design effects δ of a test's constraints, after Rao and Scott (1981, 1984).
+
+They are the eigenvalues of the constraints' covariance under the design, relative to that under simple random sampling.
+Pearson's X² tends to Σ δ z², so only Σδ and Σδ² are needed. For a `given` hypothesis the constraints are those that it
+adds, made orthogonal to the wider model's.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hypolang.arrays import Floats
+from hypolang.compiler.model import Model
+from hypolang.diagnostics import Diagnostic, warning
+from hypolang.fitting.fit import Fit
+from hypolang.fitting.tangent_space import tangent_space_at
+from hypolang.numerics.operations import reciprocal, stack_columns
+from hypolang.numerics.programs.program import Evaluation
+from hypolang.numerics.tolerances import RANK_AT_FIT
+from hypolang.records import value_record
+from hypolang.sampling.covariance.linearised_design import SurveySampling
+from hypolang.sampling.covariance.sandwich import Sandwich
+
+_MOST_ENTRIES = 10_000_000
+_SPARE_MOVES = 5
+
+
+@value_record
+class DesignEffects:
+    total: float
+    total_of_squares: float
+    at_fit: bool
+    """Whether the constraints had to be linearised at the fit, having no value or another rank at the data."""
+
+
+def design_effects(fit: Fit, df: int) -> DesignEffects | None:
+    """For the test, on `df`, whose maximum-likelihood fit this is. None if they are too many to work out."""
+    fit = fit.core or fit
+    sampling, p = _sampling(fit), fit.counts / fit.sizes
+    units = len(sampling.design.clusters.stratum)
+    if min(df, units) * max(len(p), units) > _MOST_ENTRIES:
+        return None
+    models = [each for each in (fit.model, fit.model.parent) if each]
+    problems = [found for each in models if (found := _at_data(fit, each))]
+    at_fit = len(problems) < len(models) or problems[0].df - sum(each.df for each in problems[1:]) != df
+    if at_fit:
+        # The clusters' residuals are then about the fit too: about its own proportions, a tiny domain has none.
+        kept = np.flatnonzero(fit.p)
+        problems, sampling, p = [_at_fit(fit, each) for each in models], sampling.on(kept), np.asarray(fit.p[kept])
+    factor = sampling.factor(p)
+    if df < units:
+        added = factor.of(_added_constraints(problems, df).T * reciprocal(problems[0].deviation))
+    else:
+        added = np.asarray(problems[0].departures(factor) - sum(each.departures(factor) for each in problems[1:]))
+    gram = added @ added.T if added.shape[0] < added.shape[1] else added.T @ added
+    return DesignEffects(float(np.trace(gram)), float((gram**2).sum()), at_fit)
+
+
+def _added_constraints(problems: list[Sandwich], df: int) -> Floats:
+    """An orthonormal basis of them. Their number is known, so the projections of a few more random moves span them."""
+    moves = np.random.default_rng(0).normal(size=(len(problems[0].deviation), df + _SPARE_MOVES))
+    projected = problems[0].projected(moves) - sum(each.projected(moves) for each in problems[1:])
+    return np.asarray(np.linalg.svd(projected, full_matrices=False)[0][:, :df])
+
+
+def total_design_effect(fit: Fit) -> float:
+    """Σδ of all the constraints of a fit by weighted least squares, as it linearised them."""
+    problem = _unweighted(fit)
+    return float((problem.departures(problem.factor) ** 2).sum())
+
+
+def singular_design_warning(fit: Fit) -> list[Diagnostic]:
+    """For weighted least squares, which gives all the weight to a combination that the clusters happen to agree in."""
+    if not (fit.sample.layout.design and fit.at_data and fit.at_data.df):
+        return []
+    rank, wanted = fit.at_data.random_functions, _unweighted(fit).random_functions
+    if rank >= wanted:
+        return []
+    message = (
+        f"the design's covariance of the {wanted:,} functions has rank {rank:,}, so some combinations of them are "
+        "taken as known exactly, and standard errors are too small"
+    )
+    return [warning("no-variance", message, hint="`ml` does not have this weakness")]
+
+
+def _unweighted(fit: Fit) -> Sandwich:
+    """The problem that a fit by weighted least squares solved, with the multinomial's weights."""
+    at = fit.program.evaluate(fit.p, fit.found.b)
+    return _sampling(fit).sandwich(at.H, at.X, fit.counts / fit.sizes, RANK_AT_FIT)
+
+
+def _sampling(fit: Fit) -> SurveySampling:
+    assert isinstance(fit.sampling, SurveySampling)
+    return replace(fit.sampling, is_efficient=False)
+
+
+def _evaluated(fit: Fit, model: Model, p: Floats) -> Evaluation:
+    system = model.simplest
+    b = fit.interior.b if system is fit.system else system.parameters_from(fit.system, fit.interior.b)
+    return system.program(fit.cells).quickest.evaluate(p, b)
+
+
+def _at_data(fit: Fit, model: Model) -> Sandwich | None:
+    """None if empty cells leave some of the model's functions with no value or no variance."""
+    sampling, observed = _sampling(fit), fit.counts / fit.sizes
+    if (model.hierarchy or model.log_linear) and not observed.all():
+        if fit.model.parent and (observed[fit.p > 0] == 0).any():
+            return None
+        # As in R's `svychisq`, an empty cell's logarithm has no variance. One that is fitted as zero is left free.
+        at = _evaluated(fit, model, np.where(observed > 0, observed, 1.0))
+        X, no_totals = stack_columns([at.X, at.H[:, np.flatnonzero(fit.p == 0)]]), np.full(len(observed), -1)
+        return Sandwich(at.H, X, observed / fit.sizes, no_totals, sampling.factor(observed), RANK_AT_FIT)
+    at = _evaluated(fit, model, observed)
+    if not at.exists:
+        return None
+    problem = sampling.sandwich(at.H, at.X, observed, RANK_AT_FIT)
+    return problem if observed.all() or problem.random_functions >= _at_fit(fit, model).random_functions else None
+
+
+def _at_fit(fit: Fit, model: Model) -> Sandwich:
+    at = _evaluated(fit, model, fit.interior.p)
+    problem = tangent_space_at(at, fit.p > 0, fit.sampling, model.simplest.form == "linear").problem
+    assert isinstance(problem, Sandwich)
+    return problem

@@ -1,0 +1,71 @@
+"""What the tests by `wald` and `minchi` share: the rules for empty cells, their df, and their warnings."""
+
+import numpy as np
+
+from hypolang.arrays import Bools, Floats
+from hypolang.compiler.layout import Cells
+from hypolang.compiler.model import Model
+from hypolang.compiler.sample import Sample
+from hypolang.diagnostics import Diagnostic, counted, listing, warning
+from hypolang.fitting.empty_cells import empty_count, on_one_table
+from hypolang.fitting.weighted_least_squares import Linearised
+from hypolang.inference.checks.methods_disagree import add_second_opinion
+from hypolang.inference.checks.small_samples import effective_counts, small_sample_warning
+from hypolang.inference.outcome import Outcome, Test
+from hypolang.numerics.operations import magnitudes
+from hypolang.numerics.programs.program import Evaluation
+from hypolang.numerics.tolerances import SOLVE_NOISE
+
+
+def with_empty_cell_rules(compare: Test, ml: Test, model: Model, sample: Sample) -> Outcome:
+    def compute(own: Model, table: Sample) -> tuple[Outcome, bool]:
+        return compare(own, table), len(table.cells) > len(sample.cells)
+
+    (outcome, was_filled), notes = on_one_table(model, sample, compute)
+    outcome.notes[:0], outcome.df_nominal = notes, model.df
+    if was_filled and sample.is_observed:
+        add_second_opinion(outcome, ml, model, sample)
+    return outcome
+
+
+def nested_df(linear: list[Linearised]) -> int:
+    return max(0, min(linear[0].df - sum(each.df for each in linear[1:]), linear[0].fit.model.df))
+
+
+def dropped_note(model: Model, df: int) -> list[str]:
+    lost = counted(model.df - df, "constraint")
+    return [f"Dropped {lost} that the table satisfies exactly, with no variance."] if df < model.df else []
+
+
+def ranks_differ(linear: list[Linearised]) -> str:
+    doubtful = next(each for each in linear if not each.unique)
+    return f"the constraints have rank {doubtful.rank} at the data but {doubtful.df} on the model"
+
+
+def warnings_of(linear: Linearised) -> list[Diagnostic]:
+    fit, at = linear.fit, linear.at
+    counts = effective_counts(at.H, at.p, fit.sampling)
+    found = small_sample_warning(counts, "functions have an effective count") if linear.df else []
+    some_are_fixed = len(counts) < len(fit.system.function_rows)
+    if linear.df == fit.model.restrictions and empty_count(fit.sample) and some_are_fixed:
+        lost = _without_variance(at, fit.cells, at.p) & ~_constant_rows(linear)
+        if lost.any():
+            names = listing(fit.system.row_labels(np.flatnonzero(lost)[:8]), int(lost.sum()))
+            message = f"empty cells leave {names} with no variance, and so taken as known exactly"
+            found.append(warning("no-variance", message, hint="`ml` does not have this weakness"))
+    return found
+
+
+def _constant_rows(linear: Linearised) -> Bools:
+    system = linear.fit.system
+    cells = system.cells
+    p = cells.normalised(np.random.default_rng(0).uniform(1, 2, len(cells)))
+    return _without_variance(system.program(cells).evaluate(p, linear.at.b), cells, p)
+
+
+def _without_variance(at: Evaluation, cells: Cells, p: Floats) -> Bools:
+    """A function has none if no move of the table within its observed cells changes it."""
+    move = p * np.random.default_rng(0).uniform(1, 2, len(p))
+    move -= p * cells.totals(move)[cells.population] * (cells.fixed_totals >= 0)
+    still: Bools = np.abs(at.H @ move) <= SOLVE_NOISE * (magnitudes(at.H) @ p)
+    return still

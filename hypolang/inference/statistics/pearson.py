@@ -1,0 +1,58 @@
+"""Pearson's statistic of a `given` hypothesis: Σ (m₁ - m₀)² / m₀ for the wider fit m₁ and the stricter m₀.
+
+The likelihood may leave a fit free to share probability among some empty cells in any way. How an engine happened to
+share it must not show, so the cells between which either fit can move probability are merged.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from hypolang.arrays import Floats, Ints
+from hypolang.fitting.fit import Fit
+from hypolang.inference.estimates.flat_directions import flat_directions
+from hypolang.numerics.operations import sums_by
+from hypolang.numerics.tolerances import NEGLIGIBLE_COUNT, NULL_COMPONENT
+
+
+def pearson(observed: Floats, expected: Floats) -> float | None:
+    """None if it is infinite."""
+    gap, positive = observed - expected, expected > 0
+    if not positive.all():
+        if gap[~positive].max() > NEGLIGIBLE_COUNT:
+            return None
+        gap, expected = gap[positive], expected[positive]
+    return float(gap @ (gap / expected))
+
+
+def pearson_difference(wider: Fit, stricter: Fit) -> tuple[float | None, int]:
+    """The statistic, and how many cells were merged with others."""
+    fits = wider, stricter
+    if wider.core and stricter.core and wider.core.cells.layout.kept == stricter.core.cells.layout.kept:
+        return pearson_difference(wider.core, stricter.core)
+    links = [link for fit in fits if (link := _exchanging(fit)) is not None]
+    if not links and all(fit.system.enumerates for fit in fits):
+        return pearson(wider.expected, stricter.expected), 0
+    numbers = np.unique(np.concatenate([fit.cells.numbers for fit in fits]))
+    group: Ints = np.arange(len(numbers))
+    if links:
+        group = _groups(np.searchsorted(numbers, np.concatenate(links, axis=1)), len(numbers))
+    merged = (sums_by(group[np.searchsorted(numbers, fit.cells.numbers)], fit.expected, len(group)) for fit in fits)
+    return pearson(*merged), int((np.bincount(group)[group] > 1).sum())
+
+
+def _exchanging(fit: Fit) -> Ints | None:
+    """In two rows, the numbers of the pairs of cells in one population that flat directions move together."""
+    flat = flat_directions(fit)
+    if not flat.in_p.shape[1]:
+        return None
+    basis = np.linalg.qr(flat.in_p / np.sqrt(fit.p[flat.cells, None]))[0]
+    population = fit.cells.fixed_totals[flat.cells]
+    together = (np.abs(basis @ basis.T) > NULL_COMPONENT) & (population == population[:, None])
+    return np.asarray(fit.cells.numbers[flat.cells][np.array(np.nonzero(together))])
+
+
+def _groups(pairs: Ints, count: int) -> Ints:
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(count, count))
+    return np.asarray(connected_components(graph, directed=False)[1])

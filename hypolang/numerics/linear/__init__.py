@@ -1,0 +1,1 @@
+"""Ranks, least squares and cones, for dense and sparse matrices alike."""

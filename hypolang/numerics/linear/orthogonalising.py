@@ -1,0 +1,92 @@
+"""Gram-Schmidt on the columns of a design that are nearly parallel to others, such as the powers of a year.
+
+Columns of indicators are left as they are, and so is any other that already stands apart. A design therefore keeps
+its sparsity, and its parameters their meaning, wherever that costs no digits.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hypolang.arrays import Bools, Floats, Matrix, Sparse
+from hypolang.diagnostics import HypolangError, error
+from hypolang.numerics.linear.columns import ScaledColumns
+from hypolang.numerics.operations import column_maxima, column_norms, dense_if_full, is_dense, row_norms, to_dense
+from hypolang.numerics.tolerances import ROUNDING, SOLVE_NOISE
+
+NEARLY_PARALLEL = 0.03
+"""A column is replaced if the others leave less than this share of its length."""
+_EXACT_ROUNDING = max(100 * float(np.finfo(np.longdouble).eps), 1e-17)
+"""What `ROUNDING` becomes for a column of whole numbers, which floats hold exactly."""
+_MOST_WORK = 2e9
+
+
+def orthogonalising_basis(design: Sparse) -> Floats | None:
+    """T, with a unit diagonal, such that `design @ T` has no nearly parallel columns; None if `design` has none.
+
+    A column that the others make exactly is left for the coding to deal with.
+    """
+    height, width = design.shape
+    stored = dense_if_full(design)
+    is_score = _varies_in_size(stored)
+    scores, plain = np.flatnonzero(is_score), np.flatnonzero(~is_score)
+    if not len(scores) or max(height, width) * max(len(scores) ** 2, 100) > _MOST_WORK:
+        return None
+    indicators, values = ScaledColumns(stored[:, plain]), to_dense(stored[:, scores])
+    lengths = column_norms(values)
+    rest = (values - indicators.matrix @ indicators.fit(values)) / lengths
+    triangle, failed = lapack.dpotrf(rest.T @ rest)
+    if not failed and triangle.diagonal().min() > NEARLY_PARALLEL:
+        return None
+
+    exact = design.astype(np.longdouble)
+    basis, changed = np.eye(width), False
+    # The rows of `found` are orthonormal, and are `design` times the rows of `recipes`.
+    found, recipes = np.zeros((len(scores), height)), np.zeros((len(scores), width))
+    shares = np.zeros(0)
+    for column, own, length in zip(scores, values.T, lengths, strict=True):
+        rank = len(shares)
+        recipe, residual = basis[column].copy(), own
+        for _ in range(2):
+            recipe[plain] -= indicators.fit(residual)
+            recipe -= (found[:rank] @ residual) @ recipes[:rank]
+            residual = (exact @ recipe.astype(np.longdouble)).astype(float)
+        unexplained = residual - indicators.matrix @ indicators.fit(residual)
+        unexplained -= (found[:rank] @ unexplained) @ found[:rank]
+        share = float(np.linalg.norm(unexplained) / length)
+        whole = (own == np.round(own)).all() and np.abs(own).max() < 2**53
+        noise = _EXACT_ROUNDING if whole else ROUNDING
+        if share <= noise:
+            if _next_power_is_lost(shares, np.abs(found[:rank] @ own) / length, noise):
+                raise _rank_in_doubt()
+            continue
+        if share < noise * SOLVE_NOISE / ROUNDING:
+            raise _rank_in_doubt()
+        found[rank], recipes[rank] = unexplained / (share * length), recipe / (share * length)
+        shares = np.append(shares, share)
+        if share < NEARLY_PARALLEL:
+            negligible = np.abs(recipe) * row_norms(design.T) < ROUNDING * share * length
+            basis[:, column], changed = np.where(negligible, 0, recipe), True
+    return basis if changed else None
+
+
+def _varies_in_size(design: Matrix) -> Bools:
+    """For each column, whether its entries other than zero differ in magnitude, as an indicator's do not."""
+    largest = column_maxima(design)
+    if is_dense(design):
+        return np.asarray(((design != 0) & (np.abs(design) != largest)).any(0))
+    return np.bincount(design.indices, np.abs(design.data) != largest[design.indices], len(largest)) > 0
+
+
+def _next_power_is_lost(shares: Floats, loadings: Floats, noise: float) -> bool:
+    """Whether a column may only seem dependent.
+
+    Each power of a score leaves a share smaller by one factor than the last. If the column is made of powers that have
+    come that near the rounding, what it has of its own cannot be seen.
+    """
+    powers = shares[(loadings > ROUNDING) & (shares < NEARLY_PARALLEL)]
+    return bool(len(powers) and powers.min() * powers.max() < 10 * noise)
+
+
+def _rank_in_doubt() -> HypolangError:
+    message = "some terms are so nearly parallel that double precision cannot tell whether they differ"
+    return error("unstable-rank", message, hint="centre the scores, as in `(x_j - 2000)^4`")

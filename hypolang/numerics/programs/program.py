@@ -1,0 +1,384 @@
+"""Functions of the cell probabilities p and the parameters b, as a list of vector steps with exact derivatives.
+
+A dense program also takes a batch: p of shape (tables, cells) gives values and Jacobians with that leading axis.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from hypolang.arrays import Bools, Floats, Ints, Matrix
+from hypolang.numerics.operations import (
+    all_finite,
+    magnitudes,
+    scale_rows,
+    stack_columns,
+    stack_rows,
+    to_dense,
+    to_sparse,
+)
+from hypolang.numerics.programs.functions import FUNCTIONS, LINKS, Derivatives, Link, power
+from hypolang.numerics.tolerances import CHAIN_NOISE, ROUNDING
+from hypolang.records import record
+
+
+def _inverse_of(link: Link, eta: Floats) -> Derivatives:
+    probability, _, first, second = link.inverse(eta)
+    return probability, first, second
+
+
+_FUNCTIONS = FUNCTIONS | {f"inverse {name}": partial(_inverse_of, link) for name, link in LINKS.items()}
+
+
+@record
+class Linear:
+    """constant + A p + X b + Σ matrix @ (an earlier step)."""
+
+    constant: Floats
+    A: Matrix | None
+    X: Matrix | None
+    inputs: tuple[tuple[int, Matrix], ...] = ()
+
+
+@record
+class Elementwise:
+    function: str
+    input: int
+    exponent: Floats | None = None
+
+
+@record
+class Product:
+    left: int
+    right: int
+
+
+Step: TypeAlias = Linear | Elementwise | Product
+
+
+def is_kink(step: Step) -> bool:
+    """Whether it comes from `abs`, `max` or `min`."""
+    return isinstance(step, Elementwise) and step.function in ("abs", "heaviside")
+
+
+@record
+class Program:
+    """The last step is linear, and is the output."""
+
+    steps: tuple[Step, ...]
+    cells: int
+    parameters: int
+    dense: bool = False
+
+    @property
+    def output(self) -> Linear:
+        last = self.steps[-1]
+        assert isinstance(last, Linear)
+        return last
+
+    @property
+    def size(self) -> int:
+        return len(self.output.constant)
+
+    def as_dense(self) -> "Program":
+        def densify(step: Linear) -> Linear:
+            A, X = (None if matrix is None else to_dense(matrix) for matrix in (step.A, step.X))
+            return Linear(step.constant, A, X, tuple((slot, to_dense(matrix)) for slot, matrix in step.inputs))
+
+        return self if self.dense else replace(self.with_linear_steps(densify), dense=True)
+
+    @property
+    def quickest(self) -> "Program":
+        return self._dense_if_quicker or self
+
+    @cached_property
+    def _dense_if_quicker(self) -> "Program | None":
+        """Never the program itself: caching that would keep a large one alive until a collection."""
+        tallest = max(len(step.constant) for step in self.steps if isinstance(step, Linear))
+        entries = tallest * max(tallest, self.cells + self.parameters)
+        filled = max(
+            to_sparse(step.A).nnz if isinstance(step, Linear) and step.A is not None else 0 for step in self.steps
+        )
+        return self.as_dense() if entries <= 40_000 or entries <= min(10 * filled, 2e7) else None
+
+    @cached_property
+    def nonlinear_parameters(self) -> Bools:
+        inner = np.zeros(self.parameters, bool)
+        for step in self.steps[:-1]:
+            if isinstance(step, Linear) and step.X is not None:
+                inner[to_sparse(step.X).indices] = True
+        return inner
+
+    @cached_property
+    def parameter_coefficients(self) -> Matrix:
+        """The matrices through which the steps read the parameters, one above another."""
+        matrices = [step.X for step in self.steps if isinstance(step, Linear) and step.X is not None]
+        return stack_rows(matrices or [sparse.csr_array((self.size, self.parameters))])
+
+    def evaluate(self, p: Floats, b: Floats) -> "Evaluation":
+        return Evaluation(self, p, b)
+
+    def with_linear_steps(self, change: Callable[[Linear], Linear]) -> "Program":
+        return replace(self, steps=tuple(change(step) if isinstance(step, Linear) else step for step in self.steps))
+
+    def on_cells(self, kept: Ints) -> "Program":
+        """With p zero in all other cells."""
+        fewer = self.with_linear_steps(lambda step: step if step.A is None else replace(step, A=step.A[:, kept]))
+        return replace(fewer, cells=len(kept))
+
+    def on_outputs(self, kept: Ints) -> "Program":
+        if len(kept) == self.size:
+            return self
+        last = self.output
+        A, X = (None if matrix is None else matrix[kept] for matrix in (last.A, last.X))
+        output = Linear(last.constant[kept], A, X, tuple((slot, matrix[kept]) for slot, matrix in last.inputs))
+        return replace(self, steps=(*self.steps[:-1], output))
+
+    def at_parameters(self, b: Floats) -> "Program":
+        def held(step: Linear) -> Linear:
+            return step if step.X is None else replace(step, constant=step.constant + step.X @ b, X=None)
+
+        return replace(self.with_linear_steps(held), parameters=0)
+
+    def linearised(self, p: Floats) -> "Program":
+        """This program with every step that depends on p alone replaced by its tangent at `p`."""
+        at = self.evaluate(p, np.ones(self.parameters))
+        steps: list[Step] = []
+        with_b: list[bool] = []
+        for step, value, jacobian in zip(self.steps, at.values, at.jacobians_in_p, strict=True):
+            with_b.append((isinstance(step, Linear) and step.X is not None) or any(with_b[k] for k in inputs_of(step)))
+            steps.append(step if with_b[-1] or jacobian is None else Linear(value - jacobian @ p, jacobian, None))
+        return replace(self, steps=tuple(steps))
+
+    def logarithms(self, step: Linear) -> tuple[Matrix, Matrix] | None:
+        """(K, A) if all that `step` takes from earlier steps is K log(A p)."""
+        arguments = []
+        for slot, _ in step.inputs:
+            log = self.steps[slot]
+            if not (isinstance(log, Elementwise) and log.function == "log"):
+                return None
+            inner = self.steps[log.input]
+            if (
+                not isinstance(inner, Linear)
+                or inner.A is None
+                or inner.X is not None
+                or inner.inputs
+                or inner.constant.any()
+            ):
+                return None
+            arguments.append(inner.A)
+        if step.A is not None or not arguments:
+            return None
+        return stack_columns([matrix for _, matrix in step.inputs]), stack_rows(arguments)
+
+
+def inputs_of(step: Step) -> list[int]:
+    if isinstance(step, Linear):
+        return [slot for slot, _ in step.inputs]
+    return [step.input] if isinstance(step, Elementwise) else [step.left, step.right]
+
+
+def _times(matrix: Matrix, vector: Floats) -> Floats:
+    product: Floats = (matrix @ vector.T).T
+    return product
+
+
+class Evaluation:
+    """Values now and derivatives when asked for. Outside a function's domain they are NaN or infinite, quietly."""
+
+    def __init__(self, program: Program, p: Floats, b: Floats) -> None:
+        self.program, self.p, self.b = program, p, b
+        self.values: list[Floats] = []
+        self._derivatives: dict[int, tuple[Floats, Floats]] = {}
+        with np.errstate(all="ignore"):
+            for step in program.steps:
+                self.values.append(self._value(step))
+        self.value = self.values[-1]
+
+    def _value(self, step: Step) -> Floats:
+        if isinstance(step, Product):
+            return self.values[step.left] * self.values[step.right]
+        if isinstance(step, Elementwise):
+            x = self.values[step.input]
+            value, first, second = _FUNCTIONS[step.function](x) if step.exponent is None else power(x, step.exponent)
+            self._derivatives[len(self.values)] = first, second
+            return value
+        value = step.constant
+        for matrix, vector in ((step.A, self.p), (step.X, self.b), *((m, self.values[k]) for k, m in step.inputs)):
+            if matrix is not None:
+                value = value + _times(matrix, vector)
+        return value
+
+    def _partials(self, slot: int, step: Elementwise | Product) -> list[tuple[int, Floats]]:
+        if isinstance(step, Elementwise):
+            return [(step.input, self._derivatives[slot][0])]
+        return [(step.left, self.values[step.right]), (step.right, self.values[step.left])]
+
+    def _jacobians(self, in_p: bool) -> list[Matrix | None]:
+        jacobians: list[Matrix | None] = []
+        with np.errstate(all="ignore"):
+            for slot, step in enumerate(self.program.steps):
+                if isinstance(step, Linear):
+                    own = step.A if in_p else step.X
+                    parts = [matrix @ jacobians[k] for k, matrix in step.inputs if jacobians[k] is not None]
+                    parts += [] if own is None else [own]
+                else:
+                    parts = [
+                        scale_rows(d, jacobians[k]) for k, d in self._partials(slot, step) if jacobians[k] is not None
+                    ]
+                jacobians.append(sum(parts[1:], parts[0]) if parts else None)
+        return jacobians
+
+    @cached_property
+    def jacobians_in_p(self) -> list[Matrix | None]:
+        return self._jacobians(in_p=True)
+
+    @cached_property
+    def _jacobians_in_b(self) -> list[Matrix | None]:
+        return self._jacobians(in_p=False)
+
+    def _zero(self, width: int) -> Matrix:
+        shape = self.program.size, width
+        return np.zeros(shape) if self.program.dense else sparse.csr_array(shape)
+
+    @cached_property
+    def sensitivity(self) -> Floats:
+        """How far each output would move for a unit change in every log p, if nothing cancelled."""
+        sizes: list[Floats] = []
+        with np.errstate(all="ignore"):
+            for slot, step in enumerate(self.program.steps):
+                size = np.zeros(self.values[slot].shape)
+                if isinstance(step, Linear):
+                    for matrix, vector in ((step.A, np.abs(self.p)), *((m, sizes[k]) for k, m in step.inputs)):
+                        size = size if matrix is None else size + _times(magnitudes(matrix), vector)
+                else:
+                    for k, derivative in self._partials(slot, step):
+                        size = size + np.abs(derivative) * sizes[k]
+                sizes.append(size)
+        return sizes[-1]
+
+    @cached_property
+    def H(self) -> Matrix:
+        """The Jacobian in p. A row that is only the rounding of terms that cancel is set to zero."""
+        jacobian = self.jacobians_in_p[-1]
+        if jacobian is None:
+            return self._zero(self.program.cells)
+        if len(self.program.steps) == 1:
+            return jacobian
+        with np.errstate(all="ignore"):
+            size = magnitudes(jacobian) @ np.abs(self.p)[..., None]
+            noise = size[..., 0] < CHAIN_NOISE * self.sensitivity
+            return scale_rows(1.0 - noise, jacobian) if noise.any() else jacobian
+
+    def rank_tolerance(self, least: float) -> float:
+        """At least `least`, and more if a row of H is the small difference of large terms, and so has few digits."""
+        sizes = magnitudes(self.H) @ np.abs(self.p)
+        return max(least, ROUNDING * float(np.max(self.sensitivity / np.where(sizes > 0, sizes, np.inf), initial=0)))
+
+    @cached_property
+    def X(self) -> Matrix:
+        """The Jacobian in b."""
+        jacobian = self._jacobians_in_b[-1]
+        return self._zero(self.program.parameters) if jacobian is None else jacobian
+
+    @cached_property
+    def exists(self) -> bool:
+        return all(map(all_finite, self.values)) and all_finite(self.H) and all_finite(self.X)
+
+    def constant_outputs(self) -> Bools:
+        """Those that the form of the program keeps from depending on p or b. A mere underflow is not among them."""
+        constant: list[Bools] = []
+        for step in self.program.steps:
+            if isinstance(step, Linear):
+                terms = [(matrix, np.ones(matrix.shape[1])) for matrix in (step.A, step.X) if matrix is not None]
+                terms += [(matrix, 1.0 - constant[slot]) for slot, matrix in step.inputs]
+                reads = sum((magnitudes(matrix) @ varying for matrix, varying in terms), np.zeros(len(step.constant)))
+                constant.append(reads == 0)
+            elif isinstance(step, Elementwise):
+                constant.append(constant[step.input] | (step.exponent == 0))
+            else:
+                left_zero, right_zero = (constant[k] & (self.values[k] == 0) for k in (step.left, step.right))
+                constant.append((constant[step.left] & constant[step.right]) | left_zero | right_zero)
+        return constant[-1]
+
+    def adjoints(self, multipliers: Floats) -> list[Floats]:
+        """The derivative of `multipliers @ value` in the value of each step."""
+        adjoints = [np.zeros(len(value)) for value in self.values[:-1]] + [multipliers]
+        for slot, step in reversed(list(enumerate(self.program.steps))):
+            if isinstance(step, Linear):
+                for k, matrix in step.inputs:
+                    adjoints[k] += matrix.T @ adjoints[slot]
+            else:
+                for k, derivative in self._partials(slot, step):
+                    adjoints[k] += derivative * adjoints[slot]
+        return adjoints
+
+    def gradients(self, multipliers: Floats) -> tuple[Floats, Floats]:
+        """The derivatives of `multipliers @ value` in p and in b, without forming a Jacobian."""
+        by_p, by_b = np.zeros(self.program.cells), np.zeros(self.program.parameters)
+        for step, adjoint in zip(self.program.steps, self.adjoints(multipliers), strict=True):
+            if isinstance(step, Linear):
+                by_p += 0 if step.A is None else step.A.T @ adjoint
+                by_b += 0 if step.X is None else step.X.T @ adjoint
+        return by_p, by_b
+
+    def hessian(self, multipliers: Floats) -> "Hessian":
+        """The second derivative of `multipliers @ value`."""
+        pairs: list[tuple[int, Floats, int]] = []
+        for slot, (step, adjoint) in enumerate(zip(self.program.steps, self.adjoints(multipliers), strict=True)):
+            if isinstance(step, Elementwise):
+                pairs.append((step.input, adjoint * self._derivatives[slot][1], step.input))
+            elif isinstance(step, Product):
+                pairs += [(step.left, adjoint, step.right), (step.right, adjoint, step.left)]
+        jacobians = list(zip(self.jacobians_in_p, self._jacobians_in_b, strict=True))
+        return Hessian([(jacobians[left], weight, jacobians[right]) for left, weight, right in pairs])
+
+
+Jacobians: TypeAlias = tuple[Matrix | None, Matrix | None]
+
+
+class Hessian:
+    """Σ U' diag(w) V, applied to vectors and never formed: it may be cells × cells."""
+
+    def __init__(self, terms: list[tuple[Jacobians, Floats, Jacobians]]) -> None:
+        self._pairs = terms
+
+    def in_parameters(self, count: int) -> Floats:
+        """The block for the parameters alone, which is small enough to form."""
+        parts = (
+            to_dense(left.T @ scale_rows(weight, right))
+            for (_, left), weight, (_, right) in self._pairs
+            if left is not None and right is not None
+        )
+        return sum(parts, np.zeros((count, count)))
+
+    def matrix(self, cells: int, parameters: int) -> Floats:
+        """The whole of it, in p and then the parameters, for a dense program."""
+        whole = np.zeros((cells + parameters, cells + parameters))
+        parts = slice(cells), slice(cells, None)
+        for lefts, weight, rights in self._pairs:
+            for rows, left in zip(parts, lefts, strict=True):
+                for columns, right in zip(parts, rights, strict=True):
+                    if left is not None and right is not None:
+                        whole[rows, columns] += (left.T * weight) @ right
+        return whole
+
+    @cached_property
+    def _terms(self) -> list[tuple[list[Matrix | None], Floats, Jacobians]]:
+        return [([None if m is None else m.T for m in left], weight, right) for left, weight, right in self._pairs]
+
+    def times(self, in_p: Floats, in_b: Floats) -> tuple[Floats, Floats]:
+        results = [np.zeros(len(in_p)), np.zeros(len(in_b))]
+        for left, weight, right in self._terms:
+            inner = np.zeros(len(weight))
+            for matrix, vector in zip(right, (in_p, in_b), strict=True):
+                if matrix is not None:
+                    inner += matrix @ vector
+            for matrix, result in zip(left, results, strict=True):
+                if matrix is not None:
+                    result += matrix @ (weight * inner)
+        return results[0], results[1]

@@ -1,0 +1,109 @@
+"""The least-squares problem H δ + X β = r, where δ has a survey's covariance L L'. Each method has its own form.
+
+Weighted least squares writes δ = L u and minimises u'u (Koch, Freeman and Freeman, 1975). The weighted likelihood keeps
+the multinomial's weights. Its estimates are still linear in δ, say A δ, and so have the sandwich covariance
+(A L)(A L)' (Binder, 1983).
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from hypolang.arrays import Floats, Ints, Matrix
+from hypolang.numerics.linear.least_squares import LeastSquares, Solution
+from hypolang.numerics.operations import reciprocal, row_norms, scale_columns, scale_rows, to_dense, totals
+from hypolang.numerics.tolerances import CANCELLATION
+from hypolang.sampling.covariance.clusters import CovarianceFactor
+
+
+class Factor(Protocol):
+    """L, where L L' is the covariance of the sample's p."""
+
+    def of(self, jacobian: Matrix) -> Floats:
+        """J L."""
+
+    def times(self, by_unit: Floats) -> Floats:
+        """L u."""
+
+
+class DesignSquares(LeastSquares):
+    """Weighted by the design's covariance."""
+
+    def __init__(self, H: Matrix, X: Matrix, factor: Factor, tolerance: float) -> None:
+        by_unit = factor.of(H)
+        super().__init__(by_unit, X, np.ones(by_unit.shape[1]), np.full(by_unit.shape[1], -1), tolerance)
+        self.factor = factor
+
+    def solve(self, right: Floats, change_in_totals: Floats | None = None) -> Solution:
+        solution = super().solve(right)
+        return replace(solution, shift=self.factor.times(solution.shift))
+
+    def regression(self, jacobian: Matrix) -> Matrix:
+        return super().regression(self.factor.of(jacobian))
+
+    def covariance_factors(self, jacobian: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+        return super().covariance_factors(self.factor.of(jacobian))
+
+
+class Sandwich(LeastSquares):
+    """Its solutions and ranks are those of the weights 1/`variance`, and its covariances are the design's."""
+
+    def __init__(
+        self, H: Matrix, X: Matrix, variance: Floats, population: Ints, factor: CovarianceFactor, tolerance: float
+    ) -> None:
+        super().__init__(H, X, variance, population, tolerance)
+        self.factor, self._population = factor, population
+
+    @cached_property
+    def _whitening(self) -> Matrix:
+        """From δ to the whitened functions."""
+        return scale_columns(self._whitened.orthonormal, reciprocal(self.deviation))
+
+    @cached_property
+    def _fitted_basis(self) -> Floats:
+        """An orthonormal basis of the whitened functions that the parameters can take up."""
+        return to_dense(self._random_X @ self._factor)
+
+    @cached_property
+    def _working_factor(self) -> Floats:
+        return self._factor * self.units[:, None]
+
+    @cached_property
+    def _scores(self) -> Floats:
+        """From δ to the error of the parameters, in the coordinates of `_working_factor`."""
+        return -to_dense(self._fitted_basis.T @ self._whitening)
+
+    @cached_property
+    def parameter_factor(self) -> Floats:
+        return self._working_factor @ self.factor.of(self._scores)
+
+    def function_factors(self, by_cell: Matrix, by_parameter: Matrix) -> tuple[Matrix, Matrix, Floats]:
+        self.factor.check_size(by_cell.shape[0])
+        total, restricted, jacobian = self.covariance_factors(by_cell)
+        through_parameters = by_parameter @ self._working_factor + jacobian @ self._working_factor
+        influence = to_dense(by_cell) - to_dense(restricted @ self._whitening) + through_parameters @ self._scores
+        # What the model fixes has no variance under any sampling, and what is left of its influence is rounding.
+        whole = row_norms(total) ** 2
+        varying = whole - row_norms(restricted) ** 2 + row_norms(through_parameters) ** 2 > CANCELLATION * whole
+        nothing = np.zeros((len(influence), 0))
+        return nothing, nothing, self.factor.of(influence * varying[:, None])
+
+    def departures(self, factor: CovarianceFactor) -> Floats:
+        """By cell and unit, the part of L that leaves the model, in the cells' working standard deviations.
+
+        Its squared singular values are the design effects of the constraints (Rao and Scott, 1984).
+        """
+        factor.check_size(len(self.deviation))
+        return self._unexplained(factor.of(self._whitening))
+
+    def projected(self, moves: Floats) -> Floats:
+        """The same part of any columns of moves in those standard deviations, once they keep the fixed totals."""
+        across = scale_columns(totals(self._population, self.populations), self.deviation)
+        across = scale_rows(reciprocal(row_norms(across)), across)
+        return self._unexplained(self._whitened.orthonormal @ (moves - across.T @ (across @ moves)))
+
+    def _unexplained(self, whitened: Floats) -> Floats:
+        residuals = whitened - self._fitted_basis @ (self._fitted_basis.T @ whitened)
+        return np.asarray(self._whitened.orthonormal.T @ residuals)

@@ -1,0 +1,1 @@
+"""What a likelihood sees of a table: the count of each cell, or sums of cells."""
