@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hypolang.data.starter import StarterSpec
     from hypolang.report.observed_table import ObservedTable
     from hypolang.results import PowerReport, Report
-    from hypolang.review.records import Difference, Explanation
+    from hypolang.review.documents import Difference, Explanation
 
 
 class Spec:

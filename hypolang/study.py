@@ -24,12 +24,12 @@ from hypolang.compiler.sample import Sample, in_written_units, lay_out_shape, la
 from hypolang.data.read import read_inline, read_table
 from hypolang.data.request import Request, ScoreColumn
 from hypolang.data.table import Table
-from hypolang.diagnostics import HypolangError, Span, error, suggestion
+from hypolang.diagnostics import HypolangError, error, suggestion
 from hypolang.fitting.empty_cells import with_constant_added
 from hypolang.levels import Levels
 from hypolang.records import record
-from hypolang.sampling.covariance.linearised_design import not_under_design
-from hypolang.semantics.checked import CheckedSpec, DataFile, InlineCounts, Scores, SurveyColumns
+from hypolang.sampling.combinations import refusal
+from hypolang.semantics.checked import CheckedSpec, DataFile, InlineCounts, Scores
 
 
 @record
@@ -81,8 +81,7 @@ def load_study(
     spec: CheckedSpec, folder: Path, data: object = None, frame_for: Callable[[CheckedSpec, Table], Frame] = frame_of
 ) -> Study:
     """`data` overrides the spec's own table, whose path is relative to `folder`."""
-    if isinstance(spec.sampling, SurveyColumns):
-        _require_design_based(spec, spec.sampling.span)
+    _require_allowed(spec, {"zeros add": spec.zeros.rule == "add", "latent": any(v.is_latent for v in spec.variables)})
     table = read_spec_table(spec, folder, data)
     frame = frame_for(spec, table)
     observed, notes = (lay_out_patterns if has_patterns(frame, table) else lay_out_table)(frame, table)
@@ -96,18 +95,15 @@ def load_study(
     return Study(table, observed, sample, notes, Compiler(sample.layout, sample.counts))
 
 
-def _require_design_based(spec: CheckedSpec, span: Span) -> None:
-    if spec.zeros.rule == "add":
-        raise not_under_design("`zeros add` adds subjects as if they were independent", "use `ml` without it").at(span)
-    if any(variable.is_latent for variable in spec.variables):
-        raise not_under_design("`latent` rests on the multinomial likelihood").at(span)
+def _require_allowed(spec: CheckedSpec, stated: Mapping[str, bool]) -> None:
+    """Refuses the features of the spec that its `sampling` rules out, before any file is read."""
+    if spec.sampling and (fault := refusal(spec.sampling.choices, *filter(stated.get, stated))):
+        raise fault.at(spec.sampling.span)
 
 
 def read_spec_table(spec: CheckedSpec, folder: Path, data: object) -> Table:
     """The table of the observed variables, as it was read."""
-    if spec.sampling is not None and spec.incomplete == "mar":
-        message = "`incomplete mar` rests on the multinomial likelihood, which `sampling` replaces"
-        raise error("bad-design", message, spec.sampling.span, "drop one of the two statements")
+    _require_allowed(spec, {"incomplete mar": spec.incomplete == "mar"})
     columns = tuple(
         ScoreColumn(scores.name, scores.column, tuple(index.name for index in scores.indices), scores.span)
         for scores in spec.definitions.values()

@@ -60,7 +60,7 @@ class Compiler:
         return self._estimands[estimand]
 
     def _estimand(self, estimand: Estimand, model: Model | None) -> System:
-        if isinstance(model, HiddenModel) and model.layout is not self.layout:
+        if model and model.hides_cells and model.layout is not self.layout:
             return Compiler(model.layout).estimand(estimand, model)
         lowering = self._lowering(estimand, model).on_populations(estimand.expression)
         for node in walk(estimand.expression):
@@ -136,6 +136,7 @@ class Compiler:
                 return lowering, blocks
         lowering = self._lowering(hypothesis, parent)
         parameters, centring = lowering.parameters, Centring(self.layout.frame, equations)
+        parameters.scale_warnings = centring.warnings
         parameters.substitutions = centring.substitutions(parameters.substitutions, set(parameters.nodes))
         return lowering, [self._block(lowering, equation, linearise=not inviting) for equation in equations]
 

@@ -15,9 +15,6 @@ from hypolang.levels import Levels
 from hypolang.numerics.operations import sums_by
 from hypolang.numerics.tuples import unravel
 from hypolang.records import record
-from hypolang.sampling.covariance.linearised_design import Design
-from hypolang.sampling.likelihoods.multinomial import Multinomial
-from hypolang.sampling.likelihoods.poisson import Poisson
 from hypolang.sampling.sampling_model import Sampling, SamplingModel
 from hypolang.semantics.checked import CheckedSpec, Variable
 
@@ -70,23 +67,23 @@ class Layout:
     """Over the factors and then the responses; it broadcasts."""
     summed: tuple[int, ...] = ()
     """The responses that the table has been summed over, which then have one level."""
-    sampling: Sampling = Multinomial
+    sampling: Sampling = field(default_factory=Sampling)
     rate_unit: float = 1.0
     """For rates, the one that p = 1 stands for. `sizes` are the exposures times this, so that p is of size one."""
     _margins: dict[tuple[int, ...], Margin] = field(default_factory=dict, repr=False)
 
     @property
     def has_rates(self) -> bool:
-        return self.sampling is Poisson
-
-    @property
-    def design(self) -> Design | None:
-        """A survey's."""
-        return self.sampling if isinstance(self.sampling, Design) else None
+        return self.sampling.likelihood.has_rates
 
     @cached_property
     def response_shape(self) -> tuple[int, ...]:
         return tuple(1 if k in self.summed else n for k, n in enumerate(self.frame.shape(self.frame.responses)))
+
+    @property
+    def latent(self) -> tuple[int, ...]:
+        """The latent responses that the table has not been summed over."""
+        return tuple(k for k in self.kept if self.frame.responses[k].is_latent)
 
     @property
     def kept(self) -> tuple[int, ...]:
@@ -109,24 +106,22 @@ class Layout:
         return replace(self, sizes=sizes)
 
     def summed_over(self, responses: tuple[int, ...]) -> "Layout":
-        summed = replace(self, summed=responses, _margins={})
-        if design := self.design:
-            return replace(summed, sampling=design.renumbered(lambda cells: Cells(self, cells).within(summed.kept)))
-        return summed
+        kept = tuple(k for k in range(len(self.response_shape)) if k not in responses)
+        sampling = self.sampling.renumbered(lambda cells: Cells(self, cells).within(kept))
+        return replace(self, summed=responses, sampling=sampling, _margins={})
 
     def on_populations(self, places: Ints) -> "Layout":
         """With only some of its populations, given by their places in it."""
         if len(places) == len(self.populations):
             return self
-        part = replace(self, populations=self.populations[places], sizes=self.sizes[places], _margins={})
-        if design := self.design:
+
+        def moved(cells: Ints) -> Ints:
             starts = np.full(len(self.populations), -self.profiles)
             starts[places] = np.arange(len(places)) * self.profiles
-            moved = design.renumbered(
-                lambda cells: np.maximum(starts[cells // self.profiles] + cells % self.profiles, -1)
-            )
-            return replace(part, sampling=moved)
-        return part
+            return np.asarray(np.maximum(starts[cells // self.profiles] + cells % self.profiles, -1))
+
+        populations, sampling = self.populations[places], self.sampling.renumbered(moved)
+        return replace(self, populations=populations, sizes=self.sizes[places], sampling=sampling, _margins={})
 
     def margin(self, kept: tuple[int, ...]) -> Margin:
         if kept not in self._margins:
@@ -184,7 +179,7 @@ class Cells:
     @cached_property
     def sampling(self) -> SamplingModel:
         """With the sizes of this layout. `Sample.sampling_on` has those of a sample."""
-        return self.layout.sampling(self.numbers, self.population, self.layout.sizes)
+        return self.layout.sampling.on(self.numbers, self.population, self.layout.sizes)
 
     @property
     def fixed_totals(self) -> Ints:

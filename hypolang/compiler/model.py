@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from hypolang.semantics.checked import Hypothesis
 @dataclass(eq=False)
 class Model:
     """Its systems include the equations of the hypotheses that it is given."""
+
+    hides_cells: ClassVar[bool] = False
+    """Whether it is fitted to sums of cells."""
 
     hypothesis: Hypothesis
     parent: "Model | None"
@@ -42,28 +46,49 @@ class Model:
     def layout(self) -> Layout:
         return self.written.layout
 
+    @property
+    def listed(self) -> "Model | None":
+        """The model as if every response were observed."""
+        return self
+
+    @property
+    def latent(self) -> list[str]:
+        return [self.layout.frame.responses[k].name for k in self.layout.latent]
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """The names under which `sampling/combinations.py` lists what this model refuses."""
+        sampling = self.layout.sampling
+        has_latent = self.latent or (self.parent and self.parent.latent)
+        return (*sampling.choices, *["sums"] * self.hides_cells, *["latent"] * bool(has_latent))
+
+    @cached_property
+    def _form(self) -> str | None:
+        """The structures below simplify a likelihood of each cell's count, and so do nothing for sums of cells."""
+        return None if self.hides_cells else self.simplest.form
+
     @cached_property
     def hierarchy(self) -> Hierarchy | None:
-        return find_hierarchy(self.simplest)
+        return find_hierarchy(self.simplest) if self._form == "loglinear" else None
 
     @cached_property
     def log_linear(self) -> LogLinear | None:
         system = self.simplest
-        if system.form != "loglinear" or any(margin.size != self.layout.size for margin in system.margins):
+        if self._form != "loglinear" or any(margin.size != self.layout.size for margin in system.margins):
             return None
         return find_log_linear(system.program(system.cells), system.cells)
 
     @cached_property
     def linked(self) -> Linked | None:
         system = self.simplest
-        if system.form in ("linear", "parametric") or not system.enumerates:
+        if self._form not in ("loglinear", "general") or not system.enumerates:
             return None
         with np.errstate(all="ignore"):
             return find_linked(system.program(system.cells), system.cells)
 
     @cached_property
     def explicit(self) -> Explicit | None:
-        return find_explicit(self.simplest) if self.simplest.form == "parametric" and self.simplest.enumerates else None
+        return find_explicit(self.simplest) if self._form == "parametric" and self.simplest.enumerates else None
 
     @cached_property
     def restrictions(self) -> int:

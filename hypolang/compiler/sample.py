@@ -18,10 +18,13 @@ from hypolang.levels import Levels
 from hypolang.numerics.tuples import unravel
 from hypolang.records import record
 from hypolang.sampling.covariance.clusters import Clusters
-from hypolang.sampling.covariance.linearised_design import Design
+from hypolang.sampling.covariance.covariance import Covariance
+from hypolang.sampling.covariance.linearised_design import LinearisedDesign
+from hypolang.sampling.likelihoods.likelihood import Likelihood
 from hypolang.sampling.likelihoods.multinomial import Multinomial
 from hypolang.sampling.likelihoods.poisson import Poisson
-from hypolang.sampling.sampling_model import SamplingModel
+from hypolang.sampling.observation.observation import Observation
+from hypolang.sampling.sampling_model import Sampling, SamplingModel
 from hypolang.semantics.checked import CheckedSpec, PoissonColumns
 from hypolang.semantics.level_checks import check_levels
 
@@ -51,13 +54,25 @@ class Sample:
     def layout(self) -> Layout:
         return self.cells.layout
 
+    @property
+    def likelihood(self) -> Likelihood:
+        return self.layout.sampling.likelihood
+
+    @property
+    def covariance(self) -> Covariance:
+        return self.layout.sampling.covariance
+
+    def with_covariance(self, covariance: Covariance) -> "Sample":
+        layout = replace(self.layout, sampling=replace(self.layout.sampling, covariance=covariance))
+        return replace(self, cells=Cells(layout, self.cells.numbers), fits={})
+
     @cached_property
     def total(self) -> float:
         return float(self.counts.sum())
 
     def sampling_on(self, cells: Cells) -> SamplingModel:
         """This sample's sampling model on `cells`, which may belong to a layout with other sizes."""
-        return self.layout.sampling(cells.numbers, cells.population, self.layout.sizes)
+        return self.layout.sampling.on(cells.numbers, cells.population, self.layout.sizes)
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
         if key not in self.fits:
@@ -85,6 +100,12 @@ def make_frame(
     return frame
 
 
+def stated_sampling(spec: CheckedSpec, missing: frozenset[int] = frozenset()) -> Sampling:
+    """Returns the likelihood and the observation. Any covariance but the model's own needs the table too."""
+    likelihood = Poisson() if isinstance(spec.sampling, PoissonColumns) else Multinomial()
+    return Sampling(likelihood, Observation(missing, any(variable.is_latent for variable in spec.variables)))
+
+
 def lay_out_shape(frame: Frame) -> Layout:
     """Every population that has a cell, all of one size."""
     count, excluded = math.prod(frame.shape(frame.factors)), excluded_cells(frame)
@@ -92,8 +113,7 @@ def lay_out_shape(frame: Frame) -> Layout:
     populations = np.arange(count) if excluded is None else np.flatnonzero(~_excluded_populations(frame, excluded))
     if not len(populations):
         raise error("all-excluded", "every cell is excluded", frame.spec.exclusions[0].span)
-    sampling = Poisson if isinstance(frame.spec.sampling, PoissonColumns) else Multinomial
-    return Layout(frame, populations, np.ones(len(populations)), excluded, sampling=sampling)
+    return Layout(frame, populations, np.ones(len(populations)), excluded, sampling=stated_sampling(frame.spec))
 
 
 def lay_out_table(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
@@ -126,7 +146,7 @@ def lay_out_table(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
         places = np.full(len(table.cells), -1)
         places[kept] = numbers
         clusters = Clusters.of(survey.totals, survey.squares, survey.stratum, survey.clusters)
-        layout = replace(layout, sampling=Design(clusters, places))
+        layout = replace(layout, sampling=replace(layout.sampling, covariance=LinearisedDesign(clusters, places)))
     return Sample(Cells(layout, numbers), counts), notes + absent_note(layout)
 
 
@@ -139,7 +159,7 @@ def _exposed(frame: Frame, exposure: Exposure, excluded: Bools | None, events: f
             raise error("all-excluded", "all the exposure is in excluded cells", frame.spec.exclusions[0].span)
         cells, amounts = cells[kept], amounts[kept]
     unit = 2.0 ** round(math.log2((events or 1.0) / amounts.sum()))
-    return Layout(frame, cells, amounts * unit, excluded, sampling=Poisson, rate_unit=unit)
+    return Layout(frame, cells, amounts * unit, excluded, sampling=stated_sampling(frame.spec), rate_unit=unit)
 
 
 def in_written_units(sample: Sample) -> Sample:

@@ -12,7 +12,6 @@ import numpy as np
 from scipy import sparse
 
 from hypolang.arrays import Floats, Matrix, Sparse
-from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.lowering.blocks import Block
 from hypolang.compiler.lowering.graph import Affine, Node, Unknowns
 from hypolang.compiler.lowering.grid import Grid
@@ -71,8 +70,7 @@ def _subscripts(hypothesis: Hypothesis) -> dict[ParameterKey, set[str]]:
 
 def _is_fixed_by_totals(model: Model, array: Unknowns) -> bool:
     """In a model of logarithms, whether the term only normalises probabilities that add up to one."""
-    if isinstance(model, HiddenModel):
-        model = model.listed or model
+    model = model.listed or model
     system, rng = model.written, np.random.default_rng(0)
     cells, rows = system.cells, system.function_rows
     if system.form != "loglinear" or cells.fixed_totals.min() < 0:

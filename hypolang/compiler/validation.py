@@ -5,7 +5,6 @@ import numpy as np
 from hypolang.compiler.hidden.hidden_model import HiddenModel, hidden_warnings
 from hypolang.compiler.lowering.blocks import Block
 from hypolang.compiler.lowering.graph import Apply, Margin, Unknowns
-from hypolang.compiler.lowering.reparameterisation.centring import Centring
 from hypolang.compiler.model import Model
 from hypolang.compiler.restrictions import is_singular_within
 from hypolang.diagnostics import Diagnostic, error, warning
@@ -24,10 +23,10 @@ def review(model: Model) -> list[Diagnostic]:
     _check_coding(model)
     found = [warning("no-instances", "no instance of this equation exists", b.span, hint) for b in own if not b.size]
     if model.written.form == "parametric":
-        found += Centring(model.layout.frame, hypothesis.equations).warnings(model.parameters.substitutions)
+        found += model.parameters.scale_warnings(model.parameters.substitutions)
     if isinstance(model, HiddenModel):
         found += hidden_warnings(model)
-        if model.listed is None or (isinstance(model.parent, HiddenModel) and model.parent.latent):
+        if model.listed is None or (model.parent and model.parent.latent):
             return found
         model = model.listed
     if model.parent and model.parent.simplest.form == "parametric":

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 from hypolang.compiler.compiler import Compiler
 from hypolang.compiler.families import Family, populations_in, sample_on
-from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.model import Model
 from hypolang.diagnostics import Diagnostic, error
-from hypolang.methods.hidden_tests import require_method
 from hypolang.methods.questions import Question, Questions, models_of
 from hypolang.methods.suitability import require_suitable
 from hypolang.records import record
+from hypolang.sampling.combinations import require_allowed
 from hypolang.semantics.checked import Hypothesis
 from hypolang.study import Study
 
@@ -31,11 +30,10 @@ class Case:
         return self.model or self.questions[self.hypothesis]
 
     def question_for(self, method: str) -> Question:
-        require_suitable(self.questions.compiler.layout.frame.spec, self.hypothesis, method)
+        require_suitable(self.questions.compiler.layout.sampling.choices, self.hypothesis, method)
         question, hypothesis = self.question, self.hypothesis
         for model in models_of(question):
-            if isinstance(model, HiddenModel):
-                require_method(model, method)
+            require_allowed(model.choices, method)
         if hypothesis.scored and hypothesis.scored.after and method != "canonical":
             message = "`after` removes sample canonical pairs, which only `canonical` can do"
             raise error("method-mismatch", message, hint="add `using canonical`")

@@ -23,7 +23,7 @@ from hypolang.study import Study, frame_of
 def pools_domains(study: Study, analysis: Hypothesis | Estimand) -> bool:
     """Whether it would mean something else if the domains had other sizes. Homogeneity, for one, would not."""
     layout = study.sample.layout
-    if not layout.design or len(layout.populations) == 1:
+    if "survey" not in layout.sampling.choices or len(layout.populations) == 1:
         return False
     hypothesis = analysis if isinstance(analysis, Hypothesis) else analysis.given
     if isinstance(analysis, Estimand) and _leaves_a_factor_open(study, analysis):

@@ -3,17 +3,16 @@
 import numpy as np
 
 from hypolang.compiler.compiler import Compiler
-from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import Diagnostic, HypolangError, listing, warning
 from hypolang.driver.packaging import add_estimates
-from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, on_one_table, undefined_at_data
+from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, undefined_at_data
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.minimum_chi_square import minimum_chi_square
-from hypolang.fitting.saturated_table import hidden_fit, on_saturated_table
+from hypolang.fitting.saturated_table import on_usable_table
 from hypolang.fitting.weighted_least_squares import linearise
 from hypolang.inference.checks.incidental_parameters import many_parameters_warning
 from hypolang.inference.estimates.delta_method import delta_method
@@ -22,7 +21,7 @@ from hypolang.inference.estimates.reparameterised import range_notes
 from hypolang.inference.intervals.exact import exact_intervals, exact_mismatch
 from hypolang.inference.intervals.log_and_logit import advice_on, transformed_intervals
 from hypolang.inference.statistics.design_effects import singular_design_warning
-from hypolang.methods.hidden_tests import not_with_hidden, require_method
+from hypolang.methods.suitability import require_suitable
 from hypolang.results import Message, Result
 from hypolang.semantics.checked import Estimand
 from hypolang.study import Study
@@ -37,23 +36,24 @@ def run_estimand(study: Study, estimand: Estimand, method: str) -> Result:
     if estimand.interval == "exact" and study.sample is not study.observed:
         raise exact_mismatch("the counts as they were observed, without `zeros add`")
     model = study.compiler.model(estimand.given) if estimand.given else study.compiler.saturated(estimand)
-    system = study.compiler.estimand(estimand, model if estimand.given or isinstance(model, HiddenModel) else None)
+    system = study.compiler.estimand(estimand, model if estimand.given or model.hides_cells else None)
+    require_suitable(model.choices, estimand, method)
+
+    hides_cells = model.hides_cells
 
     def compute(model: Model, sample: Sample) -> _Found:
-        own = system if sample is study.sample else Compiler(sample.layout).estimand(estimand, model)
+        own = system if sample is study.sample or hides_cells else Compiler(sample.layout).estimand(estimand, model)
         return _with_intervals(_fit(model, sample, method), estimand, own)
 
-    if isinstance(model, HiddenModel):
-        estimates, notes, warnings = _with_hidden_cells(model, study.sample, estimand, system, method)
-    elif method in ("ml", "score"):
+    if method in ("ml", "score"):
         try:
             estimates, notes, warnings = compute(model, study.sample)
         except EmptyCellsError:
             raise undefined_at_data() from None
     else:
-        (estimates, notes, warnings), changes = on_one_table(model, study.sample, compute)
+        (estimates, notes, warnings), changes, _ = on_usable_table(model, study.sample, compute)
         notes[:0] = changes
-        if empty_count(study.sample) and (changes or estimand.given):
+        if hides_cells or (empty_count(study.sample) and (changes or estimand.given)):
             estimates = _where_identified(estimates, estimand.name, model, study.sample, system)
             if np.isnan(estimates.values).all():
                 notes, warnings = [], []
@@ -75,21 +75,6 @@ def _fit(model: Model, sample: Sample, method: str) -> Fit:
         return maximum_likelihood(model, sample)
     linear = linearise(model, sample)
     return linear.fit if method == "wald" and linear.unique else minimum_chi_square(model, sample)
-
-
-def _with_hidden_cells(model: HiddenModel, sample: Sample, estimand: Estimand, system: System, method: str) -> _Found:
-    require_method(model, method)
-    if estimand.interval in ("score", "exact"):
-        raise not_with_hidden(f"`{estimand.interval}` intervals work from the count of each cell", "`using profile`")
-    if method == "ml":
-        try:
-            return _with_intervals(hidden_fit(model, sample), estimand, system)
-        except EmptyCellsError:
-            raise undefined_at_data() from None
-    (estimates, notes, warnings), changes = on_saturated_table(
-        model, sample, lambda listed, table: _with_intervals(linearise(listed, table).fit, estimand, system)
-    )
-    return _where_identified(estimates, estimand.name, model, sample, system), changes + notes, warnings
 
 
 def _with_intervals(fit: Fit, estimand: Estimand, system: System) -> _Found:
@@ -122,7 +107,7 @@ def _where_identified(estimates: Estimates, name: str, model: Model, sample: Sam
 
 def _no_variance(estimates: Estimates, sample: Sample) -> list[Diagnostic]:
     """For an interval that is a point because of empty cells, or that a value at a kink or an end does not have."""
-    design = sample.layout.design
+    design = not sample.covariance.has_likelihood
     point = (estimates.errors == 0) & (estimates.lower == estimates.upper) & bool(design or empty_count(sample))
     rows = np.flatnonzero(point | (np.isfinite(estimates.values) & np.isnan(estimates.lower)))
     if not len(rows) or estimates.interval in ("profile", "score"):

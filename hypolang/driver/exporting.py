@@ -18,11 +18,11 @@ from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, collecting, raise_errors, warning
 from hypolang.driver.cases import Case, cases_of, term_cases
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, with_empty_cells_filled
-from hypolang.fitting.saturated_table import on_saturated_table
-from hypolang.methods.hidden_tests import not_with_hidden
+from hypolang.fitting.saturated_table import on_usable_table
 from hypolang.methods.one_sided import OneSided
 from hypolang.methods.questions import Questions, models_of
 from hypolang.numerics.threads import one_thread
+from hypolang.sampling.combinations import refusal
 from hypolang.semantics.checked import CheckedSpec
 from hypolang.study import compiler_for
 
@@ -64,18 +64,18 @@ def _with_hidden_cells(case: Case, model: HiddenModel, found: list[Diagnostic]) 
 
     The df are those of the observed table.
     """
-    if case.hypothesis.is_show:
-        raise not_with_hidden("the matrices of `show` are taken at the observed table").at(case.hypothesis.name_span)
+    if case.hypothesis.is_show and (fault := refusal(model.choices, "compile, of show")):
+        raise fault.at(case.hypothesis.name_span)
     complete, table = written_out(model, case.questions.compiler.layout), None
     found += case.warnings
-    if case.study and model.listed and not model.latent and complete.written.form == "general":
+    if case.study and model.listed and model.shares_cells and not model.latent and complete.written.form == "general":
 
         def where_defined(listed: Model, table: Sample) -> Sample:
             if not _exist_at(listed, table):
                 raise EmptyCellsError
             return table
 
-        table, notes = on_saturated_table(model, case.study.sample, where_defined)
+        table, notes, _ = on_usable_table(model, case.study.sample, where_defined)
         found += [warning("empty-cells", note, case.hypothesis.name_span) for note in notes]
     tested = replace(complete, parent=model.parent)
     tested.restrictions = model.restrictions

@@ -13,18 +13,20 @@ from hypolang.arrays import Bools, Floats
 from hypolang.compiler.copies import Copies, find_copies
 from hypolang.compiler.families import Family
 from hypolang.compiler.model import Model
-from hypolang.diagnostics import Diagnostic, HypolangError, counted
+from hypolang.diagnostics import Diagnostic, HypolangError
 from hypolang.driver.cases import Case, member_case
+from hypolang.driver.packaging import lower_df_note
 from hypolang.driver.testing import run_case
 from hypolang.fitting.batch.aitchison_silvey import is_convex
 from hypolang.fitting.batch.batch_ml import Fitter
 from hypolang.fitting.batch.batch_wald import BatchWald
 from hypolang.fitting.nested import differences
 from hypolang.inference.checks.small_samples import small_sample_warning
+from hypolang.methods.ml import CRITERIA, boundary_note, criteria
 from hypolang.numerics.batches import distinct
 from hypolang.numerics.threads import one_thread
 from hypolang.results import Message, Result, Statistic
-from hypolang.sampling.likelihoods.multinomial import Multinomial, deviances
+from hypolang.sampling.likelihoods.likelihood import deviances
 from hypolang.study import Study
 
 FEWEST_BATCHED = 100
@@ -34,7 +36,7 @@ FEWEST_BATCHED = 100
 def batched_results(family: Family, method: str, study: Study, compiled: Callable[[Case], None]) -> dict[int, Result]:
     """By the member's number. Those that a batch cannot settle are left out, and so go to the ordinary method."""
     results: dict[int, Result] = {}
-    if len(family) < FEWEST_BATCHED or study.sample.layout.sampling is not Multinomial:
+    if len(family) < FEWEST_BATCHED or study.sample.layout.sampling.choices:
         return results
     for copies in find_copies(family):
         with suppress(HypolangError):
@@ -107,7 +109,7 @@ class _Batch:
         p_values = special.chdtrc(df[:, None], values)
         zeros, few = (fitted == 0).sum(1), ((fitted > 0) & (fitted < 5)).sum(1)
         tiny = np.asarray(((fitted > 0) & (fitted < 1)).any(1))
-        measures = self._criteria(fitted)
+        measures = criteria(deviances(self.tables, fitted), self.model.restrictions, self.tables.sum(1))
         template = Result(name="", kind="test", method=method, family=family.hypothesis.name, df_nominal=nominal)
         given = self.model.hypothesis.given
 
@@ -119,14 +121,14 @@ class _Batch:
 
         columns = (self.members, df.astype(int), values, p_values, zeros, few, tiny, measures)
         records = {}
-        for member, own_df, own, p, zero, *small, criteria in zip(
+        for member, own_df, own, p, zero, *small, own_criteria in zip(
             *(each[kept].tolist() for each in columns), strict=True
         ):
             name, notes = family.names[member], list(self.study.notes)
             if zero:
-                notes.append(f"The estimate is on the boundary, with {counted(zero, 'cell')} fitted as zero.")
+                notes.append(boundary_note(zero))
             if own_df < nominal:
-                notes.append(f"The df is {own_df} in place of the nominal {nominal}; the p-value uses the lower.")
+                notes.append(lower_df_note(own_df, nominal))
             records[member] = template._deferring_to(
                 partial(_alone, family, member, method, self.study),
                 name=name,
@@ -137,18 +139,11 @@ class _Batch:
                 statistics={
                     key: Statistic(value=x, df=own_df, p_value=y) for key, x, y in zip(keys, own, p, strict=True)
                 },
-                measures=dict(zip(("aic", "bic"), criteria, strict=False)),
+                measures=dict(zip(CRITERIA, own_criteria, strict=True)) if method == "ml" else {},
                 notes=notes,
                 warnings=[Message._of(found, name, method) for found in small_sample(zero, *small)],
             )
         return records
-
-    def _criteria(self, fitted: Floats) -> Floats:
-        """AIC and BIC by member, for `ml`."""
-        if self.method != "ml":
-            return np.zeros((len(fitted), 0))
-        penalties = np.stack([np.full(len(fitted), 2.0), np.log(self.tables.sum(1))], axis=1)
-        return np.asarray(deviances(self.tables, fitted)[:, None] - self.model.restrictions * penalties)
 
 
 def _alone(family: Family, number: int, method: str, study: Study) -> Result:

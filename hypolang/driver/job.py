@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from hypolang.driver.model_cache import ModelCache
     from hypolang.report.observed_table import ObservedTable
     from hypolang.results import PowerReport, Report
-    from hypolang.review.records import Difference, Explanation
+    from hypolang.review.documents import Difference, Explanation
 
 Names = str | Sequence[str] | None
 Announce = Callable[[str], None]

@@ -11,13 +11,18 @@ from hypolang import limits
 from hypolang.arrays import Floats
 from hypolang.compiler.coding_notes import coding_notes
 from hypolang.diagnostics import HypolangError
-from hypolang.driver.hidden_records import add_patterns, classes, has_observed_cells, log_likelihood, observed_cells
-from hypolang.fitting.cell_sum_fit import HiddenFit
+from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.fit import Fit
 from hypolang.inference.checks.incidental_parameters import many_parameters_warning
 from hypolang.inference.checks.negative_probabilities import share_warning
-from hypolang.inference.checks.residuals import compare_cells, compare_functions
-from hypolang.inference.estimates.latent_classes import has_own_parameters, reports_tables, table_estimates
+from hypolang.inference.checks.residuals import compare_cells, compare_functions, has_cells_to_compare
+from hypolang.inference.estimates.latent_classes import (
+    class_chances,
+    has_own_parameters,
+    profile_labels,
+    reports_tables,
+    table_estimates,
+)
 from hypolang.inference.estimates.parameters import Estimates, parameter_estimates
 from hypolang.inference.estimates.reparameterised import range_notes
 from hypolang.inference.intervals.confidence import Confidence
@@ -29,65 +34,18 @@ from hypolang.numerics.threads import one_thread
 from hypolang.numerics.tolerances import SAME_MINIMUM
 from hypolang.results import (
     Cells,
+    Classes,
     Covariance,
     Estimate,
     Functions,
     Message,
     Result,
     Statistic,
-    SurveySummary,
-    TableSummary,
-    VariableSummary,
 )
-from hypolang.sampling.covariance.saturated_information import Incomplete
 from hypolang.semantics.checked import Hypothesis
 from hypolang.semantics.vocabulary import GENERAL_METHODS
-from hypolang.study import Study
 
 _COVARIANCE = limits.Limit(2_000, "estimates in one covariance matrix")
-
-
-def summarise_table(study: Study) -> TableSummary:
-    table, layout = study.table, study.observed.layout
-    variables = [
-        VariableSummary(
-            name=variable.name,
-            column=variable.column,
-            role="factor" if variable.is_factor or study.spec.all_margins_fixed else "response",
-            levels=list(table.levels[variable.domain].labels),
-        )
-        for variable in table.variables
-    ]
-    summary = TableSummary(
-        source=table.reading.source,
-        layout=table.reading.layout,
-        count_column=table.reading.count_column,
-        variables=variables,
-        observations=study.observed.total,
-        populations=len(layout.populations),
-        cells_per_population=layout.profiles,
-        rows_dropped=table.reading.rows_dropped,
-        checksum=study.checksum,
-        notes=[*table.reading.notes, *study.notes],
-        survey=_survey(study),
-        exposure=float(layout.sizes.sum() / layout.rate_unit) if layout.has_rates else None,
-    )
-    add_patterns(summary, study)
-    return summary
-
-
-def _survey(study: Study) -> SurveySummary | None:
-    survey, design = study.table.survey, study.observed.layout.design
-    if survey is None or design is None:
-        return None
-    return SurveySummary(
-        subjects=float(survey.subjects[design.numbers >= 0].sum()),
-        sampled=survey.sampled,
-        weighted_total=float(study.table.counts[design.numbers >= 0].sum()),
-        strata=len(survey.clusters),
-        clusters=round(float(survey.clusters.sum())),
-        df=design.df,
-    )
 
 
 def _statistic(value: float | None, df: int, distribution: ReferenceDistribution) -> Statistic:
@@ -97,13 +55,17 @@ def _statistic(value: float | None, df: int, distribution: ReferenceDistribution
     return Statistic(value=value if value is not None and math.isfinite(value) else None, df=df, p_value=p_value)
 
 
+def lower_df_note(df: int, nominal: int) -> str:
+    consequence = "the p-value uses the lower" if df else "nothing is left to test"
+    return f"The df is {df} in place of the nominal {nominal}; {consequence}."
+
+
 def test_result(hypothesis: Hypothesis, method: str, outcome: Outcome) -> Result:
     statistics = {name: _statistic(*pair, outcome.distribution_of(name)) for name, pair in outcome.statistics.items()}
     headline, notes = next(iter(statistics.values())), list(outcome.notes)
     df = next(iter(outcome.statistics.values()))[1]
     if df < outcome.df_nominal:
-        consequence = "the p-value uses the lower" if df else "nothing is left to test"
-        notes.append(f"The df is {df} in place of the nominal {outcome.df_nominal}; {consequence}.")
+        notes.append(lower_df_note(df, outcome.df_nominal))
     elif not df:
         notes.append("The model is saturated: it restricts nothing, so there is no p-value.")
     warnings, fit = list(outcome.warnings), outcome.fit
@@ -127,12 +89,10 @@ def test_result(hypothesis: Hypothesis, method: str, outcome: Outcome) -> Result
     )
     if outcome.estimates:
         add_estimates(result, outcome.estimates)
-    if isinstance(fit, HiddenFit):
-        _defer_hidden_details(result, fit)
-    elif fit:
+    if fit:
         _defer_details(result, fit)
         if method == "ml":
-            result.log_likelihood = fit.sampling.log_likelihood(fit.counts, fit.p)
+            result.log_likelihood = fit.log_likelihood
     return result
 
 
@@ -165,32 +125,29 @@ def _defer_details(result: Result, fit: Fit) -> None:
     if parameters > limits.PARAMETERS.most and sum(map(len, fit.system.parameters.values())) > limits.PARAMETERS.most:
         result.notes.append(f"No estimates or residuals are given for more than {limits.PARAMETERS.most:,} parameters.")
         return
-    found = cache(lambda: parameter_estimates(fit))
-    _defer(result, "estimates", parameters, lambda: estimate_records(found()))
-    if not all(array.implicit for array in fit.system.arrays):
-        result.interval, result.level = "delta", Confidence.of(fit.sample).level
-        _defer(result, "covariance", parameters**2, lambda: _covariance(found()))
-    # With missing responses no cell has a count of its own to show.
-    if (not fit.at_data or written.form == "linear") and not isinstance(fit.sampling, Incomplete):
-        _defer(result, "cells", len(fit.cells), lambda: _cells(fit))
+    sums = fit if isinstance(fit, CellSumFit) else None
+    tables = sums if sums and reports_tables(sums) else None
+    found = cache(lambda: table_estimates(tables) if tables else parameter_estimates(fit))
+    count, rows = len(fit.p) if tables else parameters, len(sums.sums.patterns if sums else fit.cells)
+    _defer(result, "estimates", count, lambda: estimate_records(found()))
+    if tables or has_own_parameters(fit):
+        result.interval, result.level = "logit" if tables else "delta", Confidence.of(fit.sample).level
+        _defer(result, "covariance", count**2, lambda: _covariance(found()))
+    if has_cells_to_compare(fit):
+        _defer(result, "cells", rows, lambda: _cells(fit))
+    if sums and sums.model.latent:
+        _defer(result, "classes", rows, lambda: _classes(sums))
     # Where shared terms had to be named, the functions as written are too dense to build.
-    if written.separable and len(fit.model.simplest.blocks) == len(written.blocks):
+    if not sums and written.separable and len(fit.model.simplest.blocks) == len(written.blocks):
         _defer(result, "functions", sum(block.size for block in written.blocks), lambda: _functions(fit))
 
 
-def _defer_hidden_details(result: Result, fit: HiddenFit) -> None:
-    result.log_likelihood, profiles = log_likelihood(fit), len(fit.sums.patterns)
-    has_tables = reports_tables(fit)
-    if has_tables or has_own_parameters(fit):
-        found = cache(lambda: table_estimates(fit) if has_tables else parameter_estimates(fit))
-        count = len(fit.p) if has_tables else len(fit.found.b)
-        result.interval, result.level = "logit" if has_tables else "delta", Confidence.of(fit.sample).level
-        _defer(result, "estimates", count, lambda: estimate_records(found()))
-        _defer(result, "covariance", count**2, lambda: _covariance(found()))
-    if has_observed_cells(fit):
-        _defer(result, "cells", profiles, lambda: observed_cells(fit))
-    if fit.model.latent:
-        _defer(result, "classes", profiles, lambda: classes(fit))
+def _classes(fit: CellSumFit) -> Classes:
+    (variables, levels), (names, chances) = profile_labels(fit), class_chances(fit)
+    counts = fit.sums.patterns.counts.tolist()
+    return Classes.model_construct(
+        variables=variables, levels=levels, counts=counts, names=names, probabilities=chances.tolist()
+    )
 
 
 def _finite(values: Floats) -> list[float | None]:
@@ -225,7 +182,7 @@ def _covariance(found: Estimates) -> Covariance | None:
 def _cells(fit: Fit) -> Cells:
     found = compare_cells(fit)
     return Cells.model_construct(
-        levels=fit.cells.levels(),
+        levels=profile_labels(fit)[1] if isinstance(fit, CellSumFit) else fit.cells.levels(),
         observed=found.observed.tolist(),
         fitted=found.fitted.tolist(),
         adjusted_residuals=_finite(found.adjusted),

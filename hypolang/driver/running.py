@@ -9,23 +9,21 @@ import numpy as np
 
 from hypolang import __version__
 from hypolang.compiler.families import Family
-from hypolang.compiler.hidden.hidden_model import HiddenModel
-from hypolang.compiler.hidden.pattern_sample import hides_cells
 from hypolang.compiler.inequalities import has_inequalities
 from hypolang.diagnostics import Diagnostic, HypolangError, Span, error
 from hypolang.driver.cases import Case, cases_of, member_case, term_cases
 from hypolang.driver.domains import pools_domains, with_factors_as_responses
 from hypolang.driver.estimating import run_estimand
 from hypolang.driver.model_cache import ModelCache
-from hypolang.driver.packaging import summarise_table
+from hypolang.driver.table_summary import summarise_table
 from hypolang.driver.testing import add_small_sample_p_values, run_case
 from hypolang.inference.statistics.holm import holm
-from hypolang.methods.hidden_tests import not_with_hidden
 from hypolang.methods.ordered import BINDING_NOTE
 from hypolang.methods.questions import Questions, models_of
-from hypolang.methods.suitability import require_suitable, with_suitable_hint
+from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.threads import one_thread
 from hypolang.results import Message, PowerReport, PowerResult, Report, Result
+from hypolang.sampling.combinations import require_allowed, suitable_hint
 from hypolang.semantics.checked import Estimand, Hypothesis
 from hypolang.semantics.selection import methods_of
 from hypolang.simulation.plan import Plan, PowerRequest
@@ -71,7 +69,7 @@ class _Run:
 
     def analysis(self, analysis: Hypothesis | Estimand, method: str) -> None:
         with self.messages.attempt(analysis.name, method, analysis.name_span) as progress:
-            require_suitable(self.study.spec, analysis, method)
+            require_suitable(self.study.sample.layout.sampling.choices, analysis, method)
             if pools_domains(self.study, analysis):
                 self._joint.analysis(analysis, method)
             elif isinstance(analysis, Estimand):
@@ -114,7 +112,7 @@ class _Run:
         from hypolang.driver.family_batches import batched_results
 
         name, first = family.hypothesis.name, len(self.results)
-        one_by_one = self.plan.replicates or self.plan.exact or hides_cells(family.layout)
+        one_by_one = self.plan.replicates or self.plan.exact
         batched = {} if one_by_one else batched_results(family, method, self.study, self.messages.note_warnings_of)
         for number, member in enumerate(family.names):
             if number in batched:
@@ -163,14 +161,16 @@ def run_study(
                 run.analysis(analysis, method)
     cache.keep(study, run.questions)
     warnings = messages.general_warnings
-    if study.spec.sampling:
+    if choices := study.sample.layout.sampling.choices:
         for found in (warnings, messages.errors, *(result.warnings for result in run.results)):
-            found[:] = [
-                Message._of(with_suitable_hint(study.spec, each._as_diagnostic()), each.name, each.method)
-                for each in found
-            ]
+            found[:] = [_with_suitable_hint(each, choices) for each in found]
     table = summarise_table(study)
     return Report(version=__version__, table=table, results=run.results, warnings=warnings, errors=messages.errors)
+
+
+def _with_suitable_hint(message: Message, choices: Sequence[str]) -> Message:
+    found = replace(message._as_diagnostic(), hint=suitable_hint(choices, message.code, message.hint))
+    return Message._of(found, message.name, message.method)
 
 
 def power_study(
@@ -194,9 +194,7 @@ def power_study(
         name = case.hypothesis.name
         with messages.attempt(name, method, case.hypothesis.name_span) as progress:
             messages.note_warnings_of(case)
-            if any(isinstance(model, HiddenModel) for model in models_of(case.question)):
-                hint = "give the complete table that you expect, without `incomplete mar` or `latent`"
-                raise not_with_hidden("`power` takes the table for the probability of each cell", hint)
+            require_allowed(models_of(case.question)[0].choices, "power", *["power --exact"] * request.plan.exact)
             analysis = PowerAnalysis(case.question_for(method), method, case.study.observed, request, progress)
             found = analysis.results()
             results.extend(found)

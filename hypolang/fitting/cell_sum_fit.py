@@ -4,56 +4,35 @@ At a maximum it is also the ordinary fit to the counts that it expects in the co
 and it is verified as any other. Its covariance is the inverse of the observed information on the model's tangent space.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from hypolang.arrays import Floats, Matrix
+from hypolang.arrays import Floats
 from hypolang.compiler.hidden.hidden_model import HiddenModel
-from hypolang.compiler.hidden.observed_rank import as_log_moves, tangent_basis
+from hypolang.compiler.hidden.observed_rank import Observable, as_log_moves, tangent_basis
+from hypolang.compiler.hidden.pattern_sample import patterns_of
+from hypolang.compiler.hidden.product_cells import PROBABILITIES, margin_of
+from hypolang.compiler.system import System
 from hypolang.fitting.fit import Fit
-from hypolang.fitting.tangent_space import TangentSpace, held_at_infinity, tangent_space_at
-from hypolang.numerics.linear.least_squares import LeastSquares
-from hypolang.numerics.operations import row_norms, scale_columns, sums_by, to_dense
-from hypolang.numerics.tolerances import CANCELLATION, NEGLIGIBLE_COUNT, RANK_NEAR_BOUNDARY
-from hypolang.records import record
-from hypolang.sampling.likelihoods.multinomial import Multinomial
+from hypolang.fitting.nested import difference
+from hypolang.fitting.saturated_likelihood import saturated_deviance
+from hypolang.fitting.tangent_space import Moves, TangentSpace, held_at_infinity, tangent_space_at
+from hypolang.numerics.operations import sums_by
+from hypolang.numerics.tolerances import NEGLIGIBLE_COUNT, RANK_NEAR_BOUNDARY
+from hypolang.sampling.covariance.covariance import Information
 from hypolang.sampling.observation.cell_sums import CellSums, Posterior
-from hypolang.sampling.sampling_model import SamplingModel
-
-
-@record
-class Moves:
-    """Directions on a model, one a column."""
-
-    in_p: Floats
-    """Of the positive cells."""
-    in_b: Floats
-
-    def combined(self, weights: Floats) -> "Moves":
-        return Moves(self.in_p @ weights, self.in_b @ weights)
-
-
-class _ObservedInformation(LeastSquares):
-    """The complete table's problem, with the covariance F F' for the moves F."""
-
-    def __init__(self, complete: LeastSquares, moves: Moves) -> None:
-        vars(self).update(vars(complete))
-        self._moves, self.parameter_factor = moves, moves.in_b
-
-    def function_factors(self, by_cell: Matrix, by_parameter: Matrix) -> tuple[Matrix, Matrix, Floats]:
-        factor = to_dense(by_cell @ self._moves.in_p) + to_dense(by_parameter @ self._moves.in_b)
-        # What the model fixes has no variance, and what is left of it is rounding.
-        varying = row_norms(factor) ** 2 > CANCELLATION * row_norms(scale_columns(by_cell, self.deviation)) ** 2
-        nothing = np.zeros((len(factor), 0))
-        return nothing, nothing, factor * varying[:, None]
+from hypolang.sampling.sampling_model import Sampling, SamplingModel
 
 
 @dataclass(eq=False)
-class HiddenFit(Fit):
+class CellSumFit(Fit):
     model: HiddenModel
     sums: CellSums = field(kw_only=True)
+    saturated: Callable[[], float | None] = field(kw_only=True)
+    """It gives the `deviance` of the saturated fit, if that can be found."""
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -68,12 +47,78 @@ class HiddenFit(Fit):
     def sampling(self) -> SamplingModel:
         """That of the complete table. A class with nobody in it still needs a size."""
         sizes = np.maximum(sums_by(self.cells.population, self.counts), NEGLIGIBLE_COUNT * min(self.sample.total, 1))
-        return Multinomial(self.cells.numbers, self.cells.population, sizes)
+        return Sampling().on(self.cells.numbers, self.cells.population, sizes)
 
     @cached_property
     def deviance(self) -> float:
         """Against a free distribution for each pattern. Two fits differ in it as in G²."""
         return self.sums.patterns.deviance(self.posterior.chances[0])
+
+    @property
+    def observed(self) -> tuple[int, ...]:
+        """The observed responses that the model speaks of."""
+        layout = self.model.layout
+        return tuple(k for k in layout.kept if k not in layout.latent)
+
+    @property
+    def g2(self) -> float | None:
+        saturated = self.saturated()
+        return None if saturated is None else max(self.deviance - saturated, 0.0)
+
+    def rise_from(self, wider: Fit) -> float | None:
+        assert isinstance(wider, CellSumFit)
+        if self.observed == wider.observed:
+            return super().rise_from(wider)
+        return None if self.g2 is None or wider.g2 is None else difference([self.g2, wider.g2])
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """It is that of all the observed responses, even those that the hypothesis leaves free."""
+        value, own = float(self.posterior.log_likelihood[0]), self.sums.patterns
+        whole = patterns_of(self.sample, self.sample.layout)
+        if np.count_nonzero(whole.seen.any(0)) == np.count_nonzero(own.seen.any(0)):
+            return value
+        for sign, patterns in ((1, whole), (-1, own)):
+            if (deviance := saturated_deviance(self.sample.layout, patterns)) is None:
+                return None
+            value += sign * (patterns.deviance(np.ones(len(patterns))) - deviance) / 2
+        return value
+
+    @property
+    def zeros(self) -> int:
+        return int(np.count_nonzero(self.p == 0))
+
+    @cached_property
+    def restrictions(self) -> int:
+        patterns = self.sums.patterns
+        if patterns.is_complete and patterns.seen[0, list(self.observed)].all():
+            return self.model.restrictions
+        observable = Observable(self.model.layout, patterns)
+        if observable.is_whole:
+            return self.model.restrictions
+        return observable.free_cells() - self.model.dimensions_on(observable)[0]
+
+    def degrees_of_freedom(self, wider: Fit | None = None) -> int:
+        model, df = self.model, self.restrictions - (wider.restrictions if wider else 0)
+        if self.zeros and model.listed and not model.latent and model.shares_cells:
+            observable = Observable(model.layout, self.sums.patterns)
+
+            def dimension(system: System) -> int:
+                moves = tangent_basis(self.tangent_of(system).problem)[0]
+                return observable.rank(self.p, as_log_moves(moves, self.p))
+
+            widest = dimension(model.parent.simplest) if model.parent else observable.free_cells(self.p > 0)
+            df = min(df, widest - dimension(self.system))
+        return max(min(df, model.df), 0)
+
+    @cached_property
+    def observed_table(self) -> Floats | None:
+        """The fitted counts of the observed responses, unless they are too many to list."""
+        layout = self.model.layout
+        if self.model.observed_cells > PROBABILITIES.most:
+            return None
+        margin = margin_of(layout, self.p, self.observed).reshape(len(layout.sizes), -1)
+        return np.ravel(margin * self.sample.layout.sizes[:, None])
 
     @cached_property
     def complete_tangent(self) -> TangentSpace:
@@ -85,8 +130,7 @@ class HiddenFit(Fit):
 
     @cached_property
     def tangent(self) -> TangentSpace:
-        complete = self.complete_tangent
-        return replace(complete, problem=_ObservedInformation(complete.problem, self.errors))
+        return replace(self.complete_tangent, errors=self.errors)
 
     @property
     def log_errors(self) -> Floats:
@@ -97,8 +141,14 @@ class HiddenFit(Fit):
     def errors(self) -> Moves:
         """A factor of the covariance."""
         shares, axes = self._information
-        informed = shares > RANK_NEAR_BOUNDARY
-        return Moves(*(moves[:, informed] / np.sqrt(shares[informed]) for moves in (axes.in_p, axes.in_b)))
+        informed, patterns = shares > RANK_NEAR_BOUNDARY, self.sums.patterns
+        whitened = np.vstack([axes.in_p, axes.in_b])[:, informed] / np.sqrt(shares[informed])
+
+        def scores() -> Floats:
+            return self.posterior.scores(as_log_moves(whitened[: len(axes.in_p)], self.p))
+
+        information = Information(whitened, np.arange(len(patterns)), patterns.counts, scores)
+        return Moves(*np.split(self.sample.covariance.factor(information), [len(axes.in_p)]))
 
     @property
     def flat(self) -> Moves:

@@ -8,7 +8,6 @@ import numpy as np
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.hidden.observed_rank import is_unconstrained
-from hypolang.compiler.hidden.pattern_sample import latent_responses
 from hypolang.compiler.hidden.product_cells import margin_of, tables_of
 from hypolang.compiler.layout import Layout
 from hypolang.fitting.fit import InteriorPoint
@@ -23,7 +22,7 @@ _GAUSS_NEWTON_STEPS = 12
 def largest_first(model: HiddenModel, point: InteriorPoint) -> InteriorPoint:
     """`point` itself if no class has to move. Classes are alike if the equations still hold with them exchanged."""
     layout = model.layout
-    for response in latent_responses(layout):
+    for response in layout.latent:
         for chosen in _sets_of_populations(layout, response):
             moved: InteriorPoint | None = point
             while moved:

@@ -49,7 +49,7 @@ def with_constant_added(sample: Sample, amount: float) -> tuple[Sample, str]:
 
 def with_empty_cells_filled(sample: Sample) -> tuple[Sample, str]:
     """The 1/r of Grizzle, Starmer and Koch, or half an event."""
-    if sample.layout.design:
+    if not sample.covariance.has_likelihood:
         named = named_empty_cells(sample)
         message = f"`wald` cannot use a table with these empty cells, and a survey's are never filled: {named}"
         raise error("empty-cells", message, hint="use `ml`; or merge levels, or `exclude` structural zeros")

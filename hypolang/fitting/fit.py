@@ -14,10 +14,12 @@ from hypolang.compiler.restrictions import restrictions_beside
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.structure.explicit_tables import ExplicitTables
 from hypolang.compiler.system import System
+from hypolang.fitting.empty_cells import empty_count
+from hypolang.fitting.nested import difference
 from hypolang.fitting.recoding import Recoded, recoded
 from hypolang.fitting.tangent_space import TangentSpace, held_at_infinity, tangent_space_at
 from hypolang.numerics.linear.least_squares import LeastSquares
-from hypolang.numerics.programs.program import Program
+from hypolang.numerics.programs.program import Evaluation, Program
 from hypolang.numerics.tolerances import RANK_AT_FIT, RANK_IN_DOUBT
 from hypolang.records import record
 from hypolang.sampling.sampling_model import SamplingModel
@@ -109,7 +111,53 @@ class Fit:
 
     @cached_property
     def deviance(self) -> float:
-        return self.sampling.deviance(self.counts, self.expected)
+        return self.sampling.likelihood.deviance(self.counts, self.expected)
+
+    @property
+    def g2(self) -> float | None:
+        """The statistic against the saturated table, or None if that table's fit is out of reach."""
+        return self.deviance
+
+    def rise_from(self, wider: "Fit") -> float | None:
+        """Returns the G² of this fit within that of the model which it is given."""
+        return difference([self.deviance, wider.deviance])
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """None under a design, whose weighted likelihood is the probability of nothing."""
+        if not self.sampling.covariance.has_likelihood:
+            return None
+        return self.sampling.likelihood.log_likelihood(self.counts, self.p, self.sizes)
+
+    @property
+    def zeros(self) -> int:
+        """How many cells are fitted as zero, whether or not they are listed."""
+        return empty_count(self.sample) + len(self.sample.cells) - int(np.count_nonzero(self.p))
+
+    @property
+    def restrictions(self) -> int:
+        """The model's restrictions on what the sample lets be observed."""
+        return self.model.restrictions
+
+    def degrees_of_freedom(self, wider: "Fit | None" = None) -> int:
+        """Counts the restrictions that remain among the cells fitted as positive, less those of the `given` model."""
+        model, core = self.model, self.core or self
+        if core.p.all() and core.system.enumerates:
+            return max(core.restrictions_here() - (model.parent.restrictions if model.parent else 0), 0)
+        df = min(core.tangent.problem.df, model.restrictions)
+        if outer := core.model.parent:
+            df = min(df - min(core.tangent_of(outer.simplest).problem.df, outer.restrictions), model.df)
+        return max(df, 0)
+
+    def evaluated(self, system: System, p: Floats) -> Evaluation:
+        """Evaluates this fit's equations, or those of a model that it is given, at its parameters and the table p."""
+        b = self.interior.b if system is self.system else system.parameters_from(self.system, self.interior.b)
+        return system.program(self.cells).quickest.evaluate(p, b)
+
+    def tangent_of(self, system: System) -> TangentSpace:
+        """Linearises such a system on this fit's face, which is where a nested test's null distribution lives."""
+        at = self.evaluated(system, self.interior.p)
+        return tangent_space_at(at, self.p > 0, self.sampling, system.form == "linear")
 
     @cached_property
     def expected(self) -> Floats:

@@ -10,13 +10,14 @@ import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.compiler.model import Model
+from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import HypolangError, counted, error
 from hypolang.fitting.empty_cells import EmptyCellsError
 from hypolang.fitting.engines.engine import no_convergence
 from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.numerics.linear.least_squares import LeastSquares, Solution
 from hypolang.numerics.tolerances import RANK_AT_FIT
-from hypolang.sampling.covariance.linearised_design import SurveySampling
+from hypolang.sampling.covariance.sandwich import FullCovariance
 from hypolang.sampling.sampling_model import SamplingModel
 
 _STEPS = 500
@@ -35,29 +36,22 @@ def _check_design_df(model: Model, constraints: int, design_df: int) -> None:
         raise error("design-df", message, hint=_USE_ML)
 
 
-def refit_with_design(working: Fit) -> tuple[Fit, float]:
-    """The fit and its minimum, from the fit that ignores the design."""
-    sampling = working.sampling
-    assert isinstance(sampling, SurveySampling)
+def refit(working: Fit, sample: Sample) -> tuple[Fit, float]:
+    """Returns the fit to `sample` and its minimum, from the fit that ignores the sample's covariance."""
+    covariance = sample.covariance
+    assert isinstance(covariance, FullCovariance)
     assert working.at_data
-    _check_design_df(working.model, working.at_data.df, sampling.design.df)
-    sampling = replace(sampling, is_efficient=True)
-    problem, solution, b = _minimise(working, sampling)
-    if problem.df < working.at_data.df or solution.conflicts.any():
+    if covariance.df is not None:
+        _check_design_df(working.model, working.at_data.df, covariance.df)
+    efficient = sample.with_covariance(replace(covariance, is_efficient=True)).sampling_on(working.cells)
+    problem, solution, b = _minimise(working, efficient)
+    if covariance.df is not None and (problem.df < working.at_data.df or solution.conflicts.any()):
         raise _singular(problem.df, working.at_data.df)
-    fitted = working.counts / working.sizes + solution.shift
-    fit = replace(working, p=fitted, find_interior=lambda: InteriorPoint(fitted, b), at_data=problem)
-    fit.sampling = sampling
-    return fit, solution.minimum if problem.df else 0.0
-
-
-def refit_with_information(working: Fit) -> tuple[Fit, float]:
-    """The fit and its minimum with a saturated fit's covariance, from the fit that takes its table as observed."""
-    problem, solution, b = _minimise(working, working.sampling)
     if solution.conflicts.any():
         raise EmptyCellsError
     fitted = working.counts / working.sizes + solution.shift
-    fit = replace(working, p=fitted, find_interior=lambda: InteriorPoint(fitted, b), at_data=problem)
+    fit = replace(working, sample=sample, p=fitted, find_interior=lambda: InteriorPoint(fitted, b), at_data=problem)
+    fit.sampling = efficient
     return fit, solution.minimum if problem.df else 0.0
 
 

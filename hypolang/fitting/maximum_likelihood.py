@@ -1,10 +1,9 @@
 """The maximum-likelihood fit of a model, by the quickest engine that its structure allows."""
 
-from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.fitting.collapsing import collapse, expand
-from hypolang.fitting.engines.cell_sums import HIDDEN_CELLS
+from hypolang.fitting.engines.cell_sums import CELL_SUMS
 from hypolang.fitting.engines.engine import Failure, no_convergence
 from hypolang.fitting.engines.equations import EQUATIONS, PRIMAL_DUAL
 from hypolang.fitting.engines.explicit import EXPLICIT
@@ -18,7 +17,7 @@ from hypolang.fitting.fit import Fit
 from hypolang.fitting.verification import fault_of
 
 ENGINES = (
-    HIDDEN_CELLS,
+    CELL_SUMS,
     IPF,
     LOG_LINEAR,
     LINKS,
@@ -43,7 +42,7 @@ def _fit(model: Model, sample: Sample) -> Fit:
         return expand(maximum_likelihood(model.collapsed, collapse(sample, model.collapsed.layout)), model, sample)
     reasons = []
     for engine in ENGINES:
-        if engine.takes_sums == isinstance(model, HiddenModel) and engine.accepts(model):
+        if engine.takes_sums == model.hides_cells and engine.accepts(model):
             found = engine.fit(model, sample)
             if isinstance(found, Failure):
                 reasons.append(found.reason)

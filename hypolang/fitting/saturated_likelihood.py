@@ -5,13 +5,15 @@ cells are found one response at a time, so the table is never listed. The likeli
 of its derivatives bounds how far it can still rise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
 
 from hypolang.arrays import Floats, Ints, Sparse
 from hypolang.compiler.layout import Layout
+from hypolang.compiler.sample import Sample
 from hypolang.numerics.operations import sums_by
 from hypolang.numerics.tolerances import SAME_MINIMUM, SMALLEST_DIVISOR, VANISHED
 from hypolang.sampling.observation.patterns import UNSEEN, Patterns
@@ -22,6 +24,12 @@ _MOST_WORK = 2e8
 _LONGEST_LEAP = 3.0
 _ACCEPTED_GAP = 1e-2
 """The bound on the error is far from tight: the error itself is about its square."""
+
+
+def saturated_once(sample: Sample, layout: Layout, patterns: Patterns) -> Callable[[], float | None]:
+    """Returns what gives `saturated_deviance`, which all the models of the same responses share."""
+    key = "saturated", tuple(k for k in layout.summed if not layout.frame.responses[k].is_latent)
+    return sample.once(key, lambda: cache(partial(saturated_deviance, layout, patterns)))
 
 
 def saturated_deviance(layout: Layout, patterns: Patterns) -> float | None:

@@ -35,6 +35,18 @@ from hypolang.sampling.sampling_model import SamplingModel
 
 
 @record
+class Moves:
+    """Directions on a model, one a column."""
+
+    in_p: Floats
+    """Of the positive cells."""
+    in_b: Floats
+
+    def combined(self, weights: Floats) -> "Moves":
+        return Moves(self.in_p @ weights, self.in_b @ weights)
+
+
+@record
 class TangentSpace:
     """The model linearised on the cells `positive`.
 
@@ -50,6 +62,23 @@ class TangentSpace:
     substitution: Sparse | None = None
     at_infinity: Ints = field(default_factory=lambda: np.zeros(0, int))
     """Parameters that ran off with no cell vanishing. They are held there, as a vanishing cell is held at zero."""
+
+    errors: Moves | None = None
+    """A factor of the covariance, where that is not the one of `problem`, which then gives only ranks."""
+
+    @property
+    def parameter_factor(self) -> Floats:
+        """W, where W W' is the covariance of the parameters."""
+        return self.errors.in_b if self.errors else self.problem.parameter_factor
+
+    def _function_factors(self, by_cell: Matrix, by_parameter: Matrix) -> tuple[Matrix, Matrix, Floats]:
+        if self.errors is None:
+            return self.problem.function_factors(by_cell, by_parameter)
+        factor = to_dense(by_cell @ self.errors.in_p) + to_dense(by_parameter @ self.errors.in_b)
+        # What the model fixes has no variance, and what is left of it is rounding.
+        whole = row_norms(scale_columns(by_cell, self.problem.deviation)) ** 2
+        nothing = np.zeros((len(factor), 0))
+        return nothing, nothing, factor * (row_norms(factor) ** 2 > CANCELLATION * whole)[:, None]
 
     def covariance_of(self, by_cell: Matrix, by_log_zero: Sparse | None, by_parameter: Matrix) -> "FunctionCovariance":
         """Of functions with these derivatives in p, in the logs of vanishing cells, and in the parameters."""
@@ -67,7 +96,7 @@ class TangentSpace:
             by_parameter = np.pad(to_dense(by_parameter), ((0, 0), (0, len(self.loose))))
         null = self.problem.undetermined
         moves = np.abs(by_parameter @ null) > NULL_COMPONENT * (magnitudes(by_parameter) @ np.abs(null))
-        return FunctionCovariance(*self.problem.function_factors(by_cell, by_parameter), unheld | moves.any(1))
+        return FunctionCovariance(*self._function_factors(by_cell, by_parameter), unheld | moves.any(1))
 
 
 @record

@@ -15,9 +15,8 @@ from hypolang.arrays import Bools, Floats, Ints, Matrix
 from hypolang.compiler.hidden.observed_rank import is_unconstrained
 from hypolang.compiler.structure.hierarchy import Hierarchy
 from hypolang.compiler.structure.log_linear_form import LogLinear
-from hypolang.fitting.cell_sum_fit import HiddenFit
+from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.engines.ipf import margins
-from hypolang.fitting.engines.objectives import Likelihood
 from hypolang.fitting.fit import Fit
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import magnitudes, reciprocal, row_norms, scale_columns, sums_by
@@ -33,6 +32,7 @@ from hypolang.numerics.tolerances import (
     SMALLEST_PROBABILITY,
     VANISHING_COUNT,
 )
+from hypolang.sampling.likelihoods.likelihood import HalfDeviance
 
 _UNSEEN = 1e-4
 """An equation that is unmet by this many of its standard errors changes no statistic."""
@@ -40,20 +40,23 @@ _NOTED_ERROR, _FATAL_ERROR = 1e-3, 0.5
 """Errors that rounding could make in a statistic."""
 
 
-def fault_of(fit: Fit, criterion: Callable[[Floats, Floats, float], Objective] = Likelihood) -> str | None:
-    """Why the fit cannot be reported as the minimum of `criterion`, if so. A fit that passes may be given a note."""
-    if fault := _table_fault(fit, criterion is Likelihood):
+def fault_of(fit: Fit, criterion: Callable[[Floats, Floats, float], Objective] | None = None) -> str | None:
+    """Says why the fit is not the minimum of `criterion`, which by default is its likelihood's objective.
+
+    A fit that passes may be given a note.
+    """
+    if fault := _table_fault(fit, criterion is None):
         return fault
-    if isinstance(fit, HiddenFit) and (fault := _sums_fault(fit)):
+    if isinstance(fit, CellSumFit) and (fault := _sums_fault(fit)):
         return fault
-    model, objective = fit.model, criterion(fit.counts, fit.sizes, 0.0)
-    if criterion is Likelihood and model.hierarchy and model.hierarchy.exists.all():
+    model, objective = fit.model, (criterion or fit.sample.likelihood.objective)(fit.counts, fit.sizes, 0.0)
+    if criterion is None and model.hierarchy and model.hierarchy.exists.all():
         return _hierarchy_fault(fit, model.hierarchy)
     with np.errstate(all="ignore"):
         equations = _Equations(fit)
         if not equations.hold:
             return "the table does not satisfy the equations"
-        if criterion is Likelihood and model.log_linear:
+        if criterion is None and model.log_linear:
             return _log_linear_fault(fit, model.log_linear)
         return _Lagrangian(fit, equations, objective).fault()
 
@@ -70,7 +73,7 @@ def _table_fault(fit: Fit, by_likelihood: bool) -> str | None:
     return None
 
 
-def _sums_fault(fit: HiddenFit) -> str | None:
+def _sums_fault(fit: CellSumFit) -> str | None:
     """The expected counts meet the other checks. They cannot show what a cell at zero would gain by leaving it."""
     if not (fit.posterior.chances > 0).all():
         return "an observation has no probability"
@@ -150,7 +153,7 @@ class _Lagrangian:
         if abs(self.by_p @ (fit.p - at.p)) > self.tolerance + barrier + error:
             return "with its vanishing cells at zero, the table does not satisfy the equations"
         if error > _NOTED_ERROR + self.tolerance:
-            statistic = "G²" if isinstance(self.objective, Likelihood) else "the statistic"
+            statistic = "G²" if isinstance(self.objective, HalfDeviance) else "the statistic"
             fit.notes.append(f"The equations are met only to rounding, which could move {statistic} by {error:.1g}.")
         return None
 

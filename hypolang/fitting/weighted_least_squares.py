@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from hypolang.arrays import Floats
-from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.restrictions import generic_points
 from hypolang.compiler.sample import Sample
@@ -15,9 +14,9 @@ from hypolang.fitting.empty_cells import EmptyCellsError, empty_count
 from hypolang.fitting.engines.constrained import ConstrainedSearch
 from hypolang.fitting.engines.engine import no_convergence
 from hypolang.fitting.engines.explicit import fit_explicit
-from hypolang.fitting.engines.objectives import Likelihood, Neyman, Quadratic
+from hypolang.fitting.engines.objectives import Neyman, Quadratic
 from hypolang.fitting.fit import Fit, InteriorPoint
-from hypolang.fitting.full_covariance import refit_with_design, refit_with_information
+from hypolang.fitting.full_covariance import refit
 from hypolang.fitting.starts.multistart import start_count
 from hypolang.fitting.verification import fault_of
 from hypolang.numerics.linear.least_squares import LeastSquares
@@ -25,8 +24,8 @@ from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.programs.program import Evaluation
 from hypolang.numerics.tolerances import RANK_AFTER_SOLVE, RANK_AT_FIT
 from hypolang.records import record
-from hypolang.sampling.covariance.saturated_information import Information
-from hypolang.sampling.likelihoods.multinomial import Multinomial
+from hypolang.sampling.covariance.covariance import Covariance
+from hypolang.sampling.covariance.sandwich import FullCovariance
 
 
 @record
@@ -47,34 +46,20 @@ class Linearised:
 
 
 def linearise(model: Model, sample: Sample) -> Linearised:
-    compute = _with_design if sample.layout.design else _linearise
-    if isinstance(sample.layout.sampling, Information):
-        compute = _with_information
+    compute = _with_full_covariance if isinstance(sample.covariance, FullCovariance) else _linearise
     return sample.once((model, "wald"), lambda: compute(model, sample))
 
 
-def _with_design(model: Model, sample: Sample) -> Linearised:
-    working = _linearise(model, sample)
+def _with_full_covariance(model: Model, sample: Sample) -> Linearised:
+    working = _linearise(model, sample.with_covariance(Covariance()))
     if not working.unique:
         message = (
             f"Wald's statistic has no unique value, as the constraints have rank {working.rank} at the data but "
-            f"{working.df} on the model; the minimum χ₁² that stands in for it does not hold under a survey design"
+            f"{working.df} on the model; the minimum χ₁² that stands in for it needs independent, complete subjects"
         )
-        raise error("sampling-mismatch", message, hint="use `ml`, or write the hypothesis with parameters")
-    fit, minimum = refit_with_design(working.fit)
-    return replace(working, fit=fit, minimum=minimum)
-
-
-def _with_information(model: Model, sample: Sample) -> Linearised:
-    plain = Sample(Cells(replace(sample.layout, sampling=Multinomial), sample.cells.numbers), sample.counts)
-    working = _linearise(model, plain)
-    if not working.unique:
-        message = (
-            f"Wald's statistic has no unique value, as the constraints have rank {working.rank} at the saturated fit "
-            f"but {working.df} on the model"
-        )
-        raise error("method-mismatch", message, hint="use `ml`, or write the hypothesis with parameters")
-    fit, minimum = refit_with_information(replace(working.fit, sample=sample))
+        code = "sampling-mismatch" if sample.covariance.df else "method-mismatch"
+        raise error(code, message, hint="use `ml`, or write the hypothesis with parameters")
+    fit, minimum = refit(working.fit, sample)
     return replace(working, fit=fit, minimum=minimum)
 
 
@@ -143,7 +128,11 @@ def _by_likelihood(model: Model, sample: Sample) -> list[InteriorPoint]:
         return []
     try:
         found = fit_explicit(
-            model.explicit, Likelihood, sample.counts, sample.counts == 0, sample.cells.sampling.cell_sizes
+            model.explicit,
+            sample.likelihood.objective,
+            sample.counts,
+            sample.counts == 0,
+            sample.cells.sampling.cell_sizes,
         )
     except HypolangError:
         return []

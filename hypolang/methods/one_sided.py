@@ -10,7 +10,6 @@ import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.compiler.compiler import Compiler
-from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.inequalities import Inequalities
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
@@ -69,7 +68,7 @@ class OneSided:
             add_second_opinion(outcome, lambda _, own: self.test("ml", own), self.boundaries[weakest], sample)
         if len(each) > 1:
             outcome.notes.append(f"The least evidence is for `{self.inequalities.text(weakest)}`, which gives z.")
-        if isinstance(model := self.boundaries[0], HiddenModel) and model.latent and model.parent:
+        if self.boundaries[0].latent and self.boundaries[0].parent:
             outcome.notes.append(_EXCHANGED_CLASSES)
         return outcome
 
@@ -93,15 +92,15 @@ class OneSided:
         outcome = Outcome(statistics, 1, notes=notes, warnings=equality.warnings)
         outcome.distributions = dict.fromkeys(statistics, Confidence.of(equality.fit.sample).distribution)
         outcome.beside = equality.beside
-        if design := equality.fit.sample.layout.design:
-            outcome.measures = {"design_effect": equality.measures.get("design_effect"), "t_df": design.df}
+        if df := equality.fit.sample.covariance.df:
+            outcome.measures = {"design_effect": equality.measures.get("design_effect"), "t_df": df}
         return outcome
 
     def signs(self, method: str, sample: Sample) -> Floats:
         """For each instance, 1 if the method's estimate under the wider model satisfies it, and -1 if not."""
         inequalities, by_likelihood = self.inequalities, method in ("ml", "score")
         wider = inequalities.face(frozenset())
-        if isinstance(wider, HiddenModel):
+        if wider.hides_cells:
             # For `wald`, the sample is by now the saturated fit.
             fit = fit_by(method, wider if by_likelihood else wider.listed or wider, sample)
             if by_likelihood:

@@ -5,16 +5,15 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from hypolang.compiler.compiler import Compiler
-from hypolang.compiler.hidden.pattern_sample import hides_cells
 from hypolang.compiler.inequalities import has_inequalities
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, HypolangError, error
 from hypolang.inference.outcome import Outcome
-from hypolang.methods.hidden_tests import not_with_hidden
 from hypolang.methods.one_sided import OneSided
 from hypolang.methods.ordered import Order, OrderTest
 from hypolang.methods.registry import METHODS
+from hypolang.methods.suitability import require_suitable
 from hypolang.semantics.checked import Hypothesis
 
 Question: TypeAlias = Model | OneSided | OrderTest
@@ -51,9 +50,8 @@ class Questions:
 
     def _compile(self, hypothesis: Hypothesis) -> Question:
         given, layout = hypothesis.given, self.compiler.layout
-        if hides_cells(layout) and any(has_inequalities(each) and not each.is_show for each in hypothesis.lineage):
-            hint = "`show` makes a one-sided test, and an estimate's interval shows how far an inequality holds"
-            raise not_with_hidden("a fit under inequalities works from the count of each cell", hint)
+        if layout.sampling.observation.hides_cells:
+            require_suitable(layout.sampling.choices, hypothesis)
         if given and has_inequalities(given):
             if hypothesis.is_show:
                 message = (

@@ -10,10 +10,10 @@ from hypolang.inference.statistics.distributions import FDistribution
 from hypolang.numerics.tolerances import NEGLIGIBLE
 
 
-def adjusted_wald(outcome: Outcome, fits: list[Fit], design_df: int) -> Outcome:
-    """Puts (ν - df + 1) W / (ν df) before Wald's W. `fits` are of the hypothesis and of the model that it is given."""
-    statistic, df = outcome.statistics["wald"]
-    assert statistic is not None
+def adjusted_wald(outcome: Outcome, fits: list[Fit]) -> Outcome:
+    """Puts (ν - df + 1) W / (ν df) before Wald's W."""
+    (statistic, df), design_df = outcome.statistics["wald"], fits[0].sample.covariance.df
+    assert statistic is not None and design_df is not None
     error_df = design_df - df + 1
     adjusted = statistic * error_df / (design_df * df) if df else 0.0
     outcome.statistics = {"adjusted_f": (adjusted, df), **outcome.statistics}
@@ -24,14 +24,14 @@ def adjusted_wald(outcome: Outcome, fits: list[Fit], design_df: int) -> Outcome:
     return outcome
 
 
-def rao_scott(outcome: Outcome, design_df: int) -> Outcome:
+def rao_scott(outcome: Outcome, fits: list[Fit]) -> Outcome:
     """From the test by `ml` of the weighted table: X² / Σδ on F(d, d ν), where d = (Σδ)² / Σδ²."""
-    assert outcome.fit
-    pearson, df = outcome.statistics["pearson"]
+    (pearson, df), design_df = outcome.statistics["pearson"], fits[0].sample.covariance.df
+    assert design_df is not None
     outcome.statistics, outcome.measures = {"rao_scott": (0.0, df)}, {}
     if not df:
         return outcome
-    effects = design_effects(outcome.fit, df)
+    effects = design_effects(fits[0], df)
     if effects is None:
         outcome.statistics["rao_scott"], outcome.warnings = (None, df), []
         outcome.notes.append("There is no test of fit, as the constraints are too many for their design effects.")
@@ -50,10 +50,10 @@ def rao_scott(outcome: Outcome, design_df: int) -> Outcome:
 def _refer_to_f(outcome: Outcome, distribution: FDistribution, design_effect: float) -> None:
     outcome.distributions[next(iter(outcome.statistics))] = distribution
     outcome.measures |= {"design_effect": design_effect, "f_df": distribution.df, "f_error_df": distribution.error_df}
-    outcome.warnings = list(map(_without_simulation, outcome.warnings))
+    outcome.warnings = list(map(_speaking_of_f, outcome.warnings))
 
 
-def _without_simulation(found: Diagnostic) -> Diagnostic:
+def _speaking_of_f(found: Diagnostic) -> Diagnostic:
     if found.code != "small-sample":
         return found
-    return replace(found, message=found.message.replace("chi-square", "F"), hint="merge the sparse levels")
+    return replace(found, message=found.message.replace("chi-square", "F"))

@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 
-from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
-from hypolang.compiler.sample import Sample
-from hypolang.inference.outcome import Batch, Outcome, Test
-from hypolang.methods import bianova, canonical, catanova, cmh, cochran, friedman, hidden_tests, minchi, ml, score, wald
+from hypolang.inference.outcome import Batch, Test
+from hypolang.methods import bianova, canonical, catanova, cmh, cochran, friedman, minchi, ml, score, wald
 from hypolang.records import value_record
 
 
@@ -20,14 +18,10 @@ class Method:
     """What gives the non-centrality from a table of expected counts, if `test` itself does not."""
 
 
-def _or_hidden(usual: Test, hidden: Callable[[HiddenModel, Sample], Outcome]) -> Test:
-    return lambda model, sample: hidden(model, sample) if isinstance(model, HiddenModel) else usual(model, sample)
-
-
 METHODS = {
-    "wald": Method(_or_hidden(wald.wald, hidden_tests.hidden_wald)),
+    "wald": Method(wald.wald),
     "minchi": Method(minchi.minchi),
-    "ml": Method(_or_hidden(ml.ml, hidden_tests.hidden_ml)),
+    "ml": Method(ml.ml),
     "score": Method(score.score),
     "canonical": Method(canonical.canonical, canonical.batch),
     "bianova": Method(bianova.bianova, bianova.batch),

@@ -4,6 +4,7 @@ from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.fitting.minimum_chi_square import minimum_chi_square, neyman
 from hypolang.fitting.nested import difference
+from hypolang.fitting.saturated_table import require_identified
 from hypolang.fitting.weighted_least_squares import linearise
 from hypolang.inference.outcome import Outcome
 from hypolang.inference.statistics.linearised_tests import (
@@ -13,15 +14,16 @@ from hypolang.inference.statistics.linearised_tests import (
     warnings_of,
     with_empty_cell_rules,
 )
+from hypolang.methods.adjustments import adjusted
 from hypolang.methods.ml import ml
-from hypolang.methods.rao_scott import adjusted_wald
 
 
 def wald(model: Model, sample: Sample) -> Outcome:
-    return with_empty_cell_rules(compare_by_wald, ml, model, sample)
+    return with_empty_cell_rules(_compare, ml, model, sample)
 
 
-def compare_by_wald(model: Model, sample: Sample) -> Outcome:
+def _compare(model: Model, sample: Sample) -> Outcome:
+    require_identified(model, sample)
     models = [model, *([model.parent] if model.parent else [])]
     linear = [linearise(each, sample) for each in models]
     df = nested_df(linear)
@@ -31,6 +33,7 @@ def compare_by_wald(model: Model, sample: Sample) -> Outcome:
         minima = [neyman(fit) for fit in fits]
         notes.append(f"This is the minimum χ₁² statistic, as Wald's has no unique value: {ranks_differ(linear)}.")
     notes += dict.fromkeys(note for fit in fits for note in fit.notes)
-    warnings, design = warnings_of(linear[0]), sample.layout.design
-    outcome = Outcome({"wald": (difference(minima), df)}, model.df, fits[0], notes=notes, warnings=warnings)
-    return adjusted_wald(outcome, fits, design.df) if design else outcome
+    outcome = Outcome(
+        {"wald": (difference(minima), df)}, model.df, fits[0], notes=notes, warnings=warnings_of(linear[0])
+    )
+    return adjusted("wald", outcome, fits)

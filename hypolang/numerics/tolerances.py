@@ -71,6 +71,8 @@ NEGLIGIBLE_SHARE = 1e-3
 # Convergence. The Newton decrement is about the fall in the statistic that remains, so these are in units of χ².
 FIRST_BARRIER = 1e-2
 """The count put in each empty cell while starts are compared, as a share of the smallest observed count or of one."""
+SECOND_BARRIER = 1e-4
+"""The barrier with which the best starts go on along the central path."""
 BARRIER_ACCURACY = 1e-4
 """On the central path, the decrement wanted as a share of the barrier."""
 ROUGHLY_CONVERGED = 1e-2

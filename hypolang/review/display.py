@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from hypolang.diagnostics import printable
-from hypolang.review.records import Difference, Explanation
+from hypolang.review.records import DifferenceRecord, ExplanationRecord
 from hypolang.review.sections import Row, Section, sections_of
 
 _WIDTH, _MARGIN, _INDENT = 100, 13, 2
@@ -20,7 +20,7 @@ _STYLE = """<style>
 </style>"""
 
 
-def as_text(found: Explanation | Difference) -> str:
+def as_text(found: ExplanationRecord | DifferenceRecord) -> str:
     """Without the diagnostics, which the command line sends to standard error."""
     return "\n\n".join("\n".join(_lines(section)) for section in sections_of(found))
 
@@ -43,7 +43,7 @@ def _shortened(row: Row) -> str:
     return row.text if row.label is None or len(row.text) <= _LONGEST_ROW else f"{row.text[:_LONGEST_ROW]}…"
 
 
-def as_html(found: Explanation | Difference) -> str:
+def as_html(found: ExplanationRecord | DifferenceRecord) -> str:
     messages = [
         Row(f"{one.message}; {one.hint}" if one.hint else one.message, one.severity) for one in found.diagnostics
     ]

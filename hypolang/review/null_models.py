@@ -7,10 +7,10 @@ import numpy as np
 
 from hypolang.compiler.compiler import Compiler
 from hypolang.compiler.families import Family, populations_in
-from hypolang.compiler.hidden.pattern_sample import hides_cells
 from hypolang.compiler.inequalities import has_inequalities
 from hypolang.compiler.layout import Layout
 from hypolang.compiler.model import Model
+from hypolang.compiler.sample import stated_sampling
 from hypolang.review.records import Kind
 from hypolang.semantics.checked import Hypothesis
 
@@ -52,11 +52,12 @@ def spread_members(family: Family, most: int) -> Iterator[tuple[Compiler, Hypoth
 def comparing_compiler(compiler: Compiler) -> Compiler:
     """For the complete table, without a survey's design. Latent variables count as observed, if it can be listed."""
     layout, spec = compiler.layout, compiler.layout.frame.spec
-    if not (layout.design or hides_cells(layout)):
+    if not (layout.sampling.covariance.df or layout.sampling.observation.hides_cells):
         return compiler
     if layout.size <= _MOST_LISTED:
         spec = replace(spec, variables=tuple(replace(variable, is_latent=False) for variable in spec.variables))
-    return Compiler(Layout(replace(layout.frame, spec=spec), layout.populations, layout.sizes, layout.excluded))
+    frame = replace(layout.frame, spec=spec)
+    return Compiler(Layout(frame, layout.populations, layout.sizes, layout.excluded, sampling=stated_sampling(spec)))
 
 
 def lowered(compiler: Compiler, hypothesis: Hypothesis) -> Model:

@@ -1,39 +1,12 @@
 """What `explain` and `diff` found, as data. docs/review.md describes each key of the JSON."""
 
-import json
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 from hypolang.diagnostics import Diagnostic
 
 Basis = Literal["exact", "numerical"]
 Kind = Literal["equality", "order", "against_order", "show"]
-
-
-class _Document:
-    def to_json(self) -> str:
-        """Returns the document that `--json` prints."""
-        record = self._record
-        found = [
-            {"severity": one.severity, "code": one.code, "message": one.message, "hint": one.hint}
-            for one in record.diagnostics
-        ]
-        return json.dumps({"format": 1, **asdict(replace(record, diagnostics=[])), "diagnostics": found}, indent=2)
-
-    def __repr__(self) -> str:
-        from hypolang.review.display import as_text
-
-        return "\n\n".join([as_text(self._record), *map(str, self._record.diagnostics)])
-
-    def _repr_html_(self) -> str:
-        from hypolang.review.display import as_html
-
-        return as_html(self._record)
-
-    @property
-    def _record(self) -> "Explanation | Difference":
-        assert isinstance(self, Explanation | Difference)
-        return self
 
 
 @dataclass
@@ -118,20 +91,8 @@ class HypothesisRecord(AnalysisRecord):
     terms: list[SingleTest] | None = None
 
 
-@dataclass(repr=False)
-class Explanation(_Document):
-    """What each hypothesis and estimate of a spec means. It prints as `hypolang explain` does.
-
-    Attributes:
-        sampling: How the counts are taken to have arisen, in words.
-        variables: Each with its `name`, `column`, `role`, `size` and `levels`.
-        definitions: The scores, `let` statements and measures in use.
-        notes: On cells that are left out, and on what is assumed.
-        hypotheses: Each with its `name`, `claim`, `df`, `df_formula` and the other keys of the JSON.
-        estimates: Each with its `name`, `claim` and `instances`.
-        diagnostics: The warnings, and the errors of analyses that do not compile.
-    """
-
+@dataclass
+class ExplanationRecord:
     sampling: str
     variables: list[VariableRecord]
     definitions: list[str]
@@ -169,18 +130,8 @@ class HypothesisComparison(Comparison):
     df_change_formula: str | None = None
 
 
-@dataclass(repr=False)
-class Difference(_Document):
-    """How the meanings of two specs differ. It prints as `hypolang diff` does.
-
-    Attributes:
-        changed: False only if the meaning is known to be the same.
-        changes: What differs outside the analyses, each with its `kind`, `message` and `changes_meaning`.
-        hypotheses: Each with its `name`, `relation`, `notes` and the other keys of the JSON.
-        estimates: Likewise.
-        diagnostics: The warnings, and the errors of analyses that do not compile.
-    """
-
+@dataclass
+class DifferenceRecord:
     changed: bool
     changes: list[Change]
     hypotheses: list[HypothesisComparison]

@@ -8,8 +8,8 @@ from hypolang.review.records import (
     AnalysisRecord,
     Arithmetic,
     Comparison,
-    Difference,
-    Explanation,
+    DifferenceRecord,
+    ExplanationRecord,
     HypothesisComparison,
     HypothesisRecord,
     LeftOut,
@@ -41,12 +41,12 @@ class Section:
     title: str | None = None
 
 
-def sections_of(found: Explanation | Difference) -> list[Section]:
-    sections = _explanation(found) if isinstance(found, Explanation) else _difference(found)
+def sections_of(found: ExplanationRecord | DifferenceRecord) -> list[Section]:
+    sections = _explanation(found) if isinstance(found, ExplanationRecord) else _difference(found)
     return [section for section in sections if section.rows]
 
 
-def _explanation(found: Explanation) -> Iterator[Section]:
+def _explanation(found: ExplanationRecord) -> Iterator[Section]:
     variables = (Row(_variable(one), indented=True) for one in found.variables)
     yield Section([Row(found.sampling), *variables, *map(Row, found.notes)])
     yield Section(_field("with", found.definitions, most=len(found.definitions)))
@@ -166,7 +166,7 @@ def _links(links: Sequence[Link]) -> list[str]:
     return [listing(names, most=12)] if names else []
 
 
-def _difference(found: Difference) -> Iterator[Section]:
+def _difference(found: DifferenceRecord) -> Iterator[Section]:
     yield Section([Row(change.message, change.kind) for change in found.changes])
     records = [*found.hypotheses, *found.estimates]
     yield Section([row for record in records for row in _comparison(record)])
@@ -175,7 +175,7 @@ def _difference(found: Difference) -> Iterator[Section]:
     yield Section([*([Row(compared)] if tables else []), Row(_verdict(found))])
 
 
-def _verdict(found: Difference) -> str:
+def _verdict(found: DifferenceRecord) -> str:
     relations = {record.relation for record in (*found.hypotheses, *found.estimates)}
     if any(change.changes_meaning for change in found.changes) or relations - {"same", "unknown"}:
         return "The meaning has changed."

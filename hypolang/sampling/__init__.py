@@ -1,1 +1,1 @@
-"""How the counts arose: the totals that are fixed, the covariance, the likelihood and random draws."""
+"""How the counts arose, as three independent choices: a likelihood, an observation and a covariance."""

@@ -7,7 +7,7 @@ the data are read.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 from hypolang.diagnostics import Diagnostic, Source, Span
 from hypolang.levels import Levels
@@ -308,6 +308,9 @@ class DataFile(Node):
 class SurveyColumns(Node):
     """`sampling weights w, strata s, clusters c`, with at least one of the three."""
 
+    choices: ClassVar[tuple[str, ...]] = ("survey",)
+    """The names under which `sampling/combinations.py` lists what it refuses."""
+
     weights: str | None
     strata: str | None
     clusters: str | None
@@ -316,6 +319,8 @@ class SurveyColumns(Node):
 @record
 class PoissonColumns(Node):
     """`sampling poisson`. Every variable is then a factor, and `rate` is a `Probability` with no event."""
+
+    choices: ClassVar[tuple[str, ...]] = ("poisson",)
 
     exposure: str | None
 

@@ -8,13 +8,12 @@ import math
 import numpy as np
 
 from hypolang.arrays import Floats
-from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.hidden.pattern_sample import PatternSample
 from hypolang.compiler.hidden.product_cells import tables_of
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import HypolangError, error
-from hypolang.fitting.cell_sum_fit import HiddenFit
-from hypolang.fitting.saturated_table import hidden_fit
+from hypolang.fitting.cell_sum_fit import CellSumFit
+from hypolang.fitting.saturated_table import cell_sum_fit
 from hypolang.methods.one_sided import OneSided
 from hypolang.methods.questions import Question, models_of
 from hypolang.methods.registry import METHODS
@@ -29,8 +28,7 @@ _THE_DATA = -1.0
 
 def bootstrap(question: Question, instance: int, method: str, names: list[str], sample: Sample) -> Reference:
     model = models_of(question)[instance]
-    assert isinstance(model, HiddenModel)
-    fit = hidden_fit(model, sample)
+    fit = cell_sum_fit(model, sample)
     patterns = fit.sums.patterns
     if model.layout.frame.spec.zeros.rule == "add":
         message = "with missing or latent responses, tables cannot be simulated under `zeros add`"
@@ -56,7 +54,7 @@ class _Replicates:
     instance: int
     method: str
     names: list[str]
-    fit: HiddenFit
+    fit: CellSumFit
     sample: Sample
 
     def statistics(self, seeds: Floats) -> Floats:
@@ -77,7 +75,7 @@ class _Replicates:
         return [outcome.statistics.get(name, (None, 0))[0] for name in self.names]
 
 
-def _drawn(fit: HiddenFit, rng: np.random.Generator) -> Patterns:
+def _drawn(fit: CellSumFit, rng: np.random.Generator) -> Patterns:
     """The subjects of each stratum, shared out among the levels of one conditional table after another."""
     layout, patterns, p = fit.model.layout, fit.sums.patterns, np.append(fit.p, 0)
     source = patterns.strata[0]

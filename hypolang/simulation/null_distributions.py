@@ -23,7 +23,6 @@ from hypolang.methods.one_sided import OneSided
 from hypolang.methods.questions import Question, models_of
 from hypolang.numerics.tolerances import NEGLIGIBLE, SOLVE_NOISE
 from hypolang.records import record, value_record
-from hypolang.sampling.covariance.linearised_design import not_under_design
 from hypolang.simulation.procedure import Procedure, cells_to_fill
 from hypolang.simulation.question_procedures import procedure_for
 from hypolang.simulation.samplers.convolution import Convolution
@@ -63,9 +62,6 @@ class Null:
     """`observed` as the method saw it, after `zeros add`."""
 
     def __post_init__(self) -> None:
-        if self.observed.layout.design:
-            what = "exact and simulated p-values take the subjects as independent and equally weighted"
-            raise not_under_design(what, "quote the F test, which allows for the number of clusters")
         if np.abs(self.observed.counts - self._counts).max(initial=0) > NEGLIGIBLE:
             hint = "weights and proportions have no sampling distribution to draw from; give the counts as observed"
             raise error("fractional-counts", "exact and simulated p-values need whole-number counts", hint=hint)

@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 
 from hypolang.arrays import Floats
-from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, HypolangError, counted, warning
 from hypolang.methods.questions import Question, models_of
 from hypolang.numerics.tolerances import ZERO_STATISTIC
 from hypolang.results import Message, Result, Simulation, Statistic
+from hypolang.sampling.combinations import require_allowed
 from hypolang.simulation.cell_sum_bootstrap import bootstrap
 from hypolang.simulation.null_distributions import Null, Reference
 from hypolang.simulation.plan import Plan
@@ -33,7 +33,10 @@ def add_p_values(
     if result.df_nominal == 0:
         return
     names, count = list(result.statistics), len(models_of(question))
-    if isinstance(models_of(question)[0], HiddenModel):
+    require_allowed(
+        models_of(question)[0].choices, *["--replicates"] * bool(plan.replicates), *["--exact"] * plan.exact
+    )
+    if models_of(question)[0].hides_cells:
         if plan.replicates:
             references = [bootstrap(question, instance, result.method, names, sample) for instance in range(count)]
             _add_simulated(result, [_Comparison(reference, plan, announce) for reference in references])

@@ -18,8 +18,7 @@ from hypolang.methods.ordered import OrderTest
 from hypolang.methods.questions import Question, models_of
 from hypolang.numerics.tolerances import NEGLIGIBLE
 from hypolang.results import PowerResult, Simulation
-from hypolang.sampling.covariance.linearised_design import not_under_design
-from hypolang.sampling.likelihoods.multinomial import Multinomial
+from hypolang.sampling.likelihoods.multinomial import supports
 from hypolang.semantics.checked import Hypothesis
 from hypolang.simulation.approximate_power import Approximation, approximate
 from hypolang.simulation.plan import LARGEST_SAMPLE, Plan, PowerRequest
@@ -46,14 +45,6 @@ class PowerAnalysis:
     _results: dict[int, PowerResult] = field(default_factory=dict)
     _too_small: set[int] = field(default_factory=set)
     _failed: dict[int, float] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        if self.truth.layout.design:
-            hint = "find n without `sampling`, and multiply it by the design effect that `run` reports"
-            raise not_under_design("power is worked out for independent subjects", hint)
-        if self.truth.layout.has_rates and self.request.plan.exact:
-            message = "Poisson counts have no fixed totals, so their tables cannot be listed"
-            raise error("sampling-mismatch", message, hint="`--replicates 10000` simulates the power")
 
     def results(self) -> list[PowerResult]:
         target = self.request.target
@@ -180,7 +171,7 @@ class PowerAnalysis:
         cells, procedure = self._sized(sizes)
         sampling, draw = cells.sampling, partial(cells.sampling.draw, self._p)
         procedure.prepare(list(result.statistics), sampling.cell_sizes * self._p, draw, self.request.alpha)
-        tables = Multinomials(sampling.supports(self._p), self._p) if isinstance(sampling, Multinomial) else None
+        tables = None if has_rates else Multinomials(supports(self._p, sampling.population, sampling.sizes), self._p)
         if not (plan.exact or plan.replicates):
             plan = _affordable(plan, tables, procedure.slow_share(draw(np.random.default_rng(0), _SURVEYED)))
             result.notes.append("With empty cells the large-sample approximation fails, so it is not used.")

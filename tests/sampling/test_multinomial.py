@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hypolang.sampling.likelihoods.multinomial import Multinomial, deviance
+from hypolang.sampling.likelihoods.likelihood import deviance
+from hypolang.sampling.sampling_model import Sampling
 
-SAMPLING = Multinomial(np.arange(5), np.array([0, 0, 0, 1, 1]), np.array([40.0, 10.0]))
+SAMPLING = Sampling().on(np.arange(5), np.array([0, 0, 0, 1, 1]), np.array([40.0, 10.0]))
 P = np.array([0.2, 0.3, 0.5, 0.9, 0.1])
 
 
@@ -20,7 +21,7 @@ def test_deviance():
         for p in (counts / SAMPLING.cell_sizes, P)
         for own, n in ((slice(3), 40), (slice(3, 5), 10))
     )
-    assert SAMPLING.deviance(counts, expected) == pytest.approx(2 * np.dot(list(parts), [1, 1, -1, -1]))
+    assert SAMPLING.likelihood.deviance(counts, expected) == pytest.approx(2 * np.dot(list(parts), [1, 1, -1, -1]))
 
 
 def test_draws_keep_the_totals():

@@ -11,7 +11,6 @@ from typing import TypeAlias
 
 from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.hidden.parameter_links import link_equations
-from hypolang.compiler.hidden.pattern_sample import PatternLayout, hides_cells
 from hypolang.compiler.hidden.product_cells import PROBABILITIES, ProductLayout
 from hypolang.compiler.hidden.product_terms import (
     Names,
@@ -54,7 +53,7 @@ class _Product:
 
 
 def is_hidden(layout: Layout, hypothesis: Hypothesis, parent: Model | None) -> bool:
-    if hides_cells(layout) or isinstance(parent, HiddenModel):
+    if layout.sampling.observation.hides_cells or (parent and parent.hides_cells):
         return True
     if parent or layout.size <= _LARGEST_LISTED_MIXTURE or layout.frame.spec.sampling is not None:
         return False
@@ -127,7 +126,7 @@ def _plan(layout: Layout, lineage: Sequence[Hypothesis]) -> tuple[Layout, _Produ
     if not has_latent and base.size <= PROBABILITIES.most:
         return base, None
     # Other responses tell of the missing ones. If none is missing, the likelihood has a factor for them alone.
-    missing = layout.missing if isinstance(layout, PatternLayout) else frozenset()
+    missing = layout.sampling.observation.missing
     if missing <= set(unused) and any(not responses[k].is_latent for k in base.kept if k not in unused):
         base = layout.summed_over(tuple(unused))
     forms = _forms(base, lineage, is_listable=base.size <= PROBABILITIES.most)

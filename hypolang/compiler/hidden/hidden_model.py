@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from hypolang.compiler.hidden.observed_rank import GenericPoint, Observable, log_tangents, points_of
-from hypolang.compiler.hidden.pattern_sample import latent_responses
 from hypolang.compiler.hidden.product_cells import ProductLayout, transferred
 from hypolang.compiler.hidden.product_terms import ProductForm
 from hypolang.compiler.model import Model
@@ -27,18 +26,7 @@ class HiddenModel(Model):
     forms: tuple[ProductForm, ...] = ()
     """Those of the equations that the product satisfies."""
 
-    @cached_property
-    def hierarchy(self) -> None:
-        """The structures that other engines use belong to the complete table, and are those of `listed`."""
-
-    @cached_property
-    def log_linear(self) -> None: ...
-
-    @cached_property
-    def linked(self) -> None: ...
-
-    @cached_property
-    def explicit(self) -> None: ...
+    hides_cells = True
 
     @cached_property
     def listed(self) -> Model | None:
@@ -53,10 +41,6 @@ class HiddenModel(Model):
     def shares_cells(self) -> bool:
         """Whether the model that it is given, if any, has the same cells and parameters."""
         return self.parent is None or self.parent.layout is self.layout
-
-    @property
-    def latent(self) -> list[str]:
-        return [self.layout.frame.responses[k].name for k in latent_responses(self.layout)]
 
     @cached_property
     def points(self) -> list[GenericPoint]:

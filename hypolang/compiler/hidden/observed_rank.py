@@ -12,7 +12,6 @@ import numpy as np
 from scipy import linalg
 
 from hypolang.arrays import Bools, Floats, Ints
-from hypolang.compiler.hidden.pattern_sample import latent_responses
 from hypolang.compiler.hidden.product_cells import PROBABILITIES, ProductLayout, tables_of
 from hypolang.compiler.layout import Layout
 from hypolang.compiler.restrictions import faces_approached, generic_points
@@ -108,7 +107,7 @@ class Observable:
     """What can be observed of a table, on everyone or in the patterns of a sample."""
 
     def __init__(self, layout: Layout, patterns: Patterns | None = None) -> None:
-        self.layout, latent = layout, latent_responses(layout)
+        self.layout, latent = layout, layout.latent
         whole = np.array([k in layout.kept and k not in latent for k in range(len(layout.response_shape))])
         self._seen = [whole[None]] * len(layout.populations) if patterns is None else _widest(patterns)
         self.is_whole = all((seen == whole).all() for seen in self._seen)
@@ -130,11 +129,11 @@ class Observable:
                 rows.append(np.column_stack([np.full(len(codes), population), np.where(seen, codes, UNSEEN)]))
         table = np.vstack(rows)
         profiles = Patterns(table[:, 0], table[:, 1:], np.ones(len(table)))
-        return CellSums(tables, layout.response_shape, latent_responses(layout), profiles)
+        return CellSums(tables, layout.response_shape, layout.latent, profiles)
 
     def rank(self, p: Floats, directions: Floats) -> int:
         """In how many of those directions in log p something observable moves."""
-        if not len(directions) or (self.is_whole and not latent_responses(self.layout)):
+        if not len(directions) or (self.is_whole and not self.layout.latent):
             return len(directions)
         scores = self._profiles().at(p).scores(directions / np.abs(directions).max(1, keepdims=True))
         return int((linalg.svdvals(scores) > RANK_AT_FIT * max(np.abs(scores).max(), 1)).sum())

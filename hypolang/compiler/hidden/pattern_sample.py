@@ -8,18 +8,12 @@ import numpy as np
 
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.compiler.layout import Cells, Frame, Layout
-from hypolang.compiler.sample import Sample, absent_note, excluded_cells
+from hypolang.compiler.sample import Sample, absent_note, excluded_cells, stated_sampling
 from hypolang.data.table import Table
 from hypolang.diagnostics import counted, error
 from hypolang.numerics.operations import sums_by
 from hypolang.records import record
 from hypolang.sampling.observation.patterns import UNSEEN, Patterns, distinct_rows
-
-
-@record
-class PatternLayout(Layout):
-    missing: frozenset[int] = frozenset()
-    """The observed responses that some subject lacks."""
 
 
 @record
@@ -45,15 +39,6 @@ class PatternSample(Sample):
         """`layout` has just those populations."""
         kept = self.patterns.on(np.isin(self.patterns.population, populations))
         return self.laid_out(layout, replace(kept, population=np.searchsorted(populations, kept.population)))
-
-
-def latent_responses(layout: Layout) -> tuple[int, ...]:
-    """Those that the layout has not summed over."""
-    return tuple(k for k in layout.kept if layout.frame.responses[k].is_latent)
-
-
-def hides_cells(layout: Layout) -> bool:
-    return isinstance(layout, PatternLayout) or any(variable.is_latent for variable in layout.frame.responses)
 
 
 def has_patterns(frame: Frame, table: Table) -> bool:
@@ -83,7 +68,8 @@ def lay_out_patterns(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
     populations, population = np.unique(position, return_inverse=True)
     patterns = Patterns.merged(population, codes[:, len(shape) :], counts)
     missing = (k for k, v in enumerate(frame.responses) if not v.is_latent and not patterns.seen[:, k].all())
-    layout = PatternLayout(frame, populations, np.ones(len(populations)), excluded, missing=frozenset(missing))
+    sampling = stated_sampling(frame.spec, frozenset(missing))
+    layout = Layout(frame, populations, np.ones(len(populations)), excluded, sampling=sampling)
     sample = PatternSample.laid_out(layout, patterns)
     return sample, notes + absent_note(sample.layout)
 
@@ -122,6 +108,6 @@ def with_complete_subjects(sample: PatternSample, cells: Cells, counts: Floats) 
 
 
 def with_constant_in_observed_cells(sample: PatternSample, amount: float) -> tuple[PatternSample, str]:
-    cells = sample.layout.summed_over(latent_responses(sample.layout)).all_cells
+    cells = sample.layout.summed_over(sample.layout.latent).all_cells
     note = f"Added {amount:g} to every cell of the observed responses, as `zeros add` asks."
     return with_complete_subjects(sample, cells, np.full(len(cells), amount)), note

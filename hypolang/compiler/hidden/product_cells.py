@@ -22,9 +22,8 @@ from hypolang.numerics import tuples
 from hypolang.numerics.operations import sums_by, totals
 from hypolang.numerics.programs.program import Elementwise, Linear, Product, Program, Step
 from hypolang.records import record
-from hypolang.sampling.likelihoods.multinomial import Multinomial
 from hypolang.sampling.observation.cell_sums import COMPLETIONS, ConditionalTable
-from hypolang.sampling.sampling_model import SamplingModel
+from hypolang.sampling.sampling_model import Sampling, SamplingModel
 
 PROBABILITIES = Limit(
     4096,
@@ -54,7 +53,7 @@ class ProductLayout(Layout):
             PROBABILITIES.check(end := start + math.prod(shape))
             tables.append(ConditionalTable(children, parents, context, np.arange(start, end).reshape(shape), factors))
             start = end
-        return cls(frame, layout.populations, layout.sizes, None, layout.summed, tables=tuple(tables))
+        return cls(frame, layout.populations, layout.sizes, None, layout.summed, layout.sampling, tables=tuple(tables))
 
     @property
     def size(self) -> int:
@@ -120,7 +119,7 @@ class ProductCells(Cells):
 
     @cached_property
     def sampling(self) -> SamplingModel:
-        return Multinomial(self.numbers, self.population, np.ones(self.population[-1] + 1))
+        return Sampling().on(self.numbers, self.population, np.ones(self.population[-1] + 1))
 
     def labels(self, chosen: Ints | slice = slice(None)) -> list[str]:
         """Like `P(a=pos | z=1)`."""

@@ -1,7 +1,7 @@
 """Arrays of parameters, and the elements of them that an expression picks."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,7 @@ from hypolang.compiler.lowering.graph import Unknowns
 from hypolang.compiler.lowering.grid import Grid, Missing, align, flagged
 from hypolang.compiler.lowering.reparameterisation.substitutions import Substitutions
 from hypolang.compiler.lowering.scope import Scope, place_among
+from hypolang.diagnostics import Diagnostic
 from hypolang.numerics import tuples
 from hypolang.semantics.checked import Parameter, ParameterKey
 
@@ -25,6 +26,9 @@ class Parameters:
     substitutions: Substitutions = field(default_factory=Substitutions)
     nodes: dict[ParameterKey, Unknowns] = field(default_factory=dict)
     used: Mapping[Unknowns, Bools] = field(default_factory=dict)
+
+    scale_warnings: Callable[[Substitutions], list[Diagnostic]] = lambda substitutions: []
+    """It tells which parameters the substitutions leave out of scale."""
 
     def picked(self, node: Parameter, scope: Scope) -> Grid:
         domains = self.domains[node.key]

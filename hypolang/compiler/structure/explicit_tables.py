@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from hypolang.numerics.linear.columns import Columns, ScaledColumns
 from hypolang.numerics.operations import column_norms, reciprocal, scale_columns, scale_rows, to_dense, totals
 from hypolang.numerics.optimisers.damped_newton import step_fraction
 from hypolang.numerics.optimisers.surface import random_parameters
-from hypolang.numerics.programs.program import Evaluation, Linear, Program, is_kink
+from hypolang.numerics.programs.program import Evaluation, Linear, Program
 from hypolang.numerics.tolerances import CANCELLATION, RANK_AT_FIT, ROUNDING, SMALLEST_PROBABILITY
 from hypolang.records import record
 
@@ -79,9 +78,9 @@ class ExplicitTables:
             free[~predictor.nonlinear_parameters] += self._linear_columns.fit(
                 np.nan_to_num(target - predictor.evaluate(_NO_CELLS, free).value)
             )
-        if self._change_points.any():
+        if structure.predictor.change_points.any():
             # With random slopes, the first steps would push a change point outside the scores, where it stays.
-            free = self._fitted_beside(self._change_points, free, target)
+            free = self._fitted_beside(structure.predictor.change_points, free, target)
         if not self.by_subtraction.any():
             return free
         if uneven:
@@ -99,14 +98,6 @@ class ExplicitTables:
                 break
             free = (free + self._pulled(free, target, np.ones(len(target)))) / 2
         return free
-
-    @cached_property
-    def _change_points(self) -> Bools:
-        """The parameters that say where a corner is."""
-        predictor = self.structure.predictor
-        arguments = (step for step, following in pairwise(predictor.steps) if is_kink(following))
-        sizes = (column_norms(step.X) for step in arguments if isinstance(step, Linear) and step.X is not None)
-        return sum(sizes, np.zeros(predictor.parameters)) > 0
 
     def back_from_infinity(self, free: Floats, far: Bools) -> Iterator[Floats]:
         """Points with nearly the same predictor, at which the `far` parameters have the other sign and shrink."""

@@ -19,7 +19,7 @@ from hypolang.fitting.verification import BatchCheck
 from hypolang.numerics.batches import distinct
 from hypolang.numerics.operations import totals
 from hypolang.numerics.tolerances import FEASIBLE, NEGLIGIBLE_COUNT
-from hypolang.sampling.likelihoods.multinomial import deviances
+from hypolang.sampling.likelihoods.likelihood import deviances
 
 BatchEngine: TypeAlias = Callable[[Floats], Floats]
 

@@ -17,21 +17,20 @@ from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import HypolangError, error
 from hypolang.fitting.boundary import vanishing_cells, with_totals_met
-from hypolang.fitting.cell_sum_fit import HiddenFit
+from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.class_order import largest_first
 from hypolang.fitting.engines.cell_sum_search import CellSumSearch, least_count
 from hypolang.fitting.engines.engine import Engine, Failure
-from hypolang.fitting.engines.product_newton import central_path
+from hypolang.fitting.engines.product_newton import last_two_maxima
 from hypolang.fitting.fit import Fit, InteriorPoint
+from hypolang.fitting.saturated_likelihood import saturated_once
 from hypolang.fitting.starts.latent_classes import Maxima, cell_sums, em_maxima, locally_independent, random_tables
 from hypolang.fitting.starts.multistart import Optimum, reason_of, start_count
+from hypolang.numerics.optimisers.barrier import FALL, LAST_BARRIER
 from hypolang.numerics.tolerances import DISTINCT_MINIMA, NEGLIGIBLE_SHARE
 from hypolang.sampling.observation.cell_sums import CellSums
 
-_BARRIERS = np.logspace(-4, -10, 4)
 _LARGEST_DENSE = 600
-_BARRIER_FALL = np.log(100)
-"""The fall in the logarithm of a vanishing cell over one step of a barrier's path."""
 _EM_STARTS, _LABELLINGS, _RANDOM_STARTS = 30, 12, 4
 
 
@@ -42,10 +41,9 @@ def _fit(model: Model, sample: Sample) -> Fit | Failure:
         optimum = _free(model, sums) if is_unconstrained(system) else _constrained(model, sums)
     except HypolangError as fault:
         return reason_of(fault)
-    interior, notes, multipliers = optimum.interior, optimum.notes, optimum.multipliers
-    return HiddenFit(
-        model, system, sample, system.cells, optimum.p, lambda: interior, notes, multipliers=multipliers, sums=sums
-    )
+    parts = model, system, sample, system.cells, optimum.p, lambda: optimum.interior, optimum.notes
+    saturated = saturated_once(sample, model.layout, sums.patterns)
+    return CellSumFit(*parts, multipliers=optimum.multipliers, sums=sums, saturated=saturated)
 
 
 def _free(model: HiddenModel, sums: CellSums) -> Optimum:
@@ -57,23 +55,23 @@ def _free(model: HiddenModel, sums: CellSums) -> Optimum:
 
 def _finished(model: HiddenModel, maxima: Maxima, theta: Floats) -> Optimum:
     sums, none = maxima.em.sums, np.zeros(0)
-    barrier = _BARRIERS[-1] * least_count(sums)
+    barrier = LAST_BARRIER * least_count(sums)
     if (found := maxima.em.converged(theta, maxima.barrier, barrier)) is None:
         return _by_newton(model, maxima, theta)
     posterior = sums.at(found)
     vanishing = (NEGLIGIBLE_SHARE * posterior.expected_counts[0] < barrier) & (found < NEGLIGIBLE_SHARE**2)
-    interior = InteriorPoint(found, none, -_BARRIER_FALL * vanishing if vanishing.any() else None)
+    interior = InteriorPoint(found, none, -np.log(FALL) * vanishing if vanishing.any() else None)
     p = with_totals_met(np.where(vanishing, 0, found), maxima.em.row)
     return Optimum(p, interior, value=sums.patterns.deviance(posterior.chances[0]) / 2)
 
 
 def _by_newton(model: HiddenModel, maxima: Maxima, theta: Floats) -> Optimum:
     em, none = maxima.em, np.zeros(0)
-    path = central_path(em, theta, _BARRIERS * least_count(em.sums)) if len(theta) <= _LARGEST_DENSE else None
+    path = last_two_maxima(em, theta, least_count(em.sums)) if len(theta) <= _LARGEST_DENSE else None
     if path is None:
         search = CellSumSearch(model.simplest, em.sums, theta > 0, theta)
         return _in_order(model, search, search.best(0, [InteriorPoint(theta, none)]))
-    last, before = path[-1], path[-2]
+    before, last = path
     if (ordered := largest_first(model, InteriorPoint(last, none)).p) is not last:
         last, before = ordered, largest_first(model, InteriorPoint(before, none)).p
     posterior, rate = em.sums.at(last), np.log(last / before)
@@ -122,4 +120,4 @@ def _in_order(model: HiddenModel, search: CellSumSearch, optimum: Optimum) -> Op
     return replace(again, notes=optimum.notes) if is_as_good else optimum
 
 
-HIDDEN_CELLS = Engine("EM and Newton on sums of cells", lambda model: True, _fit, takes_sums=True)
+CELL_SUMS = Engine("EM and Newton on sums of cells", lambda model: True, _fit, takes_sums=True)

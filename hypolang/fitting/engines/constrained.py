@@ -16,24 +16,24 @@ from hypolang.arrays import Bools, Floats
 from hypolang.fitting.boundary import limit_of_path, vanishing_cells, with_totals_met
 from hypolang.fitting.fit import InteriorPoint
 from hypolang.fitting.starts.multistart import Candidate, Optimum, best_of, effective_rank, search_failed
-from hypolang.fitting.starts.multistart import start_count as start_count
 from hypolang.fitting.starts.tempering import tempering_factors
 from hypolang.numerics.linear.columns import cross_product
 from hypolang.numerics.operations import reciprocal, scale_rows
+from hypolang.numerics.optimisers.barrier import FALL, central_path
 from hypolang.numerics.optimisers.surface import Point, Surface, random_parameters
 from hypolang.numerics.optimisers.trust_region import LocalMinimum, Objective, minimise_on_surface
 from hypolang.numerics.tolerances import (
-    BARRIER_ACCURACY,
     CONVERGED,
-    DECREMENT_GOAL,
     DISTINCT_MINIMA,
     FIRST_BARRIER,
     ROUGHLY_CONVERGED,
     SAME_MINIMUM,
+    SECOND_BARRIER,
 )
 from hypolang.records import record
 
-_BARRIERS = (FIRST_BARRIER, 1e-4, 1e-6, 1e-8)
+_LAST_BARRIER = 1e-8
+"""A smaller one would be lost in the error with which a point is projected onto the surface."""
 _PATIENCE = 10
 _SMALLEST_START = 1e-100
 """Keeps the logarithm of a start finite."""
@@ -86,7 +86,7 @@ class ConstrainedSearch:
 
     def first_minimum(self, point: Point) -> LocalMinimum:
         """Towards the optimum that `point` leads to, stopping well inside the simplex."""
-        return self._minimise(point, _BARRIERS[0], SAME_MINIMUM)
+        return self._minimise(point, FIRST_BARRIER, SAME_MINIMUM)
 
     def _near(self, p: Floats, b: Floats) -> Point | None:
         if not self.surface.logarithmic:
@@ -102,7 +102,7 @@ class ConstrainedSearch:
     def nearest(self, p: Floats, b: Floats) -> Point | None:
         """The optimum that (p, b) leads to, with a small barrier at once; None if it is not reached."""
         start = self._near(p, b)
-        found = start and self._minimise(start, _BARRIERS[-2], CONVERGED / 100)
+        found = start and self._minimise(start, FALL * _LAST_BARRIER, CONVERGED / 100)
         return found.point if found and found.decrement < CONVERGED * (1 + abs(found.value)) else None
 
     def first_start(self) -> Point:
@@ -112,23 +112,22 @@ class ConstrainedSearch:
 
     def finish(self, first: LocalMinimum) -> Optimum | float:
         surface, path = self.surface, [first]
-        barriers: Sequence[float] = _BARRIERS[1:] if self.may_vanish.any() else [0.0]
-        for barrier in barriers:
-            point = path[-1].point
-            objective = self.objective(self.counts, self.sizes, self._barrier(barrier))
+
+        def solve(latest: LocalMinimum, barrier: float, goal: float) -> LocalMinimum:
+            point = latest.point
             if len(path) > 1:
                 # The path is a straight line in log p and log barrier, so the last step predicts the next.
-                before = path[-2].point
+                before, objective = path[-2].point, self.objective(self.counts, self.sizes, self._barrier(barrier))
                 ahead = surface.point(
                     2 * point.x - before.x, np.where(surface.nonlinear, point.b, 2 * point.b - before.b)
                 )
                 projected = surface.project(ahead, objective.derivatives(ahead.p)[2], steps=12)
                 point = projected if projected and objective.value(projected.p) < objective.value(point.p) else point
-            path.append(
-                self._minimise(
-                    point, barrier, DECREMENT_GOAL if barrier == barriers[-1] else BARRIER_ACCURACY * barrier
-                )
-            )
+            return self._minimise(point, barrier, goal)
+
+        ends = (SECOND_BARRIER, _LAST_BARRIER) if self.may_vanish.any() else (0.0, 0.0)
+        for minimum in central_path(first, solve, *ends):
+            path.append(minimum)
         if len(path) > 3 and not path[-1].decrement <= CONVERGED / 100:
             # Rounding can spoil the smallest barrier; the one before is within a millionth of the same answer.
             path.pop()

@@ -18,7 +18,6 @@ from hypolang.diagnostics import HypolangError
 from hypolang.fitting.engines.column_generation import cheapest_cells
 from hypolang.fitting.engines.constrained import ConstrainedSearch
 from hypolang.fitting.engines.engine import Engine, Failure
-from hypolang.fitting.engines.objectives import Likelihood
 from hypolang.fitting.engines.primal_dual import fit_primal_dual
 from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.fitting.starts.multistart import Optimum, reason_of, start_count
@@ -79,7 +78,9 @@ def _with_enough_cells(
 def likelihood_search(system: System, sample: Sample, cells: Cells) -> ConstrainedSearch:
     counts = sample.on(cells)
     surface = Surface(system.program(cells), cells.fixed_totals)
-    return ConstrainedSearch(surface, Likelihood, counts, sample.sampling_on(cells).cell_sizes, counts == 0)
+    return ConstrainedSearch(
+        surface, sample.likelihood.objective, counts, sample.sampling_on(cells).cell_sizes, counts == 0
+    )
 
 
 def with_observed(system: System, sample: Sample) -> Cells:

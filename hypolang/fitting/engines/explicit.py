@@ -22,16 +22,16 @@ from hypolang.compiler.structure.explicit_tables import ExplicitTables, Table
 from hypolang.diagnostics import HypolangError
 from hypolang.fitting.boundary import limit_of_path, vanishing_cells
 from hypolang.fitting.engines.engine import Engine, Failure, lists_every_cell, zero_likelihood
-from hypolang.fitting.engines.objectives import Likelihood
+from hypolang.fitting.engines.objectives import Neyman
 from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.fitting.starts.mixtures import KnownStarts, mixture_starts
 from hypolang.fitting.starts.multistart import Candidate, Optimum, best_of, effective_rank, reason_of, start_count
 from hypolang.fitting.starts.tempering import tempering_factors
 from hypolang.numerics.operations import is_dense, scale_rows, to_dense
+from hypolang.numerics.optimisers.barrier import FALL, LAST_BARRIER, central_path
 from hypolang.numerics.optimisers.damped_newton import minimise
 from hypolang.numerics.optimisers.trust_region import Objective
 from hypolang.numerics.tolerances import (
-    BARRIER_ACCURACY,
     CANCELLATION,
     CONVERGED,
     DECREMENT_GOAL,
@@ -42,6 +42,7 @@ from hypolang.numerics.tolerances import (
     ROUGHLY_CONVERGED,
     SAME_CANDIDATE,
     SAME_MINIMUM,
+    SECOND_BARRIER,
     SMALLEST_PROBABILITY,
     SOLVE_NOISE,
 )
@@ -60,7 +61,7 @@ _ONLY_A_LIMIT = (
 )
 _ROUGH_TOTALS = 1e-2
 """A start has absorbed the totals if the logarithm of each is this near zero."""
-_BARRIERS = np.logspace(-4, -12, 5)
+_FEWEST_STAGES = 3
 _RESOLVED = 400.0
 """A probability must be this many times its rounding for a change in it to be seen."""
 _BARRIER_SHIFT = 1e-2
@@ -256,21 +257,22 @@ class _Search:
         return effective_rank(point.information / (self.counts.sum() or 1.0)) if settled else -1
 
     def _finish(self, point: _Point) -> Optimum | float:
+        def solve(latest: _Point, barrier: float, goal: float) -> _Point | None:
+            descent = minimise(self.point(latest.position, barrier), goal, scoring=False)
+            found = descent.point
+            return found if descent.decrement < CONVERGED * (1 + found.without_barrier) + found.noise < np.inf else None
+
         path, gap = [point], 0.0
-        for barrier in _BARRIERS if self.barrier_weights.any() else [0.0]:
-            goal = max(BARRIER_ACCURACY * barrier, DECREMENT_GOAL)
-            descent = minimise(self.point(path[-1].position, barrier), goal, scoring=False)
-            point = descent.point
-            if not descent.decrement < CONVERGED * (1 + point.without_barrier) + point.noise < np.inf:
-                break
-            path.append(point)
-            # What the barrier still costs: it bounds how far the objective could yet fall.
-            log_p, earlier = point.table.log_p, path[-2].table.log_p
-            gap = barrier * float(self.barrier_weights @ np.minimum(-log_p, np.abs(log_p - earlier)))
-            if barrier <= _BARRIERS[2] and not SAME_MINIMUM < gap < SAME_CANDIDATE:
+        ends = (SECOND_BARRIER, LAST_BARRIER / FALL) if self.barrier_weights.any() else (0.0, 0.0)
+        for minimum in central_path(point, solve, *ends):
+            path.append(minimum)
+            # What the barrier still costs bounds how far the objective could yet fall.
+            log_p, earlier = minimum.table.log_p, path[-2].table.log_p
+            gap = minimum.barrier * float(self.barrier_weights @ np.minimum(-log_p, np.abs(log_p - earlier)))
+            if len(path) > _FEWEST_STAGES and not SAME_MINIMUM < gap < SAME_CANDIDATE:
                 break
         if len(path) == 1 or gap > SAME_CANDIDATE:
-            return min(path[-1].attained, point.attained)
+            return min(path[-1].attained, path[0].attained)
         if self.penalties.any() and np.abs(path[-1].table.log_totals).max() > FEASIBLE:
             raise _TotalsUnmet
         optimum = self._optimum(path[-1], path[-2])
@@ -346,7 +348,7 @@ def fit_explicit(
         return None
     # Weighted least squares may take such a cell below zero, which only the general engine can do.
     at_edge = ((found.p == 0) & structure.by_subtraction & ~structure.ruled_out).any()
-    return None if at_edge and objective is not Likelihood else found
+    return None if at_edge and isinstance(first.objective, Neyman) else found
 
 
 def _fit(model: Model, sample: Sample) -> Fit | Failure:
@@ -357,7 +359,7 @@ def _fit(model: Model, sample: Sample) -> Fit | Failure:
         raise zero_likelihood(cells, impossible)
     try:
         sizes, known = sample.sampling_on(cells).cell_sizes, mixture_starts(model, sample)
-        found = fit_explicit(model.explicit, Likelihood, counts, counts == 0, sizes, known)
+        found = fit_explicit(model.explicit, sample.likelihood.objective, counts, counts == 0, sizes, known)
     except HypolangError as fault:
         # Parameters that run away do so in any engine, but a difference that is lost in rounding is this one's fault.
         if not model.explicit.by_subtraction.any():

@@ -17,7 +17,6 @@ from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import HypolangError
 from hypolang.fitting.engines.constrained import ConstrainedSearch
 from hypolang.fitting.engines.engine import Engine, Failure, lists_every_cell, zero_likelihood
-from hypolang.fitting.engines.objectives import Likelihood
 from hypolang.fitting.engines.primal_dual import fit_primal_dual
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.starts.multistart import Optimum, start_count
@@ -52,7 +51,7 @@ def _on_nonlinear_face(model: Model, sample: Sample) -> Fit | Failure:
     for zero, point in faces:
         if not counts[zero].any():
             surface, own = point.surface, counts[~zero]
-            search = ConstrainedSearch(surface, Likelihood, own, sampling.cell_sizes[~zero], own == 0)
+            search = ConstrainedSearch(surface, sample.likelihood.objective, own, sampling.cell_sizes[~zero], own == 0)
             with suppress(HypolangError):
                 optima.append((search.best(start_count(surface.program)), zero))
     if not optima:

@@ -4,6 +4,7 @@ These are multivariate generalised linear models (McCullagh, 1980), fitted by Ne
 the observed Hessian. Under separation a log barrier on the empty cells is taken towards zero.
 """
 
+import math
 from functools import partial
 
 import numpy as np
@@ -16,9 +17,9 @@ from hypolang.fitting.boundary import limit_of_path, vanishing_cells
 from hypolang.fitting.engines.engine import Engine, Failure, lists_every_cell
 from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.fitting.starts.multistart import Optimum
+from hypolang.numerics.optimisers.barrier import FALL, central_path
 from hypolang.numerics.optimisers.newton import maximise
 from hypolang.numerics.tolerances import (
-    BARRIER_ACCURACY,
     CONVERGED,
     ELIMINATION_NOISE,
     INTERIOR,
@@ -26,7 +27,7 @@ from hypolang.numerics.tolerances import (
     VANISHED,
     VANISHING_FALL,
 )
-from hypolang.sampling.likelihoods.multinomial import deviance
+from hypolang.sampling.likelihoods.likelihood import Likelihood
 
 _STILL = 1e-3
 """A last Newton step that moves a linear predictor by more is on its way to infinity."""
@@ -34,18 +35,18 @@ _LAST_BARRIER = 1e-8
 """As a share of the smallest observed count, or of one."""
 
 
-def fit_linked(structure: Linked, counts: Floats) -> Optimum | None:
-    likelihood = _Likelihood(structure, counts)
+def fit_linked(structure: Linked, likelihood: Likelihood, counts: Floats) -> Optimum | None:
+    search = _Search(structure, likelihood, counts)
     try:
         with np.errstate(all="ignore"):
-            return likelihood.without_barrier() or likelihood.along_barrier()
+            return search.without_barrier() or search.along_barrier()
     except np.linalg.LinAlgError:
         return None
 
 
-class _Likelihood:
-    def __init__(self, structure: Linked, counts: Floats) -> None:
-        self.structure, self.design = structure, structure.design
+class _Search:
+    def __init__(self, structure: Linked, likelihood: Likelihood, counts: Floats) -> None:
+        self.structure, self.likelihood, self.design = structure, likelihood, structure.design
         width = structure.numerators.shape[2]
         self.n = counts.reshape(-1, width)
         self.empty, self.sizes = self.n == 0, (self.n @ np.ones(width))[:, None]
@@ -62,7 +63,7 @@ class _Likelihood:
         p = self._at(beta).p + self._floor
         if not p.min() > 0:
             return np.inf
-        return deviance(self.n, self.sizes * p) - (2 * barrier * float(np.log(p[self.empty]).sum()) if barrier else 0)
+        return 2 * self.likelihood.objective(self.n, self.sizes, barrier).value(p)
 
     def _derivatives(self, barrier: float, beta: Floats) -> tuple[Floats, Floats]:
         at = self._at(beta)
@@ -92,12 +93,16 @@ class _Likelihood:
 
     def along_barrier(self) -> Optimum | None:
         last = max(_LAST_BARRIER * min(1.0, self.n[~self.empty].min()), ELIMINATION_NOISE * self.sizes.max())
-        path = [self._start()]
-        for barrier in last * np.logspace(8, 0, 9):
-            if (found := self._maximise(path[-1], barrier, BARRIER_ACCURACY * barrier, 200)) is None:
-                return None
-            path.append(found[0])
-        before, beta = path[-3], path[-1]
+        unit = last / _LAST_BARRIER
+
+        def solve(beta: Floats, barrier: float, goal: float) -> Floats | None:
+            found = self._maximise(beta, barrier * unit, goal * unit, 200)
+            return found[0] if found else None
+
+        path = list(central_path(self._start(), solve, 1.0, _LAST_BARRIER))
+        if len(path) <= round(-math.log(_LAST_BARRIER, FALL)):
+            return None
+        before, beta = path[-2:]
         earlier, p = (np.maximum(self._at(each).p, SMALLEST_PROBABILITY) for each in (before, beta))
         rate = np.log(p / earlier)
         vanishing = vanishing_cells(self.empty, rate, p * self.sizes, last)
@@ -114,7 +119,7 @@ class _Likelihood:
 
 def _fit(model: Model, sample: Sample) -> Fit | Failure:
     assert model.linked
-    found = fit_linked(model.linked, sample.on(model.simplest.cells))
+    found = fit_linked(model.linked, sample.likelihood, sample.on(model.simplest.cells))
     return found.as_fit(model, sample) if found else Failure("the score did not vanish")
 
 

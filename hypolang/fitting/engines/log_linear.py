@@ -17,7 +17,7 @@ from hypolang.numerics.linear.columns import ScaledColumns, cross_product
 from hypolang.numerics.operations import column_norms, reciprocal, scale_columns, scale_rows, to_sparse, totals
 from hypolang.numerics.optimisers.newton import maximise
 from hypolang.numerics.tolerances import CHAIN_NOISE, SMALLEST_PROBABILITY, VANISHED
-from hypolang.sampling.likelihoods.multinomial import deviance
+from hypolang.sampling.sampling_model import SamplingModel
 
 
 def _references(positive: Bools, population: Ints) -> Ints:
@@ -59,59 +59,44 @@ def recession(structure: LogLinear, counts: Floats) -> Floats:
     return rate
 
 
-def fit_log_linear(structure: LogLinear, counts: Floats) -> tuple[Floats, Floats] | None:
-    """The fitted p, and the rate at which each of its zeros is approached."""
-    rate = recession(structure, counts)
-    face = rate == 0
-    population, n, offset = structure.cells.population[face], counts[face], structure.offset[face]
-    design = _free_design(structure, face)[face]
-    columns = ScaledColumns(design)
-    design = scale_columns(design, columns.scale)[:, columns.kept]
+def fit_log_linear(structure: LogLinear, counts: Floats, sampling: SamplingModel) -> tuple[Floats, Floats] | None:
+    """Returns the fitted p, and the rate at which each of its zeros is approached."""
+    rate, p = recession(structure, counts), np.zeros(len(counts))
+    face = np.flatnonzero(rate == 0)
+    if not len(face):
+        return p, rate
+    sampling, n, offset = sampling.on(face), counts[face], structure.offset[face]
+    sizes, population, has_totals = sampling.cell_sizes, sampling.population, not sampling.likelihood.has_rates
     adding = totals(population, int(population[-1]) + 1)
-    sizes, starts = (adding @ n)[population], adding.indptr[:-1]
+    starts, design = adding.indptr[:-1], _free_design(structure, rate == 0)[face]
+    if has_totals:
+        weights, logs = np.ones(len(n)), np.log(n + n.mean() / 2) - offset
+        logs -= logs[starts][population]
+    else:
+        weights, logs = np.sqrt(n + 0.5), np.log((n + 0.5) / sizes) - offset
+    columns = ScaledColumns(scale_rows(weights, design))
+    design = scale_columns(design, columns.scale)[:, columns.kept]
 
     def table(beta: Floats) -> Floats:
         eta = offset + design @ beta
-        weights = np.exp(eta - np.maximum.reduceat(eta, starts)[population])
-        p: Floats = weights / (adding @ weights)[population]
-        return p
+        if not has_totals:
+            return np.asarray(np.exp(eta))
+        shares = np.exp(eta - np.maximum.reduceat(eta, starts)[population])
+        return np.asarray(shares / (adding @ shares)[population])
 
     def derivatives(beta: Floats) -> tuple[Floats, Floats]:
         expected = sizes * table(beta)
-        means: Sparse = scale_rows(sizes[starts] ** -0.5, adding @ scale_rows(expected, design))
-        return design.T @ (n - expected), cross_product(scale_rows(np.sqrt(expected), design)) - cross_product(means)
+        information = cross_product(scale_rows(np.sqrt(expected), design))
+        if has_totals:
+            information -= cross_product(scale_rows(sizes[starts] ** -0.5, adding @ scale_rows(expected, design)))
+        return design.T @ (n - expected), information
 
-    logs = np.log(n + n.mean() / 2) - offset
-    start = (columns.fit(logs - logs[starts][population]) / columns.scale)[columns.kept]
-    found = maximise(start, lambda beta: deviance(n, sizes * table(beta)), derivatives)
-    if found is None:
-        return None
-    p = np.zeros(len(counts))
-    p[face] = np.maximum(table(found[0]), SMALLEST_PROBABILITY)
-    return p, rate
-
-
-def fit_log_linear_rates(structure: LogLinear, counts: Floats, exposures: Floats) -> tuple[Floats, Floats] | None:
-    """The same for Poisson counts, with no total to divide by."""
-    rate, p = recession(structure, counts), np.zeros(len(counts))
-    face = rate == 0
-    if not face.any():
-        return p, rate
-    n, offset = counts[face], structure.offset[face] + np.log(exposures[face])
-    weights = np.sqrt(n + 0.5)
-    columns = ScaledColumns(scale_rows(weights, structure.design[face]))
-    design = scale_columns(structure.design[face], columns.scale)[:, columns.kept]
-
-    def derivatives(beta: Floats) -> tuple[Floats, Floats]:
-        expected = np.exp(offset + design @ beta)
-        return design.T @ (n - expected), cross_product(scale_rows(np.sqrt(expected), design))
-
-    start = (columns.fit(weights * (np.log(n + 0.5) - offset)) / columns.scale)[columns.kept]
+    start = (columns.fit(weights * logs) / columns.scale)[columns.kept]
     with np.errstate(over="ignore", invalid="ignore"):
-        found = maximise(start, lambda beta: deviance(n, np.exp(offset + design @ beta)), derivatives)
+        found = maximise(start, lambda beta: sampling.likelihood.deviance(n, sizes * table(beta)), derivatives)
     if found is None:
         return None
-    p[face] = np.maximum(np.exp(structure.offset[face] + design @ found[0]), SMALLEST_PROBABILITY)
+    p[face] = np.maximum(table(found[0]), SMALLEST_PROBABILITY)
     return p, rate
 
 
@@ -149,10 +134,7 @@ def log_linear_fit(model: Model, sample: Sample, p: Floats, recession: Floats) -
 def _fit(model: Model, sample: Sample) -> Fit | Failure:
     assert model.log_linear
     cells = model.simplest.cells
-    if model.layout.has_rates:
-        found = fit_log_linear_rates(model.log_linear, sample.on(cells), sample.sampling_on(cells).cell_sizes)
-    else:
-        found = fit_log_linear(model.log_linear, sample.on(cells))
+    found = fit_log_linear(model.log_linear, sample.on(cells), sample.sampling_on(cells))
     return log_linear_fit(model, sample, *found) if found else Failure("the score did not vanish")
 
 

@@ -1,30 +1,12 @@
-"""What the general engine minimises. `barrier` keeps cells off zero, and is taken to nothing by degrees."""
+"""What `minchi` and `wald` minimise. `barrier` keeps cells off zero, and is taken to nothing by degrees."""
 
 import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.records import record
-from hypolang.sampling.likelihoods.multinomial import deviance
 
 NEYMAN_CONVEX = 0.6
 """A term of Neyman's sum is convex in log m above m = n/2. A fit with m/n below this may be one of several minima."""
-
-
-@record
-class Likelihood:
-    """Half of G², in log p. The barrier is a small count in each empty cell."""
-
-    counts: Floats
-    sizes: Floats
-    barrier: float
-
-    def value(self, p: Floats) -> float:
-        penalty = self.barrier and self.barrier * float(np.log(p[self.counts == 0]).sum())
-        return deviance(self.counts, self.sizes * p) / 2 - penalty
-
-    def derivatives(self, p: Floats) -> tuple[Floats, Floats, Floats]:
-        expected, counts = self.sizes * p, np.where(self.counts > 0, self.counts, self.barrier)
-        return expected - counts, expected, (expected + counts) / 2
 
 
 @record

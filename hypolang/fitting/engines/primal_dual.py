@@ -14,11 +14,11 @@ from hypolang.fitting.fit import InteriorPoint
 from hypolang.fitting.starts.multistart import Optimum
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import sums_by
+from hypolang.numerics.optimisers.barrier import LAST_BARRIER, lowered
 from hypolang.numerics.programs.program import Program
 from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_OF_STEP, ROUGHLY_CONVERGED, ROUNDING, VANISHED, ZERO_STATISTIC
 from hypolang.sampling.sampling_model import SamplingModel
 
-_LAST_BARRIER = 1e-10
 _DIVERGED = 1e-100
 """A probability below this, or a dual variable above its reciprocal, shows that no positive table is feasible."""
 _DEGENERATE_COUNT = 1e-7
@@ -56,14 +56,14 @@ def fit_primal_dual(program: Program, counts: Floats, sampling: SamplingModel) -
         off_centre = np.abs(p * duals / target - 1)
         if (
             step == 1
-            and barrier <= _LAST_BARRIER * unit
+            and barrier <= LAST_BARRIER * unit
             and off_centre.max() < ROUGHLY_CONVERGED
             and target @ off_centre < ZERO_STATISTIC + ROUNDING * target.sum()
         ):
             break
         if step > 0.5 and off_centre.max() < 10:
-            earlier = p if barrier > 30 * _LAST_BARRIER * unit else earlier
-            barrier = max(barrier * (0.03 if step > 0.9 else 0.3), _LAST_BARRIER * unit) if empty.any() else 0.0
+            earlier = p if barrier > 30 * LAST_BARRIER * unit else earlier
+            barrier = lowered(barrier, LAST_BARRIER * unit, 0.75 if step > 0.9 else 0.25) if empty.any() else 0.0
     else:
         return None
     vanishing = vanishing_cells(empty, np.log(p / earlier), p * sizes)

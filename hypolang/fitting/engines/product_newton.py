@@ -5,11 +5,15 @@ hardly show. Newton's step uses all of it, and multiplies each probability by 1 
 lands at once where the barrier will hold it, as in a primal-dual method.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.fitting.engines.em import Em
-from hypolang.numerics.tolerances import BARRIER_ACCURACY, CONVERGED, DECREMENT_GOAL, ROUNDING, SOLVE_NOISE
+from hypolang.numerics.optimisers.barrier import central_path
+from hypolang.numerics.optimisers.damping import Damping
+from hypolang.numerics.tolerances import CONVERGED, ROUNDING, SECOND_BARRIER, SOLVE_NOISE
 
 _STEPS = 200
 _LEAST_FACTOR, _GREATEST_FACTOR = 1e-3, 20.0
@@ -17,43 +21,57 @@ _FIRST_DAMPING, _MOST_DAMPING = 1e-6, 1e3
 """As shares of the complete table's information."""
 
 
-def central_path(em: Em, theta: Floats, barriers: Floats) -> list[Floats] | None:
-    """The maximum with each barrier in turn; None if the last is not reached."""
-    path, decrement = [], np.inf
-    for barrier in barriers:
-        goal = DECREMENT_GOAL if barrier == barriers[-1] else max(BARRIER_ACCURACY * barrier, DECREMENT_GOAL)
-        theta, decrement = _maximise(em, theta, barrier, goal)
-        path.append(theta)
-    return path if decrement < CONVERGED else None
+def last_two_maxima(em: Em, theta: Floats, unit: float) -> tuple[Floats, Floats] | None:
+    """Returns the maxima with the last two barriers, which are shares of `unit`; None if the last is not reached."""
+
+    def solve(reached: tuple[Floats, float], barrier: float, goal: float) -> tuple[Floats, float]:
+        return _maximise(em, reached[0], barrier * unit, goal)
+
+    *_, (before, _), (last, decrement) = central_path((theta, np.inf), solve, SECOND_BARRIER)
+    return (before, last) if decrement < CONVERGED else None
 
 
 def _maximise(em: Em, theta: Floats, barrier: float, goal: float) -> tuple[Floats, float]:
-    """With Levenberg and Marquardt's damping. It also gives the last decrement."""
-    same_row, damping, decrement = em.row[:, None] == em.row, _FIRST_DAMPING, np.inf
-    posterior = em.sums.at(theta)
+    """Returns the maximum and the last Newton decrement."""
+    iterate, damping = _Iterate(em, barrier, theta), Damping(_FIRST_DAMPING, _MOST_DAMPING)
     for _ in range(_STEPS):
-        counts = posterior.expected_counts[0] + barrier
+        if iterate.decrement < goal or (higher := damping.step(iterate.attempt)) is None:
+            break
+        iterate = higher
+    return iterate.theta, iterate.decrement
+
+
+class _Iterate:
+    def __init__(self, em: Em, barrier: float, theta: Floats) -> None:
+        self.em, self.barrier, self.theta, self.posterior = em, barrier, theta, em.sums.at(theta)
+
+    @cached_property
+    def _quadratic(self) -> tuple[Floats, Floats, Floats]:
+        """The axes of the information, the share of the complete table's along each, and the gradient along each."""
+        em, theta = self.em, self.theta
+        counts = self.posterior.expected_counts[0] + self.barrier
         expected = theta * em.totals(counts)
         units, root = expected**-0.5, np.sqrt(theta)
-        missing = posterior.missing_information(np.diag(units)) * units
+        missing = self.posterior.missing_information(np.diag(units)) * units
         # Only moves that keep each row's total count.
-        within = np.eye(len(theta)) - same_row * np.outer(root, root)
+        within = np.eye(len(theta)) - (em.row[:, None] == em.row) * np.outer(root, root)
         shares, axes = np.linalg.eigh(np.eye(len(theta)) - within @ missing @ within)
-        gradient = axes.T @ (units * (counts - expected))
-        decrement = float(gradient**2 @ (1 / (np.abs(shares) + barrier / counts.sum() + SOLVE_NOISE)))
-        if decrement < goal:
-            break
-        noise = ROUNDING * counts.sum()
-        while damping < _MOST_DAMPING:
-            move = units * (axes @ (gradient / (np.abs(shares) + damping)))
-            trial = em.normalised(theta * np.clip(1 + move, _LEAST_FACTOR, _GREATEST_FACTOR))
-            there = em.sums.at(trial)
-            with np.errstate(divide="ignore"):
-                gain = np.log(there.chances[0] / posterior.chances[0]) @ em.sums.patterns.counts
-            if gain + barrier * np.log(trial / theta).sum() > -noise:
-                theta, posterior, damping = trial, there, max(damping / 10, SOLVE_NOISE)
-                break
-            damping = max(damping, np.abs(shares).min() / 4) * 4
-        else:
-            break
-    return theta, decrement
+        return units[:, None] * axes, np.abs(shares), axes.T @ (units * (counts - expected))
+
+    @property
+    def _total(self) -> float:
+        return float(self.posterior.expected_counts.sum()) + self.barrier * len(self.theta)
+
+    @property
+    def decrement(self) -> float:
+        _, shares, gradient = self._quadratic
+        return float(gradient**2 @ (1 / (shares + self.barrier / self._total + SOLVE_NOISE)))
+
+    def attempt(self, damping: float) -> tuple["_Iterate", bool] | None:
+        axes, shares, gradient = self._quadratic
+        factors = np.clip(1 + axes @ (gradient / (shares + damping)), _LEAST_FACTOR, _GREATEST_FACTOR)
+        trial = _Iterate(self.em, self.barrier, self.em.normalised(self.theta * factors))
+        with np.errstate(divide="ignore"):
+            gain = np.log(trial.posterior.chances[0] / self.posterior.chances[0]) @ self.em.sums.patterns.counts
+        gain += self.barrier * np.log(trial.theta / self.theta).sum()
+        return (trial, True) if gain > -ROUNDING * self._total else None

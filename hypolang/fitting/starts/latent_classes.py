@@ -3,7 +3,6 @@
 import numpy as np
 
 from hypolang.arrays import Floats
-from hypolang.compiler.hidden.pattern_sample import latent_responses
 from hypolang.compiler.hidden.product_cells import ProductLayout, tables_of
 from hypolang.compiler.layout import Layout
 from hypolang.fitting.engines.cell_sum_search import least_count
@@ -26,13 +25,13 @@ _SAME_TABLE = 1e-2
 
 
 def cell_sums(layout: Layout, patterns: Patterns) -> CellSums:
-    return CellSums(tables_of(layout), layout.response_shape, latent_responses(layout), patterns)
+    return CellSums(tables_of(layout), layout.response_shape, layout.latent, patterns)
 
 
 def locally_independent(layout: Layout) -> ProductLayout:
     """The plain latent class model on the responses of `layout`, with the classes' sizes free in each population."""
     responses, factors = layout.frame.responses, frozenset(factor.name for factor in layout.frame.factors)
-    latent = frozenset(responses[k].name for k in latent_responses(layout))
+    latent = frozenset(responses[k].name for k in layout.latent)
     items = (frozenset([responses[k].name]) for k in layout.kept if not responses[k].is_latent)
     return ProductLayout.of(layout, [(latent, factors), *((item, latent) for item in items)])
 

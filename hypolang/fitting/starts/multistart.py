@@ -17,7 +17,7 @@ from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import HypolangError
 from hypolang.fitting.engines.engine import Failure, no_convergence
 from hypolang.fitting.fit import Fit, InteriorPoint
-from hypolang.numerics.programs.program import Program, is_kink
+from hypolang.numerics.programs.program import Program
 from hypolang.numerics.tolerances import DISTINCT_MINIMA, SAME_CANDIDATE, SAME_MINIMUM, VANISHED
 from hypolang.records import record
 
@@ -87,7 +87,7 @@ def start_count(program: Program, convex: bool = False) -> int:
     if large:
         return 4
     # Each stretch between two corners may have an optimum of its own.
-    return 20 if any(map(is_kink, program.steps)) else 10
+    return 20 if program.kinks else 10
 
 
 def best_of(candidates: Iterable[Candidate], wanted: int) -> Optimum:

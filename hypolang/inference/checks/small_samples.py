@@ -3,10 +3,15 @@
 import numpy as np
 
 from hypolang.arrays import Floats, Matrix
-from hypolang.diagnostics import Diagnostic, warning
+from hypolang.compiler.hidden.hidden_model import HiddenModel
+from hypolang.diagnostics import Diagnostic, counted, warning
+from hypolang.fitting.cell_sum_fit import CellSumFit
+from hypolang.fitting.fit import Fit
 from hypolang.numerics.operations import entry_rows, to_sparse
 from hypolang.numerics.tolerances import ROUNDING
 from hypolang.sampling.sampling_model import SamplingModel
+
+_SUBJECTS_A_PARAMETER = 10
 
 
 def effective_counts(H: Matrix, p: Floats, sampling: SamplingModel) -> Floats:
@@ -45,3 +50,39 @@ def small_sample_warning(counts: Floats, what: str) -> list[Diagnostic]:
         f"the chi-square approximation may be poor in so small a sample: {few:,} of {len(counts):,} {what} below 5"
     )
     return [warning("small-sample", message, hint="`--replicates 10000` gives a simulated p-value")]
+
+
+def small_sample(fit: Fit) -> list[Diagnostic]:
+    """Returns the warning, if one is due, for a test at this maximum-likelihood fit."""
+    if isinstance(fit, CellSumFit) and (found := _among_profiles(fit)) is not None:
+        return found
+    fit = fit.core or fit
+    model = fit.model
+    if model.parent:
+        # A difference between two fits needs observations for each parameter, not for each cell.
+        free = int(np.count_nonzero(fit.p)) - int(fit.cells.fixed_totals.max() + 1) - model.parent.restrictions
+        if fit.sample.total >= _SUBJECTS_A_PARAMETER * min(free, 2 * model.restrictions):
+            return []
+    if model.hierarchy or model.log_linear or model.linked or 4 * model.restrictions > len(fit.cells):
+        return small_sample_warning(fit.expected if fit.p.all() else fit.expected[fit.p > 0], "expected counts are")
+    at = fit.system.program(fit.cells).evaluate(fit.found.p, fit.found.b)
+    counts = effective_counts(at.H, fit.p, fit.sampling)
+    return small_sample_warning(counts, "functions have an effective count")
+
+
+def _among_profiles(fit: CellSumFit) -> list[Diagnostic] | None:
+    """Returns None where the complete table is listed, so that its cells can be judged as usual."""
+    model, total = fit.model, fit.sample.total
+    if isinstance(model.parent, HiddenModel) and total >= _SUBJECTS_A_PARAMETER * model.parent.dimension:
+        return []
+    if model.listed and not model.latent and model.shares_cells:
+        return None
+    if (expected := fit.observed_table) is not None:
+        return small_sample_warning(expected[expected > 0], "expected counts are")
+    if total >= _SUBJECTS_A_PARAMETER * model.observed_cells:
+        return []
+    message = (
+        f"the chi-square approximation does not hold with {counted(total, 'subject')} in "
+        f"{model.observed_cells + len(model.layout.sizes):,} cells; AIC and BIC still compare models"
+    )
+    return [warning("small-sample", message, hint="`--replicates 1000` gives a simulated p-value")]

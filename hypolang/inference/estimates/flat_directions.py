@@ -9,7 +9,7 @@ import numpy as np
 
 from hypolang.arrays import Floats, Ints
 from hypolang.compiler.model import Model
-from hypolang.fitting.cell_sum_fit import HiddenFit
+from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.fit import Fit
 from hypolang.numerics.linear.columns import Columns, ScaledColumns
 from hypolang.numerics.operations import (
@@ -46,7 +46,7 @@ def is_strictly_concave(model: Model) -> bool:
 
 
 def flat_directions(fit: Fit) -> FlatDirections:
-    if isinstance(fit, HiddenFit):
+    if isinstance(fit, CellSumFit):
         return FlatDirections(np.flatnonzero(fit.p), fit.flat.in_p, fit.flat.in_b[: len(fit.interior.b)])
     none = FlatDirections(np.zeros(0, int), np.zeros((0, 0)), np.zeros((len(fit.interior.b), 0)))
     if fit.at_data:

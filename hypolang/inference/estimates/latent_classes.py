@@ -6,15 +6,15 @@ import numpy as np
 from scipy import special
 
 from hypolang.arrays import Floats
-from hypolang.compiler.hidden.pattern_sample import latent_responses
-from hypolang.fitting.cell_sum_fit import HiddenFit
+from hypolang.fitting.cell_sum_fit import CellSumFit
+from hypolang.fitting.fit import Fit
 from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.numerics.operations import row_norms
 from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_IN_DOUBT
 
 
-def table_estimates(fit: HiddenFit) -> Estimates:
+def table_estimates(fit: CellSumFit) -> Estimates:
     """The entries of the conditional tables, with intervals from their logits. One at 0 or 1 has no standard error."""
     p, confidence = fit.p, Confidence.of(fit.sample)
     factor, flat = np.zeros((len(p), fit.errors.in_p.shape[1])), np.zeros(len(p), bool)
@@ -30,24 +30,47 @@ def table_estimates(fit: HiddenFit) -> Estimates:
     return replace(found.without(flat), covariance=lambda: factor @ factor.T)
 
 
-def has_own_parameters(fit: HiddenFit) -> bool:
+def has_own_parameters(fit: Fit) -> bool:
     return not all(array.implicit for array in fit.system.arrays)
 
 
-def reports_tables(fit: HiddenFit) -> bool:
+def reports_tables(fit: CellSumFit) -> bool:
     """Whether the conditional tables are the estimates: those of classes, or in place of parameters given up."""
     model = fit.model
     is_wanted = bool(model.latent) or not all(form.is_implicit for form in model.forms)
     return is_wanted and not model.listed and not has_own_parameters(fit)
 
 
-def class_chances(fit: HiddenFit) -> tuple[list[str], Floats]:
+def class_chances(fit: CellSumFit) -> tuple[list[str], Floats]:
     """Names like `z=1`, and for each observed profile the probability of each."""
     layout, names, columns = fit.model.layout, [], []
-    latent = latent_responses(layout)
+    latent = layout.latent
     joint = fit.posterior.of_classes.reshape(-1, *(layout.response_shape[k] for k in latent))
     for axis, k in enumerate(latent, 1):
         variable = layout.frame.responses[k]
         names += [f"{variable.name}={label}" for label in layout.frame.levels[variable.domain].labels]
         columns.append(joint.sum(tuple(other for other in range(1, joint.ndim) if other != axis)))
     return names, np.clip(np.hstack(columns), 0, 1)
+
+
+def profile_labels(fit: CellSumFit) -> tuple[list[str], list[tuple[str | None, ...]]]:
+    """The observed variables that the model has, in the order of the slots of `p`, and each observation's labels."""
+    layout, patterns = fit.model.layout, fit.sums.patterns
+    frame = layout.frame
+    codes = dict(zip(frame.factors, (code[patterns.population] for code in layout.factor_codes), strict=True))
+    codes |= {frame.responses[k]: patterns.codes[:, k] for k in layout.kept if not frame.responses[k].is_latent}
+    variables = [variable for variable in frame.spec.variables if variable in codes]
+    named = (np.array([*frame.levels[v.domain].labels, None], object)[codes[v]] for v in variables)
+    return [variable.column for variable in variables], list(zip(*named, strict=True))
+
+
+def spelling_notes(fit: Fit) -> list[str]:
+    """Says what became of the user's own parameters, where the table is too large for them to be kept."""
+    if not isinstance(fit, CellSumFit):
+        return []
+    forms, notes = [form for form in fit.model.forms if not form.is_implicit], []
+    if forms and not has_own_parameters(fit):
+        notes.append("The table is too large to list, so it is fitted as a product of conditional probabilities.")
+    if fit.zeros and any(form.may_be_negative for form in forms):
+        notes.append("No factor was let go below zero, though the equations allow it and it might fit a little better.")
+    return notes

@@ -6,14 +6,14 @@ from hypolang.arrays import Floats
 from hypolang.fitting.fit import Fit
 from hypolang.numerics.operations import reciprocal
 from hypolang.numerics.tolerances import RANK_IN_DOUBT
-from hypolang.sampling.likelihoods.multinomial import Multinomial
+from hypolang.sampling.covariance.covariance import Information
 
 _MOST_ENTRIES = 20_000_000
 
 
 def link_covariance_factor(fit: Fit) -> Floats | None:
     """F, where F F' is the covariance of the working parameters; None unless all are free and well determined."""
-    if fit.at_data or fit.system is not fit.model.simplest or type(fit.sampling) is not Multinomial or not fit.p.all():
+    if fit.at_data or fit.system is not fit.model.simplest or not fit.p.all():
         return None
     linked, b = fit.model.linked, fit.interior.b
     if not linked or linked.design.shape[1] < len(b) or linked.design.shape[0] * len(b) > _MOST_ENTRIES:
@@ -27,4 +27,13 @@ def link_covariance_factor(fit: Fit) -> Floats | None:
         return None
     scale = reciprocal(np.sqrt(information.diagonal()))
     eigenvalues, eigenvectors = np.linalg.eigh(information * scale * scale[:, None])
-    return scale[:, None] * eigenvectors / np.sqrt(eigenvalues) if eigenvalues[0] > RANK_IN_DOUBT else None
+    if not eigenvalues[0] > RANK_IN_DOUBT:
+        return None
+    axes = scale[:, None] * eigenvectors / np.sqrt(eigenvalues)
+
+    def scores() -> Floats:
+        moves = (linked.design @ axes).reshape(len(at.p), -1, len(b))
+        by_cell = np.stack([at.score(level / at.p) for level in np.eye(at.p.shape[1])], axis=1)
+        return np.asarray((by_cell @ moves).reshape(-1, len(b)).T)
+
+    return fit.sample.covariance.factor(Information(axes, fit.cells.numbers, fit.counts, scores))

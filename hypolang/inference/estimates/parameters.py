@@ -18,6 +18,7 @@ from hypolang.inference.intervals.confidence import Confidence
 from hypolang.numerics.operations import row_norms
 from hypolang.numerics.tolerances import NEGLIGIBLE, NULL_COMPONENT, RANK_AFTER_SOLVE
 from hypolang.records import record
+from hypolang.sampling.covariance.covariance import Covariance
 from hypolang.semantics.checked import Interval
 
 # These are in working parameters, which have a natural size of one whatever the user's units.
@@ -66,7 +67,9 @@ def parameter_estimates(fit: Fit) -> Estimates:
     if all(array.implicit for array in system.arrays):
         return Estimates([], np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0))
     limits.PARAMETERS.check(sum(map(len, system.parameters.values())))
-    hierarchy = fit.model.hierarchy if not (fit.at_data or fit.sample.layout.design) and fit.p.all() else None
+    hierarchy = (
+        fit.model.hierarchy if not fit.at_data and type(fit.sample.covariance) is Covariance and fit.p.all() else None
+    )
     if hierarchy and hierarchy.exists.all() and system is fit.model.simplest:
         from hypolang.inference.estimates.hierarchical_errors import hierarchical_parameters
 
@@ -155,7 +158,7 @@ def _unbounded(fit: Fit) -> tuple[Floats, Bools, Floats]:
 
 
 def _covariance_factor(fit: Fit) -> Floats:
-    return fit.coding.of(fit.tangent.problem.parameter_factor[: fit.tangent.parameters])
+    return fit.coding.of(fit.tangent.parameter_factor[: fit.tangent.parameters])
 
 
 def _above(moves: Floats, noise: Floats | float) -> Floats:

@@ -22,8 +22,8 @@ class Confidence:
 
     @classmethod
     def of(cls, sample: Sample) -> "Confidence":
-        design = sample.layout.design
-        return cls(sample.layout.frame.spec.level, StudentT(design.df) if design else Normal())
+        df = sample.covariance.df
+        return cls(sample.layout.frame.spec.level, Normal() if df is None else StudentT(df))
 
     @property
     def tail(self) -> float:

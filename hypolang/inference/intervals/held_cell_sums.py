@@ -4,26 +4,26 @@ from dataclasses import replace
 
 from hypolang.compiler.lowering.grid import Grid, add
 from hypolang.compiler.system import System
-from hypolang.fitting.cell_sum_fit import HiddenFit
+from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.engines.cell_sum_search import CellSumSearch
 from hypolang.fitting.fit import InteriorPoint
 from hypolang.inference.intervals.held_fits import HeldFits
 from hypolang.inference.intervals.held_newton import HeldPoint
 
 
-def _search_on(system: System, fit: HiddenFit) -> CellSumSearch:
+def _search_on(system: System, fit: CellSumFit) -> CellSumSearch:
     return CellSumSearch(system, fit.sums, fit.model.points[0].p > 0, fit.interior.p)
 
 
-def hidden_centre(fit: HiddenFit) -> InteriorPoint:
+def cell_sum_centre(fit: CellSumFit) -> InteriorPoint:
     """A point of the model near the fit and inside the simplex."""
     return fit.interior if fit.p.all() else _search_on(fit.system, fit).inside(fit.interior)
 
 
-class HiddenHeldFits(HeldFits):
+class CellSumHeldFits(HeldFits):
     """Each fit follows on from the nearest. Other starts would find the same classes under other labels."""
 
-    fit: HiddenFit
+    fit: CellSumFit
 
     def _system(self, value: float) -> System:
         held = replace(self.block, grid=add(self.block.grid, Grid.known(-value))) if value else self.block

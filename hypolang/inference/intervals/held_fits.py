@@ -22,7 +22,7 @@ from hypolang.inference.intervals.poles import between, crosses_pole, may_have_p
 from hypolang.inference.statistics.score import pearson, score_within
 from hypolang.numerics.operations import to_dense, to_sparse
 from hypolang.numerics.programs.cancellation import CancellingEvaluation
-from hypolang.numerics.programs.program import Evaluation, Linear, is_kink
+from hypolang.numerics.programs.program import Evaluation, Linear
 from hypolang.numerics.tolerances import (
     DISTINCT_MINIMA,
     NEGLIGIBLE_COUNT,
@@ -226,7 +226,7 @@ class HeldFits:
         mirrored = self._mirrored(point)
         turns_back = side * (self._evaluate(mirrored).value[-1] - self.start) / abs(value - self.start + VANISHED)
         folded = side * (value - self.start) > 0 and 0 < turns_back < _FARTHEST_MIRROR
-        if not folded and not any(map(is_kink, self.program.steps)):
+        if not folded and not self.program.kinks:
             return None
         before = self._deviance(point)
         rival = self._search(value, [mirrored], _STARTS)
@@ -275,7 +275,7 @@ class HeldFits:
         return point.p * self.sampling.cell_sizes
 
     def _deviance(self, point: HeldPoint) -> float:
-        return self.sampling.deviance(self.counts, self._expected(point))
+        return self.sampling.likelihood.deviance(self.counts, self._expected(point))
 
     def _root_at(self, point: HeldPoint) -> float:
         if self.kind == "profile":

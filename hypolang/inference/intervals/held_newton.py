@@ -9,11 +9,12 @@ import numpy as np
 
 from hypolang.arrays import Floats, Ints
 from hypolang.numerics.operations import equilibrate, reciprocal, row_norms, to_dense
+from hypolang.numerics.optimisers.barrier import LAST_BARRIER, lowered
 from hypolang.numerics.programs.program import Evaluation, Program
 from hypolang.numerics.tolerances import FEASIBLE, NEAR_SURFACE, SOLVE_NOISE
 from hypolang.records import record
 
-_FIRST_BARRIER, _LAST_BARRIER, _BARRIER_FALL = 1e-1, 1e-10, 1e-3
+_FIRST_BARRIER = 1e-1
 _LAST_STEP = 5e-4
 """In standard errors. Convergence is quadratic, so the error that remains is about its square."""
 _LONGEST_LOG_STEP, _TO_BOUNDARY = 3.0, 0.999
@@ -62,7 +63,7 @@ class HeldNewton:
     @np.errstate(all="ignore")
     def solve(self, value: float, start: HeldPoint, distance: float) -> HeldPoint | None:
         """The local optimum that `start` leads to, about `distance` standard errors away; None if none is found."""
-        last = _LAST_BARRIER * self.unit
+        last = LAST_BARRIER * self.unit
         barrier = max(min(distance**2, _FIRST_BARRIER) * self.unit, last) if self.empty.any() else last
         p, duals = self._centred(start, barrier)
         multipliers = np.zeros(self.program.size + len(self.totals)) if start.multipliers is None else start.multipliers
@@ -91,7 +92,7 @@ class HeldNewton:
                 saddle = np.count_nonzero(np.linalg.eigvalsh(matrix) < -FEASIBLE) > equations
                 return None if saddle else HeldPoint(at.p, at.b, duals, multipliers)
             if fraction > 0.9 and length < 0.3:
-                barrier = max(barrier * _BARRIER_FALL, last)
+                barrier = lowered(barrier, last, stages=1.5)
         return None
 
     def _centred(self, start: HeldPoint, barrier: float) -> tuple[Floats, Floats]:

@@ -67,7 +67,7 @@ def advice_on(fit: Fit, estimand: System, estimates: Estimates) -> tuple[list[st
         return notes, []
     message = f"an interval reaches values that cannot occur: {listing(found, most=4)}"
     hint = f"{'`using log`, ' * is_ratio}`using score` and `using profile` give limits within the range"
-    if fit.sample.layout.design:
+    if not fit.sample.covariance.has_likelihood:
         hint = "`using logit` keeps a proportion's limits within the range, and `using log` a ratio's"
     return notes, [warning("out-of-range", message, hint=hint)]
 

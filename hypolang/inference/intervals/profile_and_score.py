@@ -12,12 +12,12 @@ import numpy as np
 
 from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error
-from hypolang.fitting.cell_sum_fit import HiddenFit
+from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.fit import Fit
 from hypolang.inference.estimates.delta_method import depends_on_coding, under
 from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.intervals.confidence import Confidence
-from hypolang.inference.intervals.held_cell_sums import HiddenHeldFits, hidden_centre
+from hypolang.inference.intervals.held_cell_sums import CellSumHeldFits, cell_sum_centre
 from hypolang.inference.intervals.held_fits import HeldFits, central_point
 
 _ROOT_ACCURACY = 5e-7
@@ -45,7 +45,7 @@ def inverted_intervals(
         raise error("not-estimable", message, estimand.blocks[0].span, hint)
     quantile, notes = Confidence.of(fit.sample).quantile, []
     held, centre = (
-        (HiddenHeldFits, hidden_centre(fit)) if isinstance(fit, HiddenFit) else (HeldFits, central_point(fit))
+        (CellSumHeldFits, cell_sum_centre(fit)) if isinstance(fit, CellSumFit) else (HeldFits, central_point(fit))
     )
     limits = np.full((2, len(estimates.names)), np.nan)
     for row in np.flatnonzero(~np.isnan(estimates.values)).tolist():

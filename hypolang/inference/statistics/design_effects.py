@@ -5,21 +5,16 @@ Pearson's X² tends to Σ δ z², so only Σδ and Σδ² are needed. For a `giv
 adds, made orthogonal to the wider model's.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.compiler.model import Model
 from hypolang.diagnostics import Diagnostic, warning
 from hypolang.fitting.fit import Fit
-from hypolang.fitting.tangent_space import tangent_space_at
 from hypolang.numerics.operations import reciprocal, stack_columns
-from hypolang.numerics.programs.program import Evaluation
 from hypolang.numerics.tolerances import RANK_AT_FIT
 from hypolang.records import value_record
-from hypolang.sampling.covariance.linearised_design import SurveySampling
-from hypolang.sampling.covariance.sandwich import Sandwich
+from hypolang.sampling.covariance.sandwich import FullCovariance, Sandwich
 
 _MOST_ENTRIES = 10_000_000
 _SPARE_MOVES = 5
@@ -36,8 +31,9 @@ class DesignEffects:
 def design_effects(fit: Fit, df: int) -> DesignEffects | None:
     """For the test, on `df`, whose maximum-likelihood fit this is. None if they are too many to work out."""
     fit = fit.core or fit
-    sampling, p = _sampling(fit), fit.counts / fit.sizes
-    units = len(sampling.design.clusters.stratum)
+    sampling, p = fit.sampling, fit.counts / fit.sizes
+    factor = _design(fit).cell_factor(sampling, p)
+    units = factor.units
     if min(df, units) * max(len(p), units) > _MOST_ENTRIES:
         return None
     models = [each for each in (fit.model, fit.model.parent) if each]
@@ -46,8 +42,8 @@ def design_effects(fit: Fit, df: int) -> DesignEffects | None:
     if at_fit:
         # The clusters' residuals are then about the fit too: about its own proportions, a tiny domain has none.
         kept = np.flatnonzero(fit.p)
-        problems, sampling, p = [_at_fit(fit, each) for each in models], sampling.on(kept), np.asarray(fit.p[kept])
-    factor = sampling.factor(p)
+        problems = [_at_fit(fit, each) for each in models]
+        factor = _design(fit).cell_factor(sampling.on(kept), np.asarray(fit.p[kept]))
     if df < units:
         added = factor.of(_added_constraints(problems, df).T * reciprocal(problems[0].deviation))
     else:
@@ -71,7 +67,7 @@ def total_design_effect(fit: Fit) -> float:
 
 def singular_design_warning(fit: Fit) -> list[Diagnostic]:
     """For weighted least squares, which gives all the weight to a combination that the clusters happen to agree in."""
-    if not (fit.sample.layout.design and fit.at_data and fit.at_data.df):
+    if not (fit.sample.covariance.df and fit.at_data and fit.at_data.df):
         return []
     rank, wanted = fit.at_data.random_functions, _unweighted(fit).random_functions
     if rank >= wanted:
@@ -86,39 +82,34 @@ def singular_design_warning(fit: Fit) -> list[Diagnostic]:
 def _unweighted(fit: Fit) -> Sandwich:
     """The problem that a fit by weighted least squares solved, with the multinomial's weights."""
     at = fit.program.evaluate(fit.p, fit.found.b)
-    return _sampling(fit).sandwich(at.H, at.X, fit.counts / fit.sizes, RANK_AT_FIT)
+    return _design(fit).sandwich(fit.sampling, at.H, at.X, fit.counts / fit.sizes, RANK_AT_FIT)
 
 
-def _sampling(fit: Fit) -> SurveySampling:
-    assert isinstance(fit.sampling, SurveySampling)
-    return replace(fit.sampling, is_efficient=False)
-
-
-def _evaluated(fit: Fit, model: Model, p: Floats) -> Evaluation:
-    system = model.simplest
-    b = fit.interior.b if system is fit.system else system.parameters_from(fit.system, fit.interior.b)
-    return system.program(fit.cells).quickest.evaluate(p, b)
+def _design(fit: Fit) -> FullCovariance:
+    assert isinstance(fit.sample.covariance, FullCovariance)
+    return fit.sample.covariance
 
 
 def _at_data(fit: Fit, model: Model) -> Sandwich | None:
     """None if empty cells leave some of the model's functions with no value or no variance."""
-    sampling, observed = _sampling(fit), fit.counts / fit.sizes
+    design, observed = _design(fit), fit.counts / fit.sizes
     if (model.hierarchy or model.log_linear) and not observed.all():
         if fit.model.parent and (observed[fit.p > 0] == 0).any():
             return None
         # As in R's `svychisq`, an empty cell's logarithm has no variance. One that is fitted as zero is left free.
-        at = _evaluated(fit, model, np.where(observed > 0, observed, 1.0))
+        at = fit.evaluated(model.simplest, np.where(observed > 0, observed, 1.0))
         X, no_totals = stack_columns([at.X, at.H[:, np.flatnonzero(fit.p == 0)]]), np.full(len(observed), -1)
-        return Sandwich(at.H, X, observed / fit.sizes, no_totals, sampling.factor(observed), RANK_AT_FIT)
-    at = _evaluated(fit, model, observed)
+        return Sandwich(
+            at.H, X, observed / fit.sizes, no_totals, design.cell_factor(fit.sampling, observed), RANK_AT_FIT
+        )
+    at = fit.evaluated(model.simplest, observed)
     if not at.exists:
         return None
-    problem = sampling.sandwich(at.H, at.X, observed, RANK_AT_FIT)
+    problem = design.sandwich(fit.sampling, at.H, at.X, observed, RANK_AT_FIT)
     return problem if observed.all() or problem.random_functions >= _at_fit(fit, model).random_functions else None
 
 
 def _at_fit(fit: Fit, model: Model) -> Sandwich:
-    at = _evaluated(fit, model, fit.interior.p)
-    problem = tangent_space_at(at, fit.p > 0, fit.sampling, model.simplest.form == "linear").problem
+    problem = fit.tangent_of(model.simplest).problem
     assert isinstance(problem, Sandwich)
     return problem

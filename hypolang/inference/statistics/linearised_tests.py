@@ -7,7 +7,8 @@ from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, counted, listing, warning
-from hypolang.fitting.empty_cells import empty_count, on_one_table
+from hypolang.fitting.empty_cells import empty_count
+from hypolang.fitting.saturated_table import on_usable_table
 from hypolang.fitting.weighted_least_squares import Linearised
 from hypolang.inference.checks.methods_disagree import add_second_opinion
 from hypolang.inference.checks.small_samples import effective_counts, small_sample_warning
@@ -18,10 +19,7 @@ from hypolang.numerics.tolerances import SOLVE_NOISE
 
 
 def with_empty_cell_rules(compare: Test, ml: Test, model: Model, sample: Sample) -> Outcome:
-    def compute(own: Model, table: Sample) -> tuple[Outcome, bool]:
-        return compare(own, table), len(table.cells) > len(sample.cells)
-
-    (outcome, was_filled), notes = on_one_table(model, sample, compute)
+    outcome, notes, was_filled = on_usable_table(model, sample, compare)
     outcome.notes[:0], outcome.df_nominal = notes, model.df
     if was_filled and sample.is_observed:
         add_second_opinion(outcome, ml, model, sample)

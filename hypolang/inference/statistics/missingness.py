@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from hypolang.compiler.hidden.observed_rank import Observable
-from hypolang.compiler.hidden.pattern_sample import PatternSample, latent_responses
+from hypolang.compiler.hidden.pattern_sample import PatternSample
 from hypolang.compiler.hidden.product_cells import PROBABILITIES
-from hypolang.fitting.saturated_likelihood import saturated_deviance
+from hypolang.fitting.saturated_likelihood import saturated_once
 from hypolang.numerics.operations import sums_by
 from hypolang.records import value_record
 from hypolang.sampling.observation.patterns import distinct_rows
@@ -28,7 +28,7 @@ def unmatched_subjects(sample: PatternSample) -> float:
     """The incomplete subjects with whom no complete one agrees, so that nothing says how they would have answered."""
     patterns, layout = sample.patterns, sample.layout
     is_complete, total = patterns.seen.all(1), 0.0
-    if layout.size > PROBABILITIES.most or latent_responses(layout):
+    if layout.size > PROBABILITIES.most or layout.latent:
         return total
     first, kind = distinct_rows(patterns.seen.astype(int))
     for number, seen in enumerate(patterns.seen[first]):
@@ -39,7 +39,7 @@ def unmatched_subjects(sample: PatternSample) -> float:
 
 def missingness(sample: PatternSample) -> Missingness:
     patterns, responses = sample.patterns, sample.layout.frame.responses
-    layout = sample.layout.summed_over(latent_responses(sample.layout))
+    layout = sample.layout.summed_over(sample.layout.latent)
     first, kind = distinct_rows(patterns.seen.astype(int))
     subjects = sums_by(kind, patterns.counts)
     missing = [[responses[k].column for k in layout.kept if not seen[k]] for seen in patterns.seen[first].tolist()]
@@ -55,5 +55,5 @@ def missingness(sample: PatternSample) -> Missingness:
         for row in patterns.strata[0]:
             profiles = cells.within(tuple(np.flatnonzero(patterns.seen[row])))
             separate += len(np.unique(profiles[cells.population == patterns.population[row]])) - 1
-    g2 = sample.once(("saturated", ()), lambda: saturated_deviance(layout, patterns))
+    g2 = saturated_once(sample, layout, patterns)()
     return Missingness(counted, g2 and max(g2, 0.0), separate - observable.free_cells())

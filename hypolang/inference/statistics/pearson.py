@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hypolang.arrays import Floats, Ints
+from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.fit import Fit
 from hypolang.inference.estimates.flat_directions import flat_directions
 from hypolang.numerics.operations import sums_by
@@ -22,6 +23,32 @@ def pearson(observed: Floats, expected: Floats) -> float | None:
             return None
         gap, expected = gap[positive], expected[positive]
     return float(gap @ (gap / expected))
+
+
+def pearson_statistics(fit: Fit, wider: Fit | None) -> tuple[dict[str, float | None], list[str]]:
+    """Returns the statistic under its name, if the observations have one, and notes on it."""
+    if isinstance(fit, CellSumFit):
+        return _of_cell_sums(fit, wider), []
+    value, merged = pearson_difference(wider, fit) if wider else (pearson(fit.counts, fit.expected), 0)
+    notes = []
+    if merged:
+        notes.append(f"Pearson's statistic merges {merged} empty cells, whose shares the likelihood leaves open.")
+    if value is None:
+        notes.append("Pearson's statistic is infinite: the model it is given puts probability where this one has none.")
+    return {"pearson": value}, notes
+
+
+def _of_cell_sums(fit: CellSumFit, wider: Fit | None) -> dict[str, float | None]:
+    """There is none where responses are missing: it would also test whether they are missing completely at random."""
+    patterns = fit.sums.patterns
+    if not patterns.is_complete:
+        return {}
+    if not isinstance(wider, CellSumFit):
+        expected = fit.posterior.chances[0] * patterns.stratum_sizes
+        return {"pearson": max(float(patterns.counts @ (patterns.counts / expected - 1)), 0.0)}
+    if fit.observed != wider.observed or fit.observed_table is None or wider.observed_table is None:
+        return {}
+    return {"pearson": pearson(wider.observed_table, fit.observed_table)}
 
 
 def pearson_difference(wider: Fit, stricter: Fit) -> tuple[float | None, int]:

@@ -11,7 +11,7 @@ from hypolang.arrays import Floats
 from hypolang.compiler.model import Model
 from hypolang.diagnostics import error
 from hypolang.fitting.fit import Fit
-from hypolang.fitting.tangent_space import TangentSpace, tangent_space_at
+from hypolang.fitting.tangent_space import TangentSpace
 
 
 def score_statistic(fit: Fit, wider: Model | None) -> float:
@@ -19,8 +19,7 @@ def score_statistic(fit: Fit, wider: Model | None) -> float:
     if wider is None:
         return pearson(fit.counts, fit.expected)
     system = wider.simplest
-    at = system.program(fit.cells).evaluate(fit.interior.p, system.parameters_from(fit.system, fit.interior.b))
-    tangent = tangent_space_at(at, fit.p > 0, fit.sampling, system.form == "linear")
+    tangent = fit.tangent_of(system)
     if system.form == "parametric" and fit.p.all() and tangent.problem.df > wider.restrictions:
         message = (
             f"there is no score test: under this hypothesis, some parameters of `{wider.hypothesis.name}` have no "

@@ -1,4 +1,4 @@
-"""Minimises a smooth function by Newton's method with the damping of Levenberg (1944) and Marquardt (1963).
+"""Minimises a smooth function by Newton's method with Levenberg and Marquardt's damping.
 
 Far from a minimum the information stands in for the Hessian, which is Fisher's scoring: it is cheaper, and positive.
 Once that stops gaining quickly the Hessian takes over. Its curvature counts by its size whatever its sign, so that
@@ -6,6 +6,7 @@ saddles repel.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
@@ -13,7 +14,8 @@ from scipy.linalg import lapack
 
 from hypolang.arrays import Floats
 from hypolang.numerics.operations import reciprocal
-from hypolang.numerics.tolerances import ELIMINATION_NOISE, SAME_CANDIDATE, SOLVE_NOISE
+from hypolang.numerics.optimisers.damping import Damping
+from hypolang.numerics.tolerances import ELIMINATION_NOISE, SAME_CANDIDATE
 from hypolang.records import record
 
 _FIRST_DAMPING, _MOST_DAMPING = 1e-2, 1e10
@@ -81,7 +83,7 @@ def minimise(
     point: Point, tolerance: float, known: float = np.inf, scoring: bool = True, steps: int = 400
 ) -> Descent[Point]:
     """`known` is the lowest value that other searches have reached."""
-    damping = _FIRST_DAMPING if scoring else _FIRST_DAMPING**2
+    damping = Damping(_FIRST_DAMPING if scoring else _FIRST_DAMPING**2, _MOST_DAMPING)
     values, information, decrement = [point.value], np.zeros(len(point.position)), np.inf
     for _ in range(steps):
         if scoring and 0 <= point.value - known < SAME_CANDIDATE / 2:
@@ -100,8 +102,8 @@ def minimise(
         if decrement < tolerance or stalled:
             return Descent(point, decrement)
         correcting = len(values) > 2 * _PATIENCE and point.value < known + _FAR
-        if found := _damped_step(point, model, scale, damping, correcting):
-            point, damping = found
+        if found := damping.step(partial(_attempt, point, model, scale, correcting)):
+            point = found
             values.append(point.value)
         elif scoring:
             scoring = False
@@ -123,22 +125,17 @@ def _is_hopeless(values: list[float], known: float) -> bool:
     return len(values) > 2 * patience and values[-1 - patience] - values[-1] < share * gap
 
 
-def _damped_step(
-    point: Point, model: _QuadraticModel, scale: Floats, damping: float, correcting: bool
-) -> tuple[Point, float] | None:
-    """A lower point and the damping for the step after it, if some damping gives one."""
-    while damping < _MOST_DAMPING:
-        scaled, slope, curvature = model.solve(damping)
-        fraction = step_fraction(scaled * scale, point.position)
-        predicted = -fraction * (slope + fraction * curvature / 2)
-        trial = point.moved(fraction * scaled * scale)
-        if correcting and point.value - predicted / 2 < trial.value < np.inf and predicted > 100 * point.noise:
-            trial = _corrected(trial, scale)
-        achieved = point.value - trial.value + point.noise
-        if achieved > 0.01 * predicted:
-            return trial, max(damping * (0.2 if achieved > 0.5 * predicted else 2), SOLVE_NOISE)
-        damping *= 8
-    return None
+def _attempt(
+    point: Point, model: _QuadraticModel, scale: Floats, correcting: bool, damping: float
+) -> tuple[Point, bool] | None:
+    scaled, slope, curvature = model.solve(damping)
+    fraction = step_fraction(scaled * scale, point.position)
+    predicted = -fraction * (slope + fraction * curvature / 2)
+    trial = point.moved(fraction * scaled * scale)
+    if correcting and point.value - predicted / 2 < trial.value < np.inf and predicted > 100 * point.noise:
+        trial = _corrected(trial, scale)
+    achieved = point.value - trial.value + point.noise
+    return (trial, achieved > 0.5 * predicted) if achieved > 0.01 * predicted else None
 
 
 def _corrected(trial: Point, scale: Floats) -> Point:

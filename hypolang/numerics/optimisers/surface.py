@@ -5,7 +5,7 @@ small as the distance. Damping each step by the square of that distance (Levenbe
 still converges quadratically.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +25,7 @@ from hypolang.numerics.operations import (
     to_sparse,
     totals,
 )
+from hypolang.numerics.optimisers.damping import Damping
 from hypolang.numerics.programs.program import Evaluation, Program
 from hypolang.numerics.tolerances import (
     CHAIN_NOISE,
@@ -43,7 +44,7 @@ _PARAMETER_RIDGE = 1e-3
 """The weight on a step in a nonlinear parameter, as a share of its information."""
 _INFORMATION_MEMORY = 1e-4
 """The share of its largest information that a parameter keeps."""
-_FIRST_DAMPING, _LEAST_DAMPING = 1e-2, 1e-4
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-4, 1e8
 _QUADRATIC_REGION = 1e-4
 """Within this distance of the surface, a step is judged by the distance itself."""
 
@@ -171,33 +172,39 @@ class Surface:
     @np.errstate(all="ignore")
     def approach(self, point: Point, weights: Floats, steps: int, parameter_ridge: float = 0.1) -> Point:
         """The last point of the steps towards the surface, whether or not they reach it."""
-        damping, distances = _FIRST_DAMPING, []
+        damping = Damping(_FIRST_DAMPING, _MOST_DAMPING, _LEAST_DAMPING, after_poor_step=5, after_failure=100)
+        distances = []
         for step in range(steps):
             distances.append(point.distance)
             stuck = step > 25 and point.distance > 0.95 * distances[-20]
             if point.has_arrived or not np.isfinite(point.distance) or stuck:
                 break
-            kkt = self.kkt(point, weights, damping * min(point.distance, 0.1) ** 2, damping * parameter_ridge)
-            in_x, in_b, _ = kkt.solve(np.zeros(len(weights)), np.zeros(len(self.moving)), -point.residual, passes=1)
-            if not (np.isfinite(in_x).all() and np.isfinite(in_b).all()):
+            if point.distance <= NEAR_SURFACE:
+                # Only rounding is left to fail on, and more damping would not help.
+                damping.most = min(2 * damping.value, _MOST_DAMPING)
+            if (nearer := damping.step(partial(self._nearer, point, weights, parameter_ridge))) is None:
                 break
-            before = np.linalg.norm(point.residual * kkt.row_scale)
-            fraction = self.step_fraction(point, in_x, in_b)
-            for halvings in range(4):
-                trial = self.moved(point, fraction * in_x, fraction * in_b)
-                if np.isfinite(trial.distance) and (
-                    np.linalg.norm(trial.residual * kkt.row_scale) < before
-                    or (point.distance < _QUADRATIC_REGION and trial.distance < point.distance / 2)
-                ):
-                    point = trial
-                    damping = damping * 5 if halvings else max(damping / 5, _LEAST_DAMPING)
-                    break
-                fraction /= 3
-            else:
-                if point.distance <= NEAR_SURFACE or damping > 1e6:
-                    break
-                damping *= 100
+            point = nearer
         return point
+
+    def _nearer(
+        self, point: Point, weights: Floats, parameter_ridge: float, damping: float
+    ) -> tuple[Point, bool] | None:
+        """Tries one damped Gauss-Newton step towards the surface, and says whether all of it could be taken."""
+        kkt = self.kkt(point, weights, damping * min(point.distance, 0.1) ** 2, damping * parameter_ridge)
+        in_x, in_b, _ = kkt.solve(np.zeros(len(weights)), np.zeros(len(self.moving)), -point.residual, passes=1)
+        if not (np.isfinite(in_x).all() and np.isfinite(in_b).all()):
+            return None
+        before, fraction = np.linalg.norm(point.residual * kkt.row_scale), self.step_fraction(point, in_x, in_b)
+        for shortenings in range(4):
+            trial = self.moved(point, fraction * in_x, fraction * in_b)
+            if np.isfinite(trial.distance) and (
+                np.linalg.norm(trial.residual * kkt.row_scale) < before
+                or (point.distance < _QUADRATIC_REGION and trial.distance < point.distance / 2)
+            ):
+                return trial, not shortenings
+            fraction /= 3
+        return None
 
     def _with_exact_zeros(self, point: Point) -> Point:
         """A factor held at zero must be exactly so, or scaling would revive the parameters that it multiplies."""

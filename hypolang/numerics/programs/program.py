@@ -14,6 +14,7 @@ from scipy import sparse
 from hypolang.arrays import Bools, Floats, Ints, Matrix
 from hypolang.numerics.operations import (
     all_finite,
+    column_norms,
     magnitudes,
     scale_rows,
     stack_columns,
@@ -58,11 +59,6 @@ class Product:
 
 
 Step: TypeAlias = Linear | Elementwise | Product
-
-
-def is_kink(step: Step) -> bool:
-    """Whether it comes from `abs`, `max` or `min`."""
-    return isinstance(step, Elementwise) and step.function in ("abs", "heaviside")
 
 
 @record
@@ -112,6 +108,21 @@ class Program:
             if isinstance(step, Linear) and step.X is not None:
                 inner[to_sparse(step.X).indices] = True
         return inner
+
+    @cached_property
+    def kinks(self) -> frozenset[int]:
+        """The steps at whose zeros the program has a corner, which comes from `abs`, `max` or `min`."""
+        corners = (step for step in self.steps if isinstance(step, Elementwise))
+        return frozenset(step.input for step in corners if step.function in ("abs", "heaviside"))
+
+    @cached_property
+    def change_points(self) -> Bools:
+        """The parameters that say where a corner is."""
+        found = np.zeros(self.parameters, bool)
+        for step in map(self.steps.__getitem__, self.kinks):
+            if isinstance(step, Linear) and step.X is not None:
+                found |= column_norms(step.X) > 0
+        return found
 
     @cached_property
     def parameter_coefficients(self) -> Matrix:

@@ -17,7 +17,7 @@ from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.linear.orthogonalising import NEARLY_PARALLEL, orthogonalising_basis
 from hypolang.numerics.operations import column_maxima, magnitudes, precise_product, scale_columns, selection
 from hypolang.numerics.programs.natural_units import natural_units, power_of_two
-from hypolang.numerics.programs.program import Elementwise, Linear, Program, Step, is_kink
+from hypolang.numerics.programs.program import Elementwise, Linear, Program, Step
 from hypolang.numerics.tolerances import CANCELLATION, NULL_COMPONENT, RANK_AFTER_SOLVE
 from hypolang.records import record
 
@@ -128,13 +128,13 @@ def _origin(program: Program) -> tuple[Floats, Floats]:
     and gets the range over which its starts should lie. The others have the range 0.
     """
     origin, ranges = np.zeros((2, program.parameters))
-    for step, following in pairwise(program.steps):
+    for slot, (step, following) in enumerate(pairwise(program.steps)):
         if not isinstance(step, Linear) or step.X is None or step.inputs or step.A is not None:
             continue
         constant = step.constant + step.X @ origin
         if not np.ptp(constant) > 0:
             continue
-        columns, is_change_point = ScaledColumns(step.X), is_kink(following)
+        columns, is_change_point = ScaledColumns(step.X), slot in program.kinks
         spread = np.abs(constant - step.X @ columns.fit(constant)).max()
         if CANCELLATION < spread / np.abs(constant).max() < (np.inf if is_change_point else NEARLY_PARALLEL):
             origin -= columns.fit(constant - 2 * spread * _needs_positive(following))

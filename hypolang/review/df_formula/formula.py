@@ -79,7 +79,7 @@ def fix_implied_sizes(sizes: Sizes, hypothesis: Hypothesis | None, work: float) 
 
 
 def _is_ranked_by_search(model: Model) -> bool:
-    if model.collapsed or isinstance(model, HiddenModel) or model.simplest.form == "linear":
+    if model.collapsed or model.hides_cells or model.simplest.form == "linear":
         return False
     return not (model.hierarchy or model.explicit or model.log_linear or model.linked)
 

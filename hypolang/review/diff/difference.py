@@ -12,7 +12,8 @@ from hypolang.review.diff.changes import find_changes
 from hypolang.review.diff.comparing import compare_estimands, compare_hypotheses, compare_terms
 from hypolang.review.diff.matching import match_variables
 from hypolang.review.diff.trial_tables import TrialTables
-from hypolang.review.records import Comparison, Difference, HypothesisComparison
+from hypolang.review.documents import Difference
+from hypolang.review.records import Comparison, HypothesisComparison
 from hypolang.review.reviewed_spec import ReviewedSpec
 from hypolang.review.sizes import narrowed
 from hypolang.semantics.checked import CheckedSpec, Clause, Estimand, Hypothesis, walk

@@ -12,13 +12,14 @@ from hypolang.diagnostics import Diagnostic, HypolangError, counted
 from hypolang.notation.typeset import typeset
 from hypolang.numerics.threads import one_thread
 from hypolang.review.design import data_sentences, role_of, sampling_sentence
+from hypolang.review.documents import Explanation
 from hypolang.review.explain.df_arithmetic import arithmetic, unknowns
 from hypolang.review.explain.instances import left_out, terms_left_out, written_instances
 from hypolang.review.explain.nesting import find_nesting
 from hypolang.review.explain.sentences import claim_sentence, estimand_sentence, null_sentence
 from hypolang.review.null_models import as_equalities, comparing_compiler, kind_of, lowered
 from hypolang.review.phrases import joined
-from hypolang.review.records import AnalysisRecord, Explanation, HypothesisRecord, Link, SingleTest, VariableRecord
+from hypolang.review.records import AnalysisRecord, HypothesisRecord, Link, SingleTest, VariableRecord
 from hypolang.review.reviewed_spec import ReviewedSpec
 from hypolang.review.sizes import narrowed
 from hypolang.semantics.checked import CheckedSpec, Estimand, Hypothesis, Scores
@@ -105,12 +106,12 @@ def _describe_hypothesis(record: HypothesisRecord, hypothesis: Hypothesis, revie
     assert model is not None
     whole = _written_out(hypothesis, compiled.compiler, model)
     record.claim, record.null_hypothesis = claim_sentence(hypothesis, whole), null_sentence(hypothesis, reviewed.spec)
-    record.form = "parametric" if isinstance(whole, HiddenModel) else whole.written.form
+    record.form = "parametric" if whole.hides_cells else whole.written.form
     record.members, record.member_count, record.example = compiled.members, compiled.member_count, compiled.example
     record.df = reviewed.df(hypothesis)
     if not isinstance(whole, HiddenModel):
         _add_instances(record, hypothesis, whole)
-        record.unknowns = unknowns(whole if isinstance(model, HiddenModel) else model)
+        record.unknowns = unknowns(whole if model.hides_cells else model)
     record.df_notes += _meaning_of_df(record, reviewed.spec)
     if hypothesis.scored and hypothesis.scored.after:
         record.df_notes.append(f"Removing {counted(hypothesis.scored.after, 'canonical pair')} lowers df.")

@@ -6,7 +6,6 @@ from functools import cache
 from itertools import permutations
 
 from hypolang.compiler.compiler import Compiler
-from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import lay_out_shape
 from hypolang.diagnostics import HypolangError
@@ -68,7 +67,7 @@ def _comparison_on(compiler: Compiler, budget: Budget) -> Callable[[Hypothesis, 
 
 def _as_observed(finding: Finding, inner: Model, outer: Model) -> Finding:
     """Two models that differ on a table with latent variables may still be nested on the one that is observed."""
-    if finding.holds is False and any(isinstance(model, HiddenModel) and model.latent for model in (inner, outer)):
+    if finding.holds is False and any(model.latent for model in (inner, outer)):
         return finding if inner.restrictions < outer.restrictions else Finding(None)
     return finding
 

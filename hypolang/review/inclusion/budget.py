@@ -39,7 +39,7 @@ def needs_iteration(model: Model) -> bool:
 def ranking_work(model: Model) -> float:
     functions = sum(block.size for block in model.simplest.blocks)
     least = 2 + len(model.simplest.arrays) / 2
-    if isinstance(model, HiddenModel):
+    if model.hides_cells:
         return least + 2 * solving_work(max(functions, model.layout.size))
     if model.hierarchy and model.hierarchy.exists.all():
         return least + functions / 5000

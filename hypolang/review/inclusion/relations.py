@@ -12,10 +12,9 @@ import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.compiler.compiler import on_layout
-from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
-from hypolang.numerics.programs.program import Program, is_kink
+from hypolang.numerics.programs.program import Program
 from hypolang.records import value_record
 from hypolang.review.inclusion.budget import Budget, TooLarge, needs_iteration
 from hypolang.review.inclusion.cell_map import CellMap
@@ -67,7 +66,7 @@ class Comparer:
 
     def regions(self, one: Model, other: Model, cell_map: CellMap, whole: bool = False) -> tuple[Region, Region]:
         """On the same cells: all of them, or enough for the margins that both speak of."""
-        if isinstance(one, HiddenModel) or isinstance(other, HiddenModel):
+        if one.hides_cells or other.hides_cells:
             raise TooLarge
         if whole or one.simplest.enumerates or other.simplest.enumerates:
             if one.layout.size > _MOST_CELLS:
@@ -104,8 +103,7 @@ def mapped(p: Floats, source: Region, target: Region, cell_map: CellMap) -> tupl
 
 def has_kinks(*programs: Program | None) -> bool:
     """Functions with a kink can agree near one table and not near another."""
-    steps = (step for program in programs if program for step in program.steps)
-    return any(map(is_kink, steps))
+    return any(program.kinks for program in programs if program)
 
 
 def same_equations(one: Region, other: Region, cell_map: CellMap) -> bool:

@@ -14,7 +14,6 @@ from functools import cached_property
 
 import numpy as np
 
-from hypolang import limits
 from hypolang.arrays import Floats, Ints, Matrix, Sparse
 from hypolang.numerics.operations import (
     column_norms,
@@ -30,8 +29,7 @@ from hypolang.numerics.operations import (
 )
 from hypolang.numerics.tolerances import NEGLIGIBLE, SOLVE_NOISE
 from hypolang.records import record
-
-_ENTRIES = limits.Limit(limits.DENSE_ENTRIES.most, "clusters times functions", "merge levels, or test fewer at once")
+from hypolang.sampling.covariance.sandwich import check_size
 
 
 @record
@@ -78,8 +76,8 @@ class Clusters:
 
 
 @record
-class CovarianceFactor:
-    """L, for a list of cells, with the clusters' residuals taken about the proportions `p`."""
+class ClusterFactor:
+    """The factor L for a list of cells, with the clusters' residuals taken about the proportions `p`."""
 
     clusters: Clusters
     """Their totals are by those cells."""
@@ -100,13 +98,14 @@ class CovarianceFactor:
         sizes = self.clusters.loadings @ self._population_totals
         return reciprocal(sizes)[self.population]
 
-    def check_size(self, functions: int) -> None:
-        _ENTRIES.check(functions * len(self.clusters.stratum))
+    @property
+    def units(self) -> int:
+        return len(self.clusters.stratum)
 
     def of(self, jacobian: Matrix) -> Floats:
-        """J L. A function that is the same in every cluster gets exact zeros, which no scaling can revive."""
+        """A function that is the same in every cluster gets exact zeros, which no scaling can revive."""
         by_cell = self.clusters.totals
-        self.check_size(jacobian.shape[0])
+        check_size(jacobian.shape[0], self.units)
         weighted = scale_columns(jacobian, self._weights)
         means = self._members @ scale_rows(self.p, weighted.T)
         factor = self.clusters.centred(to_dense(by_cell @ weighted.T) - to_dense(self._population_totals @ means)).T
@@ -114,7 +113,6 @@ class CovarianceFactor:
         return np.asarray(factor * (row_norms(factor) > NEGLIGIBLE * sizes)[:, None])
 
     def times(self, by_unit: Floats) -> Floats:
-        """L u, which is a move of the proportions."""
         centred = self.clusters.centred(by_unit[:, None])[:, 0]
         of_populations = (centred @ self._population_totals)[self.population]
         return np.asarray((centred @ self.clusters.totals - self.p * of_populations) * self._weights)

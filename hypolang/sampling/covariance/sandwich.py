@@ -1,37 +1,74 @@
-"""The least-squares problem H δ + X β = r, where δ has a survey's covariance L L'. Each method has its own form.
+"""The least-squares problem H δ + X β = r, where δ has a full covariance L L', such as a survey's.
 
 Weighted least squares writes δ = L u and minimises u'u (Koch, Freeman and Freeman, 1975). The weighted likelihood keeps
 the multinomial's weights. Its estimates are still linear in δ, say A δ, and so have the sandwich covariance
 (A L)(A L)' (Binder, 1983).
 """
 
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from hypolang import limits
 from hypolang.arrays import Floats, Ints, Matrix
 from hypolang.numerics.linear.least_squares import LeastSquares, Solution
 from hypolang.numerics.operations import reciprocal, row_norms, scale_columns, scale_rows, to_dense, totals
 from hypolang.numerics.tolerances import CANCELLATION
-from hypolang.sampling.covariance.clusters import CovarianceFactor
+from hypolang.records import record
+from hypolang.sampling.covariance.covariance import Covariance
+from hypolang.sampling.sampling_model import SamplingModel
+
+_ENTRIES = limits.Limit(limits.DENSE_ENTRIES.most, "clusters times functions", "merge levels, or test fewer at once")
 
 
-class Factor(Protocol):
-    """L, where L L' is the covariance of the sample's p."""
+class CellFactor(Protocol):
+    """A matrix L, with a row for each cell and a column for each unit, such that L L' is the covariance of p."""
+
+    @property
+    def units(self) -> int: ...
 
     def of(self, jacobian: Matrix) -> Floats:
-        """J L."""
+        """Returns J L, which is a factor of the covariance of functions with the Jacobian J."""
 
     def times(self, by_unit: Floats) -> Floats:
-        """L u."""
+        """Returns L u, which is a move of the proportions."""
+
+
+def check_size(functions: int, units: int) -> None:
+    _ENTRIES.check(functions * units)
+
+
+@record
+class FullCovariance(Covariance, ABC):
+    """A covariance of p that is not the likelihood's own. A subclass need only give its factor."""
+
+    is_efficient: bool = field(default=False, kw_only=True)
+    """Whether least squares is weighted by this covariance, as for `wald`, and not by the likelihood's."""
+
+    @abstractmethod
+    def cell_factor(self, sampling: SamplingModel, p: Floats) -> CellFactor: ...
+
+    def sandwich(self, sampling: SamplingModel, H: Matrix, X: Matrix, p: Floats, tolerance: float) -> "Sandwich":
+        factor = self.cell_factor(sampling, p)
+        return Sandwich(H, X, p / sampling.cell_sizes, sampling.fixed_totals, factor, tolerance)
+
+    def least_squares(self, sampling: SamplingModel, H: Matrix, X: Matrix, p: Floats, tolerance: float) -> LeastSquares:
+        if self.is_efficient:
+            return DesignSquares(H, X, self.cell_factor(sampling, p), tolerance)
+        return self.sandwich(sampling, H, X, p, tolerance)
+
+    def variances(self, sampling: SamplingModel, jacobian: Matrix, p: Floats) -> tuple[Floats, Floats]:
+        cancelling = super().variances(sampling, jacobian, p)[1]
+        return row_norms(self.cell_factor(sampling, p).of(jacobian)) ** 2, cancelling
 
 
 class DesignSquares(LeastSquares):
-    """Weighted by the design's covariance."""
+    """Least squares that is weighted by the full covariance."""
 
-    def __init__(self, H: Matrix, X: Matrix, factor: Factor, tolerance: float) -> None:
+    def __init__(self, H: Matrix, X: Matrix, factor: CellFactor, tolerance: float) -> None:
         by_unit = factor.of(H)
         super().__init__(by_unit, X, np.ones(by_unit.shape[1]), np.full(by_unit.shape[1], -1), tolerance)
         self.factor = factor
@@ -51,7 +88,7 @@ class Sandwich(LeastSquares):
     """Its solutions and ranks are those of the weights 1/`variance`, and its covariances are the design's."""
 
     def __init__(
-        self, H: Matrix, X: Matrix, variance: Floats, population: Ints, factor: CovarianceFactor, tolerance: float
+        self, H: Matrix, X: Matrix, variance: Floats, population: Ints, factor: CellFactor, tolerance: float
     ) -> None:
         super().__init__(H, X, variance, population, tolerance)
         self.factor, self._population = factor, population
@@ -80,7 +117,7 @@ class Sandwich(LeastSquares):
         return self._working_factor @ self.factor.of(self._scores)
 
     def function_factors(self, by_cell: Matrix, by_parameter: Matrix) -> tuple[Matrix, Matrix, Floats]:
-        self.factor.check_size(by_cell.shape[0])
+        check_size(by_cell.shape[0], self.factor.units)
         total, restricted, jacobian = self.covariance_factors(by_cell)
         through_parameters = by_parameter @ self._working_factor + jacobian @ self._working_factor
         influence = to_dense(by_cell) - to_dense(restricted @ self._whitening) + through_parameters @ self._scores
@@ -90,13 +127,17 @@ class Sandwich(LeastSquares):
         nothing = np.zeros((len(influence), 0))
         return nothing, nothing, self.factor.of(influence * varying[:, None])
 
-    def departures(self, factor: CovarianceFactor) -> Floats:
+    def departures(self, factor: CellFactor) -> Floats:
         """By cell and unit, the part of L that leaves the model, in the cells' working standard deviations.
 
         Its squared singular values are the design effects of the constraints (Rao and Scott, 1984).
         """
-        factor.check_size(len(self.deviation))
+        check_size(len(self.deviation), factor.units)
         return self._unexplained(factor.of(self._whitening))
+
+    def residual_variances(self, jacobian: Matrix) -> Floats:
+        """Those of observed less fitted functions. A fit that is not efficient is correlated with its residuals."""
+        return row_norms(scale_columns(jacobian, self.deviation) @ self.departures(self.factor)) ** 2
 
     def projected(self, moves: Floats) -> Floats:
         """The same part of any columns of moves in those standard deviations, once they keep the fixed totals."""

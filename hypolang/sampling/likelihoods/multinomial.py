@@ -1,39 +1,15 @@
-"""Independent multinomial samples: the one home of their covariance and their likelihood.
+"""Independent multinomial samples, one for each population.
 
 The sample proportions of population g have the covariance (diag(p) - p p') / N. That is the covariance of independent
 cells of variance p / N, conditioned on their total, which is how `LeastSquares` takes it without forming it.
 """
 
-from dataclasses import replace
-from typing import Self
-
 import numpy as np
+from scipy import special
 
 from hypolang.arrays import Floats, Ints, Matrix
-from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import row_norms, scale_columns, sums_by, to_sparse, totals
-from hypolang.numerics.tolerances import RANK
-from hypolang.records import record
-from hypolang.sampling.sampling_model import SamplingModel
-
-
-def deviances(counts: Floats, expected: Floats) -> Floats:
-    """G² along the last axis. Each term is taken near zero, so that rounding does not drown it in a huge sample."""
-    gap = counts - expected
-    with np.errstate(all="ignore"):
-        excess = gap / expected
-        # This is an empty cell, or a count so far below its expectation that it has no logarithm here.
-        excess[(counts == 0) | (excess == -1)] = 0
-        terms = np.log1p(excess, out=excess)
-    terms *= counts
-    terms -= gap
-    halves: Floats = terms.sum(-1)
-    return 2 * halves
-
-
-def deviance(counts: Floats, expected: Floats) -> float:
-    """G² of one table, in an array of any shape."""
-    return max(float(deviances(counts.ravel(), expected.ravel())), 0.0)
+from hypolang.sampling.likelihoods.likelihood import Likelihood
 
 
 def conditional_covariances(H: Floats, variance: Floats, members: Floats) -> Floats:
@@ -47,36 +23,34 @@ def conditional_covariances(H: Floats, variance: Floats, members: Floats) -> Flo
     return covariances
 
 
-@record
-class Multinomial(SamplingModel):
-    @property
-    def fixed_totals(self) -> Ints:
-        return self.population
+def supports(p: Floats, population: Ints, sizes: Floats) -> list[tuple[int, Ints]]:
+    """Returns the size of each population, with those of its cells that can occur."""
+    possible = np.flatnonzero(p > 0)
+    parts = np.split(possible, np.flatnonzero(np.diff(population[possible])) + 1)
+    return [(round(size), part) for size, part in zip(sizes, parts, strict=True)]
 
-    def for_counts(self, counts: Floats) -> Self:
-        return replace(self, sizes=sums_by(self.population, counts, len(self.sizes)))
 
-    def least_squares(self, H: Matrix, X: Matrix, p: Floats, tolerance: float = RANK) -> LeastSquares:
-        return LeastSquares(H, X, p / self.cell_sizes, self.population, tolerance)
+class Multinomial(Likelihood):
+    name, has_rates = "multinomial", False
 
-    def variances(self, jacobian: Matrix, p: Floats) -> tuple[Floats, Floats]:
-        jacobian = to_sparse(jacobian)
-        adding = totals(self.population, len(self.sizes))
-        means = scale_columns(jacobian, p / np.sqrt(self.cell_sizes)) @ adding.T
-        second_moments = row_norms(scale_columns(jacobian, np.sqrt(p / self.cell_sizes))) ** 2
+    def fixed_totals(self, population: Ints) -> Ints:
+        return population
+
+    def sizes_for(self, counts: Floats, population: Ints, sizes: Floats) -> Floats:
+        return sums_by(population, counts, len(sizes))
+
+    def variances(self, jacobian: Matrix, p: Floats, population: Ints, sizes: Floats) -> tuple[Floats, Floats]:
+        jacobian, cell_sizes = to_sparse(jacobian), sizes[population]
+        means = scale_columns(jacobian, p / np.sqrt(cell_sizes)) @ totals(population, len(sizes)).T
+        second_moments = row_norms(scale_columns(jacobian, np.sqrt(p / cell_sizes))) ** 2
         return np.maximum(second_moments - row_norms(means) ** 2, 0), second_moments
 
-    def deviance(self, counts: Floats, expected: Floats) -> float:
-        return deviance(counts, expected)
+    def log_likelihood(self, counts: Floats, p: Floats, cell_sizes: Floats) -> float:
+        """The multinomial coefficients are left out, since they depend on how the subjects were grouped."""
+        return float(special.xlogy(counts, p).sum())
 
-    def draw(self, p: Floats, rng: np.random.Generator, count: int) -> Floats:
+    def draw(self, p: Floats, population: Ints, sizes: Floats, rng: np.random.Generator, count: int) -> Floats:
         tables = np.zeros((count, len(p)))
-        for size, cells in self.supports(p):
+        for size, cells in supports(p, population, sizes):
             tables[:, cells] = rng.multinomial(size, p[cells] / p[cells].sum(), count)
         return tables
-
-    def supports(self, p: Floats) -> list[tuple[int, Ints]]:
-        """The size of each population, and its cells that can occur."""
-        possible = np.flatnonzero(p > 0)
-        parts = np.split(possible, np.flatnonzero(np.diff(self.population[possible])) + 1)
-        return [(round(size), part) for size, part in zip(self.sizes, parts, strict=True)]

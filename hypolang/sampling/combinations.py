@@ -1,0 +1,141 @@
+"""The one table of what does not combine. The refusals come from it, and a test holds the manual's table to it.
+
+A choice is a likelihood, an observation or a covariance, by its name. A feature is what a user writes. A pair that is
+not listed works.
+"""
+
+from collections.abc import Sequence
+
+from hypolang.diagnostics import HypolangError, error
+from hypolang.records import value_record
+
+SPECIAL_METHODS = ("cmh", "canonical", "bianova", "catanova", "cochran", "friedman")
+INEQUALITIES = "<= and >="
+
+
+@value_record
+class Choice:
+    title: str
+    """Its heading in the manual."""
+    code: str
+    message: str
+    """The form of its errors, around a refusal's reason."""
+
+
+@value_record
+class Refusal:
+    choice: str
+    features: tuple[str, ...]
+    reason: str
+    """It may name the feature as `{}`."""
+    hint: str | None = None
+    code: str | None = None
+    """The error's code, if that is not the choice's own."""
+
+
+CHOICES = {
+    "survey": Choice("A survey design", "sampling-mismatch", "{}, which does not hold under a survey design"),
+    "poisson": Choice("Rates", "sampling-mismatch", "{}, which `sampling poisson` rules out"),
+    "sums": Choice(
+        "Missing or latent responses", "method-mismatch", "{}, which missing or latent responses do not allow"
+    ),
+    "latent": Choice("A latent response", "method-mismatch", "{}, which says nothing of a latent response"),
+}
+
+_MULTINOMIAL = "`{}` rests on the multinomial distribution"
+_EACH_CELL = "`{}` works from the count of each cell"
+_DROP_ONE = "drop one of the two statements"
+REFUSALS = (
+    Refusal("survey", ("minchi", "score", *SPECIAL_METHODS), _MULTINOMIAL, "use `wald` or `ml`"),
+    Refusal(
+        "survey",
+        ("using profile", "using score", "using exact"),
+        _MULTINOMIAL,
+        "`using logit` and `using log` keep the limits within the range",
+    ),
+    Refusal(
+        "survey",
+        (INEQUALITIES,),
+        "the chi-bar-square distribution of a model with inequalities takes the covariance as known",
+        "`show` tests inequalities by t on the design's df",
+    ),
+    Refusal("survey", ("zeros add",), "`{}` adds subjects as if they were independent", "use `ml` without it"),
+    Refusal(
+        "survey",
+        ("--replicates", "--exact"),
+        "exact and simulated p-values take the subjects as independent and equally weighted",
+        "quote the F test, which allows for the number of clusters",
+    ),
+    Refusal(
+        "survey",
+        ("power",),
+        "power is worked out for independent subjects",
+        "find n without `sampling`, and multiply it by the design effect that `run` reports",
+    ),
+    Refusal("survey", ("latent",), _MULTINOMIAL),
+    Refusal("survey", ("incomplete mar",), _MULTINOMIAL, _DROP_ONE, "bad-design"),
+    Refusal("poisson", SPECIAL_METHODS, _MULTINOMIAL, "use `wald`, `minchi`, `ml` or `score`"),
+    Refusal(
+        "poisson",
+        ("using exact",),
+        "`{}` is for a probability or an odds ratio",
+        "`using score` and `using profile` work with few events or none",
+    ),
+    Refusal(
+        "poisson",
+        ("power --exact",),
+        "only tables with fixed totals can be listed",
+        "`--replicates 10000` simulates the power",
+    ),
+    Refusal("poisson", ("incomplete mar",), _MULTINOMIAL, _DROP_ONE, "bad-design"),
+    Refusal("sums", ("minchi", "score", *SPECIAL_METHODS), _EACH_CELL, "use `ml`, or `wald` if nothing is latent"),
+    Refusal("sums", ("using score", "using exact"), _EACH_CELL, "`using profile`"),
+    Refusal(
+        "sums",
+        (INEQUALITIES,),
+        "a fit under inequalities works from the count of each cell",
+        "`show` makes a one-sided test, and an estimate's interval shows how far an inequality holds",
+    ),
+    Refusal(
+        "sums",
+        ("power",),
+        "`power` takes the table for the probability of each cell",
+        "give the complete table that you expect, without `incomplete mar` or `latent`",
+    ),
+    Refusal("sums", ("compile, of show",), "the matrices of `show` are taken at the observed table"),
+    Refusal("latent", ("wald",), "`wald` starts from the saturated fit", "use `ml`"),
+)
+
+_POOL_STRATA = "merge the strata, or model them with fewer parameters"
+_HINTS = {
+    "survey": {
+        "irregular-test": "take the p-value as a rough guide, or hold the parameters that drop out at stated values",
+        "no-convergence": "in a sparse table the estimate may not exist: merge levels, centre scores or simplify",
+        "many-parameters": _POOL_STRATA,
+        "small-sample": "merge the sparse levels",
+    },
+    "poisson": {"many-parameters": f"{_POOL_STRATA}; a model of `log(rate)` has no such bias"},
+}
+"""By choice and code, what to say in place of a usual hint that suggests something which the choice refuses."""
+
+_BY_PAIR = {(each.choice, feature): each for each in REFUSALS for feature in each.features}
+
+
+def refusal(choices: Sequence[str], *features: str) -> HypolangError | None:
+    """Returns the error for the first feature that one of the choices refuses, if there is one."""
+    for feature in features:
+        for name in choices:
+            if found := _BY_PAIR.get((name, feature)):
+                choice = CHOICES[name]
+                message = choice.message.format(found.reason.format(feature))
+                return error(found.code or choice.code, message, hint=found.hint)
+    return None
+
+
+def require_allowed(choices: Sequence[str], *features: str) -> None:
+    if fault := refusal(choices, *features):
+        raise fault
+
+
+def suitable_hint(choices: Sequence[str], code: str, usual: str | None) -> str | None:
+    return next((_HINTS[name][code] for name in choices if code in _HINTS.get(name, {})), usual)
