@@ -24,7 +24,7 @@ _LATEX_ACCENTS = dict(
 
 
 def latex_text(text: str) -> str:
-    """`text` for LaTeX's text mode. A character that pdflatex has no glyph for is given by its code point."""
+    """Escapes `text` for LaTeX's text mode. A character that pdflatex has no glyph for becomes its code point."""
     return "".join(map(_latex_character, unicodedata.normalize("NFC", printable(text))))
 
 

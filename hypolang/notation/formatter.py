@@ -16,7 +16,7 @@ from hypolang.syntax.source import make_source
 
 _BLANK_LINE = re.compile(r"\n[^\S\n]*\n")
 Row = tuple[int, Sequence[str]]
-"""Counts, and where they stood in the source."""
+"""A row's position in the source, and its counts."""
 
 
 def format_source(source: Source) -> str:
@@ -86,7 +86,7 @@ class _Formatter:
         page.write("}")
 
     def _regular_rows(self, statement: tree.Counts, written: list[Row]) -> list[Row]:
-        """The author's rows if they show the table's shape, or else one row for each run of the last variable."""
+        """Keeps the author's rows if they show the table's shape, or else makes one per run of the last variable."""
         variable = self.scope.variables.get(statement.variables[-1].text)
         size = len(self.scope.declared.get(variable.domain, ())) if variable else 0
         values = statement.values

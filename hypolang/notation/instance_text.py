@@ -121,5 +121,5 @@ def _word(text: str) -> tree.Word:
 
 
 def _subscripted(name: str, subscripts: Sequence[str] = ()) -> tree.Reference:
-    """One word, as results label it: with no spaces and no quotes."""
+    """Spells the reference as one word without spaces or quotes, as results label it."""
     return tree.Reference(_NOWHERE, _word(f"{name}[{','.join(subscripts)}]" if subscripts else name), None)

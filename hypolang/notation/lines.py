@@ -36,7 +36,6 @@ class Group:
 
     @cached_property
     def head_width(self) -> int:
-        """The width up to the first break."""
         return _width_to_break(self.parts, 0, 0)
 
 
@@ -48,7 +47,7 @@ def _width(part: Part) -> int:
 
 
 def _width_to_break(parts: tuple[Part, ...], start: int, after: int, whole: bool = False) -> int:
-    """From `start` to the next break, or `after` beyond the end. With `whole`, inner groups are not broken."""
+    """Measures from `start` to the next break, or to the end plus `after`. `whole` keeps inner groups unbroken."""
     width = 0
     for position in range(start, len(parts)):
         part = parts[position]
@@ -79,7 +78,7 @@ class Page:
         return self._comments[0] if self._comments and self._comments[0].start < position else None
 
     def write_comment(self, indent: int) -> None:
-        """A comment that followed code still does, and one on a line of its own keeps it."""
+        """Writes the next comment after code or on a line of its own, as in the source."""
         comment = self._comments.popleft()
         text = comment.source.text
         follows_code = text[text.rfind("\n", 0, comment.start) + 1 : comment.start].strip()

@@ -57,7 +57,7 @@ class Paper(Printer[str]):
         return self.base(base) + (raised.translate(_RAISED) if raised.isdecimal() else f"^{raised}")
 
     def base(self, node: tree.Expression) -> str:
-        """The square of a sum must not look like a sum of squares."""
+        """Fences a reduction, so that the square of a sum does not look like a sum of squares."""
         reduces = isinstance(node, tree.Call) and split_reference(node.function)[1]
         return self.fenced(self.set(node)) if reduces else self.set(node)
 

@@ -25,7 +25,7 @@ class Printer(ABC, Generic[T]):
 
     @abstractmethod
     def sign(self, sign: str) -> T:
-        """A sign with no space around it."""
+        """Sets a sign with no space around it."""
 
     @abstractmethod
     def row(self, *parts: T) -> T: ...
@@ -35,11 +35,11 @@ class Printer(ABC, Generic[T]):
 
     @abstractmethod
     def joined(self, parts: Sequence[T], signs: Sequence[str], nodes: Sequence[tree.Node] = ()) -> T:
-        """`parts` with a comma, an operator or a keyword between each two. A line may break before each of `nodes`."""
+        """Joins `parts` with commas, operators or keywords. A line may break before each of `nodes`."""
 
     @abstractmethod
     def word(self, word: tree.Word) -> T:
-        """An index or a label."""
+        """Sets an index or a label."""
 
     @abstractmethod
     def reference(self, node: tree.Reference) -> T: ...
@@ -97,7 +97,7 @@ class Printer(ABC, Generic[T]):
         return self.joined([shown, self.set(condition)], ["where"])
 
     def label(self, word: tree.Word) -> T:
-        """A quoted word, standing as an expression."""
+        """Sets a quoted word that stands as an expression."""
         return self.word(word)
 
     def compared(self, side: tree.Expression) -> T:

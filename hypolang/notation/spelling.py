@@ -64,7 +64,7 @@ _SPELLING = Spelling()
 
 
 def statement(node: tree.Statement) -> Part:
-    """For `counts`, only the part before the braces."""
+    """A `counts` statement is spelt only up to its braces."""
     match node:
         case tree.Variables(role=role, variables=variables):
             return _group(role + "s" * (len(variables) > 1 and role in ("response", "factor")) + " ", _list(variables))
@@ -150,5 +150,5 @@ def _list(nodes: Sequence[tree.Node]) -> Group:
 
 
 def _joined(nodes: Sequence[tree.Node], parts: Sequence[Part]) -> Group:
-    """`parts` with commas between them; `nodes` say where each starts."""
+    """Joins `parts` with commas; `nodes` say where each starts."""
     return _SPELLING.joined(parts, "," * (len(parts) - 1), nodes)

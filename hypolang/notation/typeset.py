@@ -17,7 +17,7 @@ Typesettable: TypeAlias = Claim | Statement | tree.Expression | tree.Condition
 
 
 def typeset(node: Typesettable, style: Style) -> str:
-    """`node`, from a spec that checks. LaTeX is for math mode and needs amsmath; MathML is a whole `math` element."""
+    """The spec must pass its checks. LaTeX is for math mode and needs amsmath; MathML is a whole `math` element."""
     body = _set(node, {"text": Paper, "latex": Latex, "mathml": MathML}[style]())
     return f'<math xmlns="http://www.w3.org/1998/Math/MathML">{body}</math>' if style == "mathml" else body
 

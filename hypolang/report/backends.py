@@ -30,7 +30,7 @@ def matrix_frame(values: Floats, rows: list[str], columns: list[str], backend: s
 
 
 def _distinct(names: Iterable[str]) -> list[str]:
-    """A parameter may be called `row`, and two long sums may be abridged alike."""
+    """Names can clash: a parameter may be called `row`, and two long sums may be abridged alike."""
     taken: dict[str, None] = {}
     for name in names:
         while name in taken:

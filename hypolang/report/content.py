@@ -18,7 +18,7 @@ from hypolang.results import Cells, Classes, Report, Result, SurveySummary, Tabl
 WEIGHTED = "The counts are weighted, and scaled to add up to the number of subjects."
 _MOST_MEMBERS, _MOST_WORDINGS = 10, 3
 _Owners: TypeAlias = list[tuple[str, str | None]]
-"""The names and methods of some results."""
+"""The name and method of each result that a message applies to."""
 
 
 def describe_sample(table: TableSummary) -> list[str]:
@@ -67,14 +67,14 @@ def report_tables(report: Report, details: bool) -> Iterator[TextTable]:
 
 
 def own_tables(results: Sequence[Result], every: Mapping[str, Sequence[Result]], details: bool) -> Iterator[TextTable]:
-    """The tables of each of `results`. A family's members have them only with `details`, or when printed alone."""
+    """A family's members get tables only with `details`, or when printed alone."""
     for own in by_name(leading_results(results)).values():
         if details or not own[0].family or len(every) == 1:
             yield from result_tables(own, every.get(own[0].given or "", []), details)
 
 
 def result_tables(results: Sequence[Result], outer: Sequence[Result], details: bool) -> Iterator[TextTable]:
-    """For one hypothesis or `estimate` by each of its methods. `outer` is the same for the model it is `given`."""
+    """`results` are one analysis by each method, and `outer` those of the model that it is `given`."""
     for result in results:
         if measures := measures_table(f"Measures: {_full_title(result)}", result):
             yield measures
@@ -134,7 +134,6 @@ def _full_title(result: Result) -> str:
 
 
 def notes_of(report: Report, details: bool = False) -> list[str]:
-    """Those about the table come first."""
     general = report.table.notes if report.table else []
     notes = [*general, *claim_sentences(report.results), *owned_notes(report, report.results, details)]
     # Errors go to another stream, and a saved report must not lack a result without saying so.
@@ -145,7 +144,7 @@ def notes_of(report: Report, details: bool = False) -> list[str]:
 
 
 def owned_notes(report: Report, results: Sequence[Result], details: bool) -> list[str]:
-    """Each note of the `results` that have a line, once, with those that it applies to."""
+    """Lists each note of the printed results once, with the results that it applies to."""
     owners: dict[str, _Owners] = {}
     for result in results if details else leading_results(results):
         for note in result_notes(result, report):
@@ -159,7 +158,7 @@ def result_notes(result: Result, report: Report) -> list[str]:
 
 
 def _beside_sentence(result: Result) -> list[str]:
-    """The test by `ml` that stands beside one with filled cells."""
+    """Quotes the `ml` test that accompanies a test with filled cells."""
     if not (other := result.beside) or other.p_value is None:
         return []
     statistic = (
@@ -171,7 +170,7 @@ def _beside_sentence(result: Result) -> list[str]:
 
 
 def messages_of(report: Report) -> list[Diagnostic]:
-    """Warnings and then errors, each once, with the results it applies to."""
+    """Lists warnings and then errors, each once, with the results it applies to."""
     owners: dict[Diagnostic, _Owners] = {}
     for message in (*report.warnings, *(each for result in report.results for each in result.warnings), *report.errors):
         pairs = owners.setdefault(message._as_diagnostic(), [])

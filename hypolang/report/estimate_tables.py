@@ -40,23 +40,23 @@ class Selection:
 
     @property
     def has_intervals(self) -> bool:
-        """Canonical scores, for one, have none."""
+        """Some estimates, such as canonical scores, have no interval."""
         return any((e.se, e.lower, e.upper) != (None, None, None) for row in self.rows.values() for e in row.values())
 
 
 def level_of(results: Sequence[Result]) -> str:
-    """Like `95%`. Results stored before there was a choice have no level of their own."""
+    """Formats the level, like `95%`. A stored result may lack one."""
     return f"{100 * next((result.level for result in results if result.level), CONFIDENCE_LEVEL):.10g}%"
 
 
 def intervals_of(results: Sequence[Result]) -> str:
-    """Like `95% score intervals`."""
+    """Returns text like `95% score intervals`."""
     kinds = dict.fromkeys(_KINDS.get(result.interval, result.interval) for result in results if result.interval)
     return " ".join(filter(None, [level_of(results), " and ".join(kinds), "intervals"]))
 
 
 def select_estimates(results: Sequence[Result], outer: Sequence[Result], details: bool) -> Selection:
-    """`outer` holds the results of the model these are `given`, whose parameters only `details` repeats."""
+    """`outer` holds the results of the `given` model, whose parameters are repeated only with `details`."""
     brief = not details and results[0].kind == "test"
     count, inherited = max(result._rows("estimates") for result in results), set[str]()
     if brief and results[0].given:
@@ -84,7 +84,7 @@ def array_of(name: str) -> str:
 
 
 def _fair_share(rows: dict[str, dict[str, Estimate]]) -> dict[str, dict[str, Estimate]]:
-    """The first few of each array, so that a long array of nuisance parameters does not hide the slope after it."""
+    """Keeps the first few rows of each array, so that many nuisance parameters do not hide the slope after them."""
     seen: dict[str, int] = {}
     place = {}
     for name in rows:
@@ -157,7 +157,7 @@ def _footnotes(results: Sequence[Result], selection: Selection) -> Iterator[str]
 
 
 def covariance_tables(results: Sequence[Result]) -> Iterator[TextTable]:
-    """Those that a page has room for; the JSON and the data frames have the others."""
+    """Yields only the matrices that fit a page; the JSON and the data frames hold them all."""
     for result in results:
         if 1 < result._rows("estimates") <= _MOST_COVARIED and (found := result.covariance):
             names = headings = found.names

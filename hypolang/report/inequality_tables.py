@@ -11,7 +11,7 @@ _MOST_WEIGHTS, _MOST_BINDING = 12, 8
 
 
 def claim_sentences(results: Sequence[Result]) -> Iterator[str]:
-    """What a small p-value means, for each `show` and each test with an order, as that is easily got backwards."""
+    """Says what a small p-value means for each `show` and test with an order, as that is easily got backwards."""
     first: dict[str, Result] = {}
     for each in results:
         if each.shows or each.order:

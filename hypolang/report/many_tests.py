@@ -16,7 +16,7 @@ CHI_BAR_SQUARE = "With inequalities, p is from the chi-bar-square distribution, 
 
 
 def families_of(results: Sequence[Result]) -> dict[tuple[str, str], list[Result]]:
-    """The members, by family and method."""
+    """Groups the members by family and method."""
     grouped: dict[tuple[str, str], list[Result]] = {}
     for result in results:
         if result.family:
@@ -25,7 +25,7 @@ def families_of(results: Sequence[Result]) -> dict[tuple[str, str], list[Result]
 
 
 def leading_members(members: Sequence[Result]) -> Sequence[Result]:
-    """All of a small family, and of a large one those with the smallest p-values."""
+    """Keeps all of a small family, or the members of a large one with the smallest p-values."""
     if len(members) <= MOST_IN_FULL:
         return members
     # P-values that have underflowed to zero are told apart by their statistics.
@@ -35,7 +35,6 @@ def leading_members(members: Sequence[Result]) -> Sequence[Result]:
 
 
 def leading_results(results: Sequence[Result]) -> list[Result]:
-    """All but the lesser members of large families."""
     kept = {id(each) for members in families_of(results).values() for each in leading_members(members)}
     return [result for result in results if not result.family or id(result) in kept]
 

@@ -14,7 +14,7 @@ _SHAPES = {
 }
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 40, 16, 2000
 _BESIDE_CONTRASTS = ("C", "c", "D", "d", "B", "v")
-"""What is shown of a hypothesis whose other matrices are those of the model that it is given."""
+"""The matrices shown for a hypothesis that shares the rest with its `given` model."""
 
 
 def render_compiled(compiled: Compiled, with_matrices: bool) -> str:
@@ -51,7 +51,7 @@ def _shapes(hypothesis: CompiledHypothesis) -> list[str]:
 def matrix_tables(
     hypothesis: CompiledHypothesis, remedy: str, most_columns: int = _MOST_COLUMNS
 ) -> list[str | TextTable]:
-    """Those that are small and not zero. `remedy` says how to get the large ones."""
+    """Tabulates the small, non-zero matrices. `remedy` says how to get the large ones."""
     if hypothesis._model.layout.size > _MOST_CELLS:
         return [f"The matrices are too large to print; {remedy}."]
     shown: list[str | TextTable] = []

@@ -42,7 +42,6 @@ _NAMES = {
 
 
 def name_of(key: str) -> str:
-    """For a key of `statistics` or `measures`."""
     if key.startswith("z_"):
         return f"z from {name_of(key.removeprefix('z_'))}"
     return _NAMES.get(key, key.replace("_", " "))
@@ -58,7 +57,7 @@ def is_survey_test(result: Result) -> bool:
 
 
 def statistic_df(result: Result, key: str) -> str:
-    """Those of the distribution that gives its p-value."""
+    """Formats the df of the distribution that gives the p-value."""
     measures, df = result.measures, result.statistics[key].df
     if "t_df" in measures:
         return fixed(measures["t_df"], 0)
@@ -72,13 +71,12 @@ def title_of(result: Result | PowerResult) -> str:
 
 
 def family_of(name: str) -> str | None:
-    """`within`, for the member `within[east]`."""
+    """Returns `within` for the member `within[east]`."""
     family, bracket, _ = name.partition("[")
     return family if bracket else None
 
 
 def by_name(results: Iterable[Result]) -> dict[str, list[Result]]:
-    """The results of each hypothesis or `estimate`, one a method."""
     grouped: dict[str, list[Result]] = {}
     for result in results:
         grouped.setdefault(result.name, []).append(result)

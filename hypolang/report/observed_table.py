@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _MOST_ROWS_SHOWN = 200
 _MOST_COLUMNS_SHOWN = 20
 _MOST_CELLS_LISTED = 100_000
-"""Up to this many, empty cells are listed too, so that a level which nobody has is not lost."""
+"""Up to this many cells, empty ones are listed too, so that an unobserved level is not lost."""
 
 
 class ObservedTable:
@@ -42,7 +42,7 @@ class ObservedTable:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was skipped, dropped or merged."""
+        """The notes on what was skipped, dropped or merged."""
         return self._table.reading.notes
 
     @property
@@ -51,7 +51,7 @@ class ObservedTable:
         return self._table.reading.warnings
 
     def to_dict(self) -> dict[str, list[Any]]:
-        """One row a cell, by column: labels, with None for a missing response, and then the counts."""
+        """Returns columns with one row per cell: the labels (None for a missing response), then the counts."""
         table = self._table
         codes, amounts = _cells(table)
         columns: dict[str, list[Any]] = {}
@@ -65,13 +65,13 @@ class ObservedTable:
         return columns
 
     def to_frame(self) -> "pl.DataFrame":
-        """The same as a polars data frame."""
+        """Returns `to_dict()` as a polars data frame."""
         import polars as pl
 
         return pl.DataFrame(self.to_dict())
 
     def to_csv(self) -> str:
-        """The same as CSV. A label that a spreadsheet would compute or change, such as `1-2`, gets an apostrophe."""
+        """Returns CSV text. A label that a spreadsheet would compute or change, such as `1-2`, gets an apostrophe."""
         columns, text = self.to_dict(), io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(map(kept_as_text, columns))
@@ -95,7 +95,7 @@ class ObservedTable:
 
 
 def _cells(table: Table) -> tuple[Ints, dict[str, Floats]]:
-    """The level positions of the cells to list, and their amounts by the name of the column."""
+    """Returns the level positions of the cells to list, and their amounts by column name."""
     size = math.prod(len(table.levels[variable.domain]) for variable in table.variables)
     cells = table.exposure.cells if table.exposure else np.arange(size) if size <= _MOST_CELLS_LISTED else table.cells
 
@@ -130,7 +130,7 @@ def _views(table: Table) -> Iterator[TextTable]:
 
 
 def _crossed(title: str, table: Table, codes: Ints, values: Floats) -> TextTable:
-    """The last response across, unless it has too many levels, and the other variables down."""
+    """The last response runs across, unless it has too many levels, and the other variables run down."""
     order = cell_order(table.variables)
     codes = codes[:, [table.variables.index(variable) for variable in order]]
     labels = [_labels(table, variable, own) for variable, own in zip(order, codes.T, strict=True)]

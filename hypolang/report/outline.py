@@ -55,7 +55,7 @@ def _opening_comment(spec: CheckedSpec) -> str:
 
 
 def spec_listing(spec: CheckedSpec) -> Listing:
-    """Both ends of a long spec, whose middle is most likely a table of counts."""
+    """A long spec is cut to its two ends, as its middle is most likely a table of counts."""
     lines = _lines(spec)
     if (omitted := len(lines) - _MOST_LINES) > 1:
         lines = [*lines[: _MOST_LINES // 2], f"... {omitted:,} lines left out ...", *lines[-_MOST_LINES // 2 :]]
@@ -89,7 +89,7 @@ def definitions(spec: CheckedSpec) -> Iterator[Block]:
 
 
 def _analyses(report: Report, spec: CheckedSpec | None, details: bool) -> Iterator[Section]:
-    """A section for each statement that was run. That of a model has its terms, and that of a family its members."""
+    """Yields a section per statement run, which includes a model's terms or a family's members."""
     statements = spec.file.statements if spec else ()
     stated = {each.name.text: each for each in statements if isinstance(each, tree.Hypothesis | tree.Estimate)}
     grouped: dict[str, list[Result]] = {}
@@ -131,7 +131,7 @@ def _findings(
     name: str, results: Sequence[Result], every: Mapping[str, Sequence[Result]], report: Report, details: bool
 ) -> Iterator[Block]:
     own, parts = every.get(name, []), [result for result in results if result.name != name]
-    # These are made first, as computing them can add notes.
+    # Tables and plots come first, as computing them can add notes.
     tables, plots = list(own_tables(results, every, details)), list[Block](family_plots(parts))
     if own and report.table:
         plots += result_plots(report.table, own, every.get(own[0].given or "", []))

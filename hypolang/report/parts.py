@@ -47,7 +47,7 @@ class Listing:
 
 @value_record
 class Plot:
-    """`name`, like `additive-mosaic`, is its own within a report."""
+    """`name`, like `additive-mosaic`, is unique within a report."""
 
     name: str
     drawing: Drawing

@@ -35,7 +35,7 @@ def render_power_messages(report: PowerReport) -> str:
 
 
 def as_report(report: PowerReport) -> Report:
-    """With only the table, notes and messages, which are laid out as those of a run are."""
+    """Keeps only the table, notes and messages, so that they are laid out as for a run."""
     results = [
         Result(
             name=curve[0].name,
@@ -67,7 +67,7 @@ def meaning_of_n(report: PowerReport) -> str:
 
 
 def ways(report: PowerReport) -> str:
-    """How the powers were found. If in several ways, each names its hypotheses."""
+    """Says how the powers were found, naming the hypotheses if the ways differ."""
     titles: dict[str, dict[str, None]] = {}
     for result in report.results:
         titles.setdefault(_how(result), {})[f"{title_of(result)} by {result.method}"] = None

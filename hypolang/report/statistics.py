@@ -14,7 +14,7 @@ _CRITERIA_DEFINED = "AIC = G² − 2 df and BIC = G² − df log n, of the whole
 
 
 def statistics_tables(report: Report, details: bool = False) -> Iterator[TextTable]:
-    """The general methods side by side; then, a line a statistic, whatever does not fit there; then many at a time."""
+    """Yields the general methods side by side, then other tests a line per statistic, then terms and families."""
     single = [result for result in report.results if result.kind == "test" and not (result.family or result.term)]
     tests = [result for result in single if not result.shows]
     main = _tests_table(tests, report)
@@ -36,7 +36,6 @@ def statistics_tables(report: Report, details: bool = False) -> Iterator[TextTab
 
 
 def _tests_table(tests: Sequence[Result], report: Report) -> TextTable | None:
-    """One line a hypothesis, for the general methods."""
     tests = [result for result in tests if _fits_side_by_side(result)]
     lines = list(by_name(tests).values())
     if all(len(results) == 1 and _has_small_sample_p(results[0]) for results in lines):
@@ -79,7 +78,7 @@ def _tests_table(tests: Sequence[Result], report: Report) -> TextTable | None:
 
 
 def headline(result: Result) -> str:
-    """A test as a paper quotes it."""
+    """Quotes a test as a paper would."""
     key, statistic = next(iter(result.statistics.items()))
     df = statistic_df(result, key)
     on = "" if df == NOTHING else f" on {'at most ' * bool(result.order)}{df} df"
@@ -91,7 +90,7 @@ def headline(result: Result) -> str:
 
 
 def _worth_showing(result: Result, beside: Sequence[Result]) -> list[str]:
-    """Its statistics, less the linearised χ₁² where that only repeats the Wald statistic on the same line."""
+    """Omits the linearised χ₁² where it only repeats the Wald statistic on the same line."""
     wald = next((other.statistic for other in beside if other.method == "wald"), None)
 
     def repeats(value: float | None) -> bool:
@@ -126,7 +125,7 @@ def _listed_table(title: str, tests: Sequence[Result]) -> TextTable:
 
 
 def _fits_side_by_side(result: Result) -> bool:
-    """The F tests of a survey do not, as each has df of its own."""
+    """A survey's F tests do not fit, as each has its own df."""
     return result.method in GENERAL_METHODS and not is_survey_test(result)
 
 
@@ -143,6 +142,6 @@ def _value_and_p(statistic: Statistic | None) -> tuple[str, str]:
 
 
 def _criteria(result: Result) -> list[str]:
-    """In full however large, as it is their differences that matter."""
+    """Criteria are printed in full however large, as their differences matter."""
     values = map(result.measures.get, CRITERIA)
     return [NOTHING if value is None else f"{round(value, 2) + 0.0:.2f}" for value in values]

@@ -57,13 +57,13 @@ def fixed(value: float | None, decimals: int = 2) -> str:
 
 
 def decimals_for(*sizes: float | None) -> int:
-    """Enough to show two digits of the first of `sizes` that is not zero, and at least three."""
+    """Returns enough decimals, at least three, to show two digits of the first non-zero size."""
     size = next((abs(size) for size in sizes if size), 1.0)
     return max(3, 1 - math.floor(math.log10(size)))
 
 
 def aligned(decimals: Iterable[int]) -> list[int]:
-    """The decimals of a table's rows, made equal so that the points line up. A far finer row keeps its own."""
+    """Equalises the decimals of rows so that the points line up, except in a far finer row."""
     wanted = list(decimals)
     finest = min(wanted, default=0) + 2
     common = max((count for count in wanted if count <= finest), default=0)
@@ -81,7 +81,6 @@ def simulated(p: float | None, se: float | None) -> str:
 
 
 def with_minus(number: str) -> str:
-    """With the typographer's sign in place of a hyphen."""
     return re.sub(r"(?:^|(?<=\de))-", "−", number)
 
 

@@ -49,7 +49,7 @@ class Node:
 
     @cached_property
     def children(self) -> "tuple[Node, ...]":
-        """The nodes directly inside; a reference's target is one, and a hypothesis's `given` is not."""
+        """A reference's target is a child, but a hypothesis's `given` is not."""
         found: list[Node] = []
         pending = [getattr(self, each.name) for each in fields(self) if each.name != "given"][::-1]
         while pending:
@@ -80,13 +80,13 @@ class Constant(Node):
 @record
 class Sum(Node):
     terms: tuple[tuple[int, "Expression"], ...]
-    """Each with its sign."""
+    """The sign and expression of each term."""
 
 
 @record
 class Product(Node):
     factors: tuple[tuple[int, "Expression"], ...]
-    """Each with its exponent, 1 or -1."""
+    """The exponent (1 or -1) and expression of each factor."""
 
 
 @record
@@ -125,19 +125,19 @@ class Clause(Node):
     operator: str
     level: Level
     by_name: bool = False
-    """Written as a comparison in `P`, rather than as a slot of `p`."""
+    """Whether the clause is a comparison in `P`, rather than a slot of `p`."""
 
 
 @record
 class Probability(Node):
-    """Both `p` and `P`."""
+    """A probability, written as `p` or `P`."""
 
     event: tuple[Clause, ...]
     condition: tuple[Clause, ...]
     marks_like_labels: tuple[tuple[str, Span], ...] = ()
     """Each `o` that stands where a label might, with its domain."""
     symbol: Literal["p", "P", "rate"] = "P"
-    """How it was written, which does not bear on its value."""
+    """The spelling, which does not affect the value."""
 
 
 @record
@@ -152,7 +152,7 @@ class Scores(Node):
 
     @cached_property
     def children(self) -> tuple[Node, ...]:
-        """The labels and values that are more than a plain number, since a list may be long."""
+        """Plain numbers are left out, since a list may be long."""
         written = (*(self.listed or ()), *(part for pair in self.labelled or () for part in pair))
         return tuple(part for part in written if not isinstance(part, Constant))
 
@@ -172,9 +172,9 @@ class Measure(Let):
     over: tuple[Index, ...]
     argument: "Expression"
     added: tuple[Index, ...]
-    """Those of `over` along which the definition adds up the argument, by a range or a collapse mark."""
+    """The indices of `over` along which a range or a collapse mark adds up the argument."""
     pairs: tuple[Index, ...]
-    """Those of `over` that must have two levels, because a measure of the library reads only their ends."""
+    """The indices of `over` that must have two levels, because a library measure reads only their ends."""
 
     @cached_property
     def children(self) -> tuple[Node, ...]:
@@ -193,13 +193,13 @@ class Parameter(Node):
     marks: tuple[bool, ...]
     """For each subscript as written, whether it is a collapse mark."""
     subscripts: tuple[Level, ...]
-    """Those that are not."""
+    """The subscripts other than collapse marks."""
     implicit: bool = False
-    """Brought in by a shorthand, so not reported."""
+    """Whether a shorthand introduced the parameter, which is then not reported."""
     is_effect: bool = False
-    """One of the arrays of `effects`, whose name the user did not choose."""
+    """Whether this is an array of `effects`, whose name the user did not choose."""
     is_spread: bool = False
-    """Given by a call of `effects`, rather than named as `effect_ab`."""
+    """Whether the array comes from a call of `effects`, rather than being named as `effect_ab`."""
 
     @property
     def key(self) -> "ParameterKey":
@@ -268,15 +268,15 @@ class Hypothesis(Node):
     method: str | None
     scored: Scored | None = None
     family: tuple[Index, ...] = ()
-    """For `NAME[indices]`, the indices at each combination of which there is one hypothesis. They stay free."""
+    """The indices of `NAME[indices]`, which stay free; each combination of levels is one hypothesis."""
     is_show: bool = False
-    """A `show` statement, whose equations are all strict inequalities."""
+    """Whether this is a `show`, whose equations are all strict inequalities."""
     cmh_scores: tuple[Reference, ...] = ()
     """The scores of `using cmh(a_i, x_j)`."""
 
     @property
     def lineage(self) -> "tuple[Hypothesis, ...]":
-        """The hypotheses that this one is given, outermost first, and then itself."""
+        """The chain of `given` hypotheses, outermost first, ending with this one."""
         return (*self.given.lineage, self) if self.given else (self,)
 
 
@@ -291,7 +291,7 @@ class Estimand(Node):
     where: Condition | None
     method: str | None
     interval: Interval
-    """From its `using`, or else from the spec's `intervals`."""
+    """The kind of interval, from `using` or else from the spec's `intervals`."""
 
 
 @record
@@ -343,10 +343,10 @@ class CheckedSpec:
     """The spec as it was written, for the reports that show it."""
     variables: tuple[Variable, ...]
     all_margins_fixed: bool
-    """No response was declared; every variable then has `is_factor` false."""
+    """Whether no response was declared; every variable then has `is_factor` false."""
     indices: Mapping[str, Index]
     declared: Mapping[str, Levels]
-    """By domain."""
+    """The levels of each domain."""
     occasions: Mapping[str, tuple[str, ...]]
     """The variables of each `repeated` response."""
     table: DataFile | InlineCounts | None
@@ -362,12 +362,12 @@ class CheckedSpec:
     missing: tuple[str, ...] = ()
     """Further marks of a missing value."""
     sampling: SurveyColumns | PoissonColumns | None = None
-    """None is independent multinomial samples."""
+    """None means independent multinomial samples."""
     incomplete: Literal["drop", "mar"] = "drop"
     terms: tuple[Hypothesis, ...] = ()
     """The models that a `terms` statement names."""
     borrowed: Mapping[str, tree.Scores | tree.Let] = field(default_factory=dict)
-    """Those of `definitions` that come from a used file, as they were written."""
+    """The `definitions` that come from a used file, as written."""
 
     @property
     def source(self) -> Source:
@@ -383,7 +383,7 @@ class CheckedSpec:
         return tuple(analysis for analysis in self.analyses if isinstance(analysis, Hypothesis))
 
     def formulas(self, *analyses: Hypothesis | Estimand) -> list[tree.Scores | tree.Let]:
-        """As written: the measures that `analyses` (by default all) rest on, and what they take from used files."""
+        """Returns the measures and borrowed definitions that `analyses` (by default all) rest on, as written."""
         chosen = analyses or self.analyses
         models = [model for each in chosen if each.given for model in each.given.lineage]
         borrowed: dict[Node, tree.Scores | tree.Let] = {
@@ -395,7 +395,7 @@ class CheckedSpec:
 
 
 def walk(*roots: Node) -> Iterator[Node]:
-    """Every node under `roots` once, in the order of the text, going through `let` names."""
+    """Visits each node under `roots` once, in text order, going through `let` names."""
     seen: set[Node] = set()
     pending = list(roots[::-1])
     while pending:
@@ -411,7 +411,7 @@ def contains(node: Node, *kinds: type[Node]) -> bool:
 
 
 def is_known(node: Node) -> bool:
-    """Whether it has a value without the table or any parameter."""
+    """A node is known if its value needs neither the table nor a parameter."""
     return not contains(node, Parameter, Probability)
 
 

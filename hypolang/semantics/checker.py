@@ -30,7 +30,7 @@ _FAULTS_WITHOUT_VARIABLES = frozenset(
 
 @deep_recursion()
 def check_file(file: tree.File, folder: Path | None = None) -> CheckedSpec:
-    """`folder` is where the files that the spec uses are found: by default, beside the spec as it is named."""
+    """`folder` holds the files that the spec uses, and defaults to the spec's folder."""
     found = list(file.errors)
     scope = declare(file.statements, found)
     lost = not scope.complete or any(intended_keyword(span.text) in DECLARING_WORDS for span in file.broken)
@@ -50,7 +50,7 @@ def check_file(file: tree.File, folder: Path | None = None) -> CheckedSpec:
 
 
 def _first_of(found: list[Diagnostic]) -> list[Diagnostic]:
-    """At most a screenful or so, with each limit named once."""
+    """Keeps the first `MOST_ERRORS` faults, naming each limit once."""
     first: dict[object, Diagnostic] = {}
     for each in sorted(found, key=lambda d: d.span.start if d.span else -1):
         first.setdefault(each.message.partition(":")[0] if each.code == "too-large" else each, each)

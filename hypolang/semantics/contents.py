@@ -8,10 +8,10 @@ from hypolang.semantics.checked import CheckedSpec, Estimand, Hypothesis
 class Variable(NamedTuple):
     name: str
     column: str | None
-    """None for a latent variable."""
+    """The data column, or None for a latent variable."""
     role: Literal["response", "factor", "latent"]
     levels: tuple[str, ...] | None
-    """None where the data are to give them."""
+    """The labels, or None if the data supply them."""
 
 
 class Statement(NamedTuple):

@@ -37,7 +37,7 @@ def smooth_parts(inequality: Equation, is_show: bool) -> list[Equation]:
 
 
 def _pieces(side: Expression, extreme: str, is_show: bool, taken: set[Index]) -> list[Expression]:
-    """The expressions of which `side` is the `extreme`. Only `show` takes the range that `abs` stands for.
+    """Returns the expressions whose `extreme` is `side`. Only `show` takes the range that `abs` stands for.
 
     A reduction's indices become free, under names that are not `taken`, to which they are added.
     """

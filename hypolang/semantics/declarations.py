@@ -19,7 +19,7 @@ class Declarations:
     all_margins_fixed: bool = False
     is_poisson: bool = False
     complete: bool = True
-    """False if a faulty declaration has lost a variable or an index."""
+    """A faulty declaration that loses a variable or an index sets this to False."""
 
     def index(self, name: str) -> Index | None:
         base = name if name in self.indices else name.rstrip("'")
@@ -38,7 +38,7 @@ class Declarations:
         return error("unknown-index", f"there is no variable `{word.text}`", word.span, hint)
 
     def index_of_column(self, column: str) -> str | None:
-        """A hint for a column's name that stands where its index should."""
+        """Gives a hint when a column's name stands where its index should."""
         names = (name for name, variable in self.variables.items() if variable.column == column != name)
         return next((f"`{column}` is a column: write its index, `{name}`" for name in names), None)
 

@@ -29,7 +29,7 @@ class Definitions:
         self.resolved: dict[str, Scores | Let] = {}
         self._written: dict[str, tree.Scores | tree.Let] = {}
         self._used_at: dict[str, Span] = {}
-        """For a definition of another file, the `use` that brings it in."""
+        """The `use` that brings in each definition from another file."""
         self._open: list[str] = []
         self._found = found
         # A use of a faulty definition fails with no message: the definition has had one.
@@ -46,7 +46,7 @@ class Definitions:
                 self._note(statement, use)
         found += faults
         self.is_complete = not faults and not any(intended_keyword(span.text) == "use" for span in file.broken)
-        """False if a used file could not be read, so that any name may have lost its definition."""
+        """Whether every used file was read; if not, any name may have lost its definition."""
         # A used file may serve many specs, so its definitions are resolved only where they are needed.
         for name, written in own.items():
             if len(found) < MOST_ERRORS:

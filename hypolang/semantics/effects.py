@@ -56,7 +56,7 @@ def _array(span: Span, levels: list[Level], is_spread: bool = False) -> Paramete
 
 
 def taken_once(terms: tuple[Term, ...]) -> tuple[Term, ...]:
-    """The terms of a sum with each call of `effects` spread out, less the arrays that the sum has already."""
+    """Spreads out each call of `effects` in a sum, omitting the arrays that the sum already has."""
     if not any(_arrays_given(term) for _, term in terms):
         return terms
     seen = {_element(term) for _, term in terms if isinstance(term, Parameter)}
@@ -73,7 +73,6 @@ def taken_once(terms: tuple[Term, ...]) -> tuple[Term, ...]:
 
 
 def _arrays_given(term: Expression) -> list[Parameter]:
-    """The arrays of a call of `effects`, or of a sum of calls."""
     parts = term.terms if isinstance(term, checked.Sum) else ()
     arrays = [part for sign, part in parts if sign > 0 and isinstance(part, Parameter) and part.is_spread]
     return arrays if len(arrays) == len(parts) else []

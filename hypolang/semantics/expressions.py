@@ -68,10 +68,10 @@ class Names(Protocol):
     """What a spec, or the library, defines."""
 
     def get(self, name: str, used_at: Span) -> Scores | Let | None:
-        """The score or `let` that a name stands for."""
+        """Returns the score or `let` that a name stands for."""
 
     def measure(self, call: tree.Call, caller: "Resolver") -> Expression:
-        """The call of a measure, written out."""
+        """Writes out the call of a measure."""
 
 
 class Resolver:
@@ -88,7 +88,7 @@ class Resolver:
         self._known: set[checked.Node] = set()
 
     def inside(self, scope: Declarations, names: Names, argument: Argument) -> "Resolver":
-        """The resolver for the body of a measure that is called here."""
+        """Returns the resolver for the body of a measure called here."""
         inner = Resolver(scope, names)
         inner._argument, inner._depth, inner._extents = argument, self._depth, self._extents
         return inner
@@ -111,7 +111,7 @@ class Resolver:
         return self._extent(node)[0]
 
     def _extent(self, node: checked.Node) -> tuple[int, int]:
-        """The size and depth of `node` with every `let` written out."""
+        """Returns the size and depth of `node` with every `let` written out."""
         if node not in self._extents:
             inner = [self._extent(child) for child in node.children if not isinstance(child, Level)]
             size = 1 if isinstance(node, Scores) else 1 + sum(size for size, _ in inner)
@@ -170,7 +170,7 @@ class Resolver:
         return None
 
     def bound_indices(self, slots: tuple[tree.Slot, ...]) -> tuple[Index, ...]:
-        """The indices that a reduction, a `let` or `scores` introduces."""
+        """Resolves the indices that a reduction, `let` or `scores` introduces."""
         indices: list[Index] = []
         for slot in slots:
             plain = slot.level and not (slot.operator or slot.level.offset)
@@ -278,7 +278,6 @@ class Resolver:
         return self.scope.index(level.word.text) if level and not level.word.quoted else None
 
     def _written_level(self, written: tree.Expression) -> tree.Level | None:
-        """`written` read as a level, if it has the shape of one."""
         span = written.span
         match written:
             case tree.Reference(word=word, slots=None) | (tree.Word() as word):

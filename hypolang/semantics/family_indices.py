@@ -23,7 +23,7 @@ def family_indices(written: tree.Hypothesis, scope: Declarations) -> tuple[Index
 
 
 def check_family(hypothesis: Hypothesis, written: tree.Hypothesis) -> None:
-    """Each member must differ from the others, and be given one model."""
+    """The members must all differ, and each be given one model."""
     outer = hypothesis.given.family if hypothesis.given else ()
     if written.given and (lacking := [index for index in outer if index not in hypothesis.family]):
         names = ", ".join(index.name for index in (*lacking, *hypothesis.family))

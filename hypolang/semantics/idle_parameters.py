@@ -9,7 +9,7 @@ from hypolang.semantics.checked import CheckedSpec, Equation, Hypothesis, Parame
 
 
 def idle_equations(hypothesis: Hypothesis, spec: CheckedSpec) -> Iterator[Diagnostic]:
-    """Equations that no chain of shared parameters ties to `p`."""
+    """Warns of equations that no chain of shared parameters ties to `p`."""
     if all(checked.contains(equation, checked.Probability) for equation in hypothesis.equations):
         return
     idle = {equation: _parameters(equation) for each in hypothesis.lineage for equation in each.equations}
@@ -72,7 +72,7 @@ def needless_products(hypothesis: Hypothesis, spec: CheckedSpec) -> Iterator[Dia
 
 
 def _unknown_factors(node: checked.Node) -> list[Parameter]:
-    """Also those behind a sign, a known power or a known shift, as in `-beta * (x_j - 2)^2`."""
+    """Looks through signs, known powers and known shifts, as in `-beta * (x_j - 2)^2`."""
     match node:
         case Parameter():
             return [node]

@@ -15,7 +15,7 @@ _OTHER_SEPARATOR = re.compile(r"\d,?[^\S\n]+\d|\d,\s")
 
 
 def doubtful_comma(statement: tree.Counts) -> Span | None:
-    """A place such as `1,234` in a table whose counts are set apart in another way."""
+    """Finds a comma, as in `1,234`, in a table whose counts are separated in another way."""
     body = statement.plain_body
     match = _COMMA_IN_NUMBER.search(body) if "," in body else None
     if match and (",0" in match.group() or _OTHER_SEPARATOR.search(body)):

@@ -86,7 +86,7 @@ class LevelChecker:
                 self._scores(node)
 
     def parameter_domains(self, analysis: Hypothesis | Estimand) -> dict[ParameterKey, tuple[str, ...]]:
-        """What each parameter varies over, in order of first use; those that cannot be told yet are left out."""
+        """Finds the domains of each parameter, in order of first use, omitting parameters not yet determined."""
         lineage = analysis.given.lineage if analysis.given else ()
         uses: dict[ParameterKey, list[Parameter]] = {}
         first_use: dict[str, Parameter] = {}
@@ -121,7 +121,7 @@ class LevelChecker:
         return domain
 
     def _holding(self, levels: list[Level], uses: list[Parameter]) -> str | None:
-        """The domain of a subscript that is never an index."""
+        """Finds the domain of a subscript that is never an index."""
         use = uses[0]
         domains = list(dict.fromkeys(index.domain for index in self.spec.indices.values()))
         if any(domain not in self.levels for domain in domains):

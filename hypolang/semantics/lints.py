@@ -40,7 +40,7 @@ def lint(spec: CheckedSpec) -> list[Diagnostic]:
 
 
 def unconfirmed_labels(spec: CheckedSpec) -> list[Diagnostic]:
-    """For a spec that is checked with no data: subscripts that the data will probably show to be slips."""
+    """Warns, when there are no data, of subscripts that the data will probably show to be slips."""
     found: dict[str, Diagnostic] = {}
     for node in checked.walk(*spec.analyses):
         for level in node.subscripts if isinstance(node, Parameter) else [node] if isinstance(node, Level) else ():
@@ -105,7 +105,7 @@ def _numbers_out_of_order(spec: CheckedSpec, used: list[checked.Node]) -> Iterat
 
 
 def _lost_steps(used: list[checked.Node]) -> Iterator[Diagnostic]:
-    """`a_i+1 - a_i`, in which the 1 is added to the value and not to the subscript."""
+    """Warns of `a_i+1 - a_i`, where the 1 is added to the value, not the subscript."""
     for span in dict.fromkeys(
         node.span for node in used if isinstance(node, Equation | checked.Estimand | checked.Let)
     ):
@@ -158,7 +158,7 @@ def _measures_over_factors(spec: CheckedSpec, used: list[checked.Node]) -> Itera
 
 
 def _swapped_slots(spec: CheckedSpec, used: list[checked.Node]) -> Iterator[Diagnostic]:
-    """`p_ijk` after `factors j, k; response i`, which passes every check if all three have the same labels."""
+    """Warns of `p_ijk` after `factors j, k; response i`, which is legal if all three have the same labels."""
     probabilities = [node for node in used if isinstance(node, checked.Probability) and node.symbol != "P"]
     probabilities = [node for node in probabilities if not isinstance(node.span, BroughtIn)]
     in_own_slot = {name for node in probabilities for name, index in _slot_indices(node).items() if index.name == name}

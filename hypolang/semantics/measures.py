@@ -95,7 +95,7 @@ class Measures:
 
 
 class _Library:
-    """The names that a measure of the library sees: none of the spec's."""
+    """A library measure sees none of the spec's names."""
 
     def get(self, name: str, used_at: Span) -> None:
         return None

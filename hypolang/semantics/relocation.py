@@ -1,4 +1,4 @@
-"""What is brought in from a definition is reported at the place that brought it in, with its own place as `inside`."""
+"""Reports a fault in a definition at the call or `use` that brought it in, keeping its origin as `inside`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -59,7 +59,7 @@ def reported_at(place: Span, definition: Span | None = None) -> Iterator[None]:
 
 
 def moved_to(place: Span, definition: Span, root: N) -> N:
-    """A copy of `root` in which whatever lies in `definition` has moved. Nodes that were shared still are."""
+    """Copies `root`, moving spans within `definition` to `place`. Shared nodes stay shared."""
     copies: dict[checked.Node, checked.Node] = {}
 
     def moved(value: Any) -> Any:

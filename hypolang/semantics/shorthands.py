@@ -10,7 +10,7 @@ from hypolang.syntax import tree
 
 
 def independence(written: tree.Independent, scope: Declarations) -> Equation:
-    """`log p = one term a group`, each term also holding the variables conditioned on."""
+    """Writes `log p` as one term per group, each also holding the conditioning variables."""
     span = written.span
     if len(written.groups) < 2:
         raise error("argument-count", "`independent` needs at least two variables", span, "write `independent(i, j)`")

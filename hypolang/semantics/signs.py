@@ -13,7 +13,6 @@ _BOTH = (
 
 
 def checked_relations(claim: tree.Equation | tree.Independent | tree.Scored, is_show: bool) -> list[Relation]:
-    """The signs between the sides of `claim`."""
     if not isinstance(claim, tree.Equation):
         if is_show:
             raise error("wrong-sign", "`show` takes inequalities only", claim.span, "drop `show` to test this model")

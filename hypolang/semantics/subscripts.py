@@ -16,7 +16,7 @@ _COMPACT_SLOT = re.compile(r"[^\s,]'*")
 
 
 def split_reference(reference: tree.Reference) -> tuple[str, tuple[tree.Slot, ...]]:
-    """The name and the subscripts of `p_ij`, `p_{i+}` or `p[i, j]`."""
+    """Splits `p_ij`, `p_{i+}` or `p[i, j]` into name and subscripts."""
     word = reference.word
     name, underscore, compact = word.text.partition("_")
     # The micro sign and the Greek letter look alike.
@@ -55,7 +55,7 @@ def _check_compact(reference: tree.Reference, name: str, compact: str) -> None:
 
 
 def split_in_scope(reference: tree.Reference, scope: Declarations) -> tuple[str, tuple[tree.Slot, ...]]:
-    """As `split_reference`, but refuses `b_age` where `age` is an index, which would mean `b[a, g, e]`."""
+    """Refuses `b_age` where `age` is an index, as it would split into `b[a, g, e]`."""
     word = reference.word
     name, _, compact = word.text.partition("_")
     compact = compact.strip("{}")
@@ -88,7 +88,7 @@ def resolve_level(written: tree.Level, domain: str | None, scope: Declarations) 
 
 
 def plain_level(slot: tree.Slot, domain: str | None, name: str, scope: Declarations) -> Level:
-    """The level in a slot of a score, `let` name or parameter."""
+    """Resolves a slot of a score, `let` name or parameter."""
     if slot.level is None or is_mark(slot):
         hint = "use `sum_i(…)` or `mean_i(…)`; only `p` can be collapsed"
         raise error("bad-subscript", f"`{name}` cannot take a collapse mark", slot.span, hint)
@@ -111,7 +111,7 @@ def check_subscript_count(name: str, expected: list[str], given: int, span: Span
 
 
 def cell_probability(slots: tuple[tree.Slot, ...], span: Span, scope: Declarations) -> Probability:
-    """`p[…]`, or under Poisson sampling `rate[…]`."""
+    """Resolves `p[…]`, or `rate[…]` under Poisson sampling."""
     symbol: Literal["p", "rate"] = "rate" if scope.is_poisson else "p"
     check_subscript_count(symbol, list(scope.variables), len(slots), span)
     event: list[Clause] = []
@@ -134,7 +134,6 @@ def cell_probability(slots: tuple[tree.Slot, ...], span: Span, scope: Declaratio
 
 
 def refuse_under_poisson(span: Span, scope: Declarations) -> None:
-    """For a probability, in either spelling."""
     if scope.is_poisson:
         hint = f"write `rate[{', '.join(scope.variables)}]`, the expected count for each unit of exposure"
         raise error("no-probability", "under `sampling poisson` there are rates, not probabilities", span, hint)

@@ -10,7 +10,7 @@ from hypolang.semantics.checked import Condition, Equation, Index, Level, free_i
 
 
 def only_instances(equation: Equation, indices: Sequence[Index], instances: Sequence[Sequence[str]]) -> Equation:
-    """`equation` where `indices` have the labels of one of `instances`."""
+    """Keeps the instances in which `indices` have the labels of one of `instances`."""
     if not indices:
         return equation
     span = equation.span
@@ -26,7 +26,7 @@ def only_instances(equation: Equation, indices: Sequence[Index], instances: Sequ
 
 
 def at_labels(equation: Equation, labels: Mapping[Index, str], levels: Mapping[str, Levels]) -> Equation:
-    """`equation` with labels in place of some free indices, so that its cost does not grow with their levels.
+    """Puts labels in place of some free indices, so that the equation's cost does not grow with their levels.
 
     The subscripts of a parameter keep their indices, which tell what it runs over, and a condition narrows those.
     """
@@ -52,7 +52,6 @@ def _substituted(part: Any, labels: Mapping[Index, str], levels: Mapping[str, Le
 
 
 def renamed(part: Any, old: Index, new: Index) -> Any:
-    """`part` with another name for one of its free indices."""
     if isinstance(part, tuple):
         return tuple(renamed(each, old, new) for each in part)
     if not isinstance(part, checked.Node) or isinstance(part, checked.Let | checked.Scores):
@@ -65,6 +64,6 @@ def renamed(part: Any, old: Index, new: Index) -> Any:
 
 
 def _labelled(level: Level, label: str, own: Levels) -> Level:
-    """A step is taken in the order of the index's levels. One past either end keeps the index, and has no instance."""
+    """An offset follows the order of the levels. A step past either end keeps the index, and has no instance."""
     position = (own.find(label) or 0) + level.offset
     return replace(level, index=None, label=own.labels[position], offset=0) if 0 <= position < len(own) else level

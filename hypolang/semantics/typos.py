@@ -1,4 +1,4 @@
-"""Any new name is a parameter, so a typo would quietly become one."""
+"""Warnings about typos, which would quietly become parameters, as any new name does."""
 
 import unicodedata
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ def _taken_as_unknown(code: str, node: Parameter, doubt: str, meant: str) -> Dia
 
 
 def _coefficients(used: list[checked.Node]) -> set[tuple[str, str]]:
-    """Each parameter with a constant that it multiplies: `bdose * dose_j` is named so on purpose."""
+    """Pairs each parameter with the constants it multiplies: `bdose * dose_j` is no typo."""
     pairs = set()
     for node in used:
         factors = [factor for _, factor in node.factors[:20]] if isinstance(node, checked.Product) else []
@@ -49,7 +49,7 @@ def _coefficients(used: list[checked.Node]) -> set[tuple[str, str]]:
 
 
 def _with_underscore(node: Parameter, spec: CheckedSpec) -> str | None:
-    """`p_ij` for `pij`, and `x_j` for `xj`."""
+    """Suggests `p_ij` for `pij`, and `x_j` for `xj`."""
     name = node.name
     for cut in range(max(1, len(name) - 8), len(name)) if not node.marks else ():
         head, tail = name[:cut], name[cut:]
@@ -63,7 +63,7 @@ def _with_underscore(node: Parameter, spec: CheckedSpec) -> str | None:
 
 
 def _unsubscripted_terms(hypothesis: checked.Hypothesis) -> Iterator[Diagnostic]:
-    """`tj` as a whole term of an equation whose free indices include `j`."""
+    """Warns of `tj` as a whole term of an equation in which `j` is free."""
     for equation in hypothesis.equations:
         sides = equation.left, equation.right
         terms = [term for side in sides if isinstance(side, checked.Sum) for _, term in side.terms]
@@ -76,7 +76,7 @@ def _unsubscripted_terms(hypothesis: checked.Hypothesis) -> Iterator[Diagnostic]
 
 
 def _near_parameters(hypothesis: checked.Hypothesis) -> Iterator[Diagnostic]:
-    """A new name, in a hypothesis that is given another, that is nearly one of the other's parameters."""
+    """Warns of a new name that is nearly a parameter of the `given` hypothesis."""
     if hypothesis.given is None:
         return
     inherited = {node.name: node for node in checked.walk(*hypothesis.given.lineage) if isinstance(node, Parameter)}
@@ -90,7 +90,7 @@ def _near_parameters(hypothesis: checked.Hypothesis) -> Iterator[Diagnostic]:
 
 
 def _nearly(name: str, known: str) -> bool:
-    """Whether the names differ only in case or script, or by one slip of the finger that is not mere numbering."""
+    """Near names differ only in case or script, or by one slip of the finger that is not mere numbering."""
     if abs(len(name) - len(known)) > 1 and name.isascii() == known.isascii():
         return False
     name, known = sorted((_spelt_out(name), _spelt_out(known)), key=len)
@@ -111,7 +111,7 @@ def _nearly(name: str, known: str) -> bool:
 
 
 def _spelt_out(name: str) -> str:
-    """`beta` for `β`, `Beta` and `beta`."""
+    """Returns `beta` for `β`, `Beta` and `beta`."""
     folded = name.casefold()
     letter = unicodedata.name(folded, "") if len(folded) == 1 else ""
     return letter.split()[-1].lower().replace("lamda", "lambda") if letter.startswith("GREEK") else folded

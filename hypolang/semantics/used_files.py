@@ -19,7 +19,7 @@ def holds_only_definitions(file: tree.File) -> bool:
 
 
 def used_definitions(file: tree.File, folder: Path, found: list[Diagnostic]) -> Iterator[tuple[Definition, Span]]:
-    """Each with the statement of `file` that leads to it. A file that is reached twice is read once."""
+    """Yields each definition with the `use` in `file` that leads to it. No file is read twice."""
     reader = _Reader(file.source.name)
     for use in file.statements:
         if isinstance(use, tree.Use):

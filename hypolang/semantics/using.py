@@ -24,7 +24,7 @@ def method_named(word: tree.Word, known: Sequence[str] = tuple(METHOD_NAMES)) ->
 
 
 def test_method(written: tree.Hypothesis, resolver: Resolver) -> tuple[str | None, tuple[Reference, ...]]:
-    """The method that the hypothesis names, and the scores given to it."""
+    """Returns the method that the hypothesis names, and its scores."""
     if written.using is None:
         return None, ()
     method = method_named(written.using.method)
@@ -38,7 +38,6 @@ def test_method(written: tree.Hypothesis, resolver: Resolver) -> tuple[str | Non
 
 
 def estimate_method(written: tree.Estimate, default: Interval) -> tuple[str | None, Interval]:
-    """The method that the estimate needs, if any, and its interval."""
     if written.using is None:
         return INTERVALS[default], default
     chosen = method_named(written.using.method, list(dict.fromkeys((*GENERAL_METHODS, "wls", *INTERVALS))))

@@ -5,7 +5,7 @@ FUNCTIONS = {
     **dict.fromkeys((*_COMMON_FUNCTIONS, "factorial", "normalcdf", "tan", "atan"), 1),
     **dict.fromkeys(("choose", "max", "min"), 2),
 }
-"""With their numbers of arguments."""
+"""The number of arguments of each function."""
 REDUCTIONS = ("sum", "mean", "prod", "max", "min")
 RESERVED_NAMES = (*_COMMON_FUNCTIONS, "choose", "sum", "prod")
 """No parameter or definition may have these names. The other functions are known by their parentheses."""

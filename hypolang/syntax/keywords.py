@@ -74,20 +74,20 @@ def quoted(text: str) -> str:
 
 
 def spelling(label: str) -> str:
-    """`label` as a spec must write it."""
+    """Quotes `label` if a spec must."""
     is_word = re.fullmatch(r"[^\W\d_]\w*", label) and plain_signs(label) == label and typeset_character(label) is None
     reserved = label in RESERVED_WORDS - {"none"}
     return label if is_number(label) or (is_word and not reserved) else quoted(label)
 
 
 def opening_keyword(text: str) -> str | None:
-    """The keyword that `text` starts with, in the singular."""
+    """Returns the keyword that starts `text`, in the singular."""
     word = _opening_word(text)
     return (word if word in FORMS else word.removesuffix("s")) if word in STATEMENT_WORDS else None
 
 
 def intended_keyword(text: str) -> str | None:
-    """The keyword that `text` starts with, or was probably meant to."""
+    """Returns the keyword that starts `text`, even if misspelt."""
     word = _opening_word(text)
     close = nearest(word, FORMS, cutoff=0.75) if len(word) > 2 else None
     return opening_keyword(text) or _FROM_OTHER_TOOLS.get(word.lower()) or close

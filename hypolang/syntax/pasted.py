@@ -33,7 +33,7 @@ def plain_signs(text: str) -> str:
 
 
 def typeset_character(text: str) -> int | None:
-    """Where the first superscript, subscript or fraction is. These count as letters, so `x²` would be a new name."""
+    """Finds the first superscript, subscript or fraction. These count as letters, so `x²` would be a new name."""
     for match in _FOREIGN.finditer(text):
         if unicodedata.decomposition(match.group()).startswith(("<super>", "<sub>", "<fraction>")):
             return match.start()

@@ -150,7 +150,7 @@ _REACH = 300
 
 
 def usual_slip(text: str, position: int) -> str | None:
-    """What to write instead, if the fault at `position` is a known slip."""
+    """Says what to write instead, if the fault at `position` is a known slip."""
     # Cut short, so that no pattern is slow on a long statement; the start is kept for its keyword.
     before = text[:position] if position < 2 * _REACH else text[:_REACH] + text[position - _REACH : position]
     after = text[position : position + _REACH]

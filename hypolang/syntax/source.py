@@ -59,13 +59,13 @@ def make_source(name: str, text: str) -> Source:
 
 
 def encode_like(source: Source, text: str) -> bytes:
-    """`text` with the encoding, byte-order mark and line ends that `source` was saved with."""
+    """Encodes `text` with the encoding, byte-order mark and line ends of `source`."""
     saved = "\ufeff" * source.has_mark + text.replace("\n", source.line_end)
     return saved.encode(source.encoding, "surrogateescape")
 
 
 def encoding_warnings(source: Source) -> list[Diagnostic]:
-    """Whatever the code page, comments do no harm."""
+    """Comments are exempt, as a wrong code page does no harm there."""
     if source.encoding != _WESTERN or not (place := _outside_comments(_FOREIGN, source)):
         return []
     message = f"the spec is not UTF-8; it was read as Windows-1252, which makes this `{place.text}`"

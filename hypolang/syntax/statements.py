@@ -38,7 +38,7 @@ class Piece:
 
 
 def split_statements(source: Source) -> tuple[list[Piece], list[Span]]:
-    """The statements and the comments of `source`."""
+    """Returns the statements and the comments."""
     limits.SPEC_CHARACTERS.check(len(source.text))
     cutter = _Cutter(source)
     cutter.cut()

@@ -300,7 +300,6 @@ class File:
 
 
 def calls(*roots: Node) -> Iterator[Call]:
-    """Every call in `roots`."""
     pending: list[object] = list(roots)
     while pending:
         value = pending.pop()
