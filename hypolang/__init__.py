@@ -47,7 +47,7 @@ if not TYPE_CHECKING:
 
 
 def load_ipython_extension(shell: "InteractiveShell") -> None:
-    """What `%load_ext hypolang` calls, to add the cell magic `%%hypolang`."""
+    """Adds the cell magic `%%hypolang`; `%load_ext hypolang` calls this."""
     from hypolang.editor.magic import HypolangMagics
 
     shell.register_magics(HypolangMagics)

@@ -75,11 +75,11 @@ class CompiledHypothesis:
 
     @property
     def matrices(self) -> dict[str, Labelled]:
-        """Every matrix that the form has, with `rows`, `columns` and `values`."""
+        """Every matrix of the form, with `rows`, `columns` and `values`."""
         return {name: found for name in _NAMES if (found := self._labelled(name))}
 
     def _dense(self) -> Iterator[tuple[str, Labelled, Floats]]:
-        """For files, which hold every entry."""
+        """Yields each matrix as a dense array, since files hold every entry."""
         for name in _NAMES:
             if found := self._labelled(name):
                 try:

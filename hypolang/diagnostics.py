@@ -93,7 +93,7 @@ class HypolangError(ValueError):
         return "\n\n".join(map(str, self.diagnostics))
 
     def at(self, span: Span) -> "HypolangError":
-        """The same faults, with `span` for those that have no place of their own."""
+        """Returns this error with `span` given to the faults that have none."""
         return HypolangError(d if d.span else replace(d, span=span) for d in self.diagnostics)
 
 
@@ -150,7 +150,7 @@ def counted(number: float, noun: str, plural: str | None = None) -> str:
 
 
 def printable(text: str) -> str:
-    """`text` with control characters spelt out, so that a label cannot drive the terminal."""
+    """Spells out control characters, so that a label cannot drive the terminal."""
     if text.isprintable():
         return text
     return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)

@@ -9,7 +9,7 @@ from hypolang.diagnostics import error
 
 
 def refuse_to_replace(target: Path, inputs: Mapping[Path | int, str]) -> None:
-    """Raises if `target` is, by any name or link, one of `inputs`: paths or descriptors, each with what it holds."""
+    """Raises if `target` is, by any name or link, a key of `inputs`, which maps a path or descriptor to its role."""
     for source, what in inputs.items():
         if _is_same_file(target, source):
             raise error("unwritable-file", f"writing {target} would replace {what}", hint="choose another name")

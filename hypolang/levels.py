@@ -16,7 +16,7 @@ def is_number(label: str) -> bool:
 
 
 def label_key(label: str) -> str:
-    """What a label is matched by: its value if it is a number (`1.0` is `1`), otherwise its text."""
+    """A label is matched by its value if it is a number (`1.0` is `1`), and otherwise by its text."""
     if label.isascii() and label.isdecimal() and label[0] != "0":
         return label
     if not is_number(label):
@@ -50,13 +50,12 @@ class Levels:
         return {key for key, times in Counter(map(label_key, self.labels)).items() if times > 1}
 
     def key(self, label: str) -> str:
-        """As `label_key`, except that numbers which two levels share, as `1.1` and `1.10` do, match as text."""
+        """Returns `label_key`, but a number that two levels share, as `1.1` and `1.10` do, matches as text."""
         key = label_key(label)
         return label if key in self._shared_values else key
 
     @cached_property
     def first_word(self) -> str | None:
-        """The first label that is not a number."""
         return next((label for label in self.labels if not is_number(label)), None)
 
     def find(self, label: str) -> int | None:

@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
 def record(cls: type[T]) -> type[T]:
-    """Its instances compare by identity, as those that hold arrays must."""
+    """Makes a record class that compares by identity, as one that holds arrays must."""
     cls.__doc__ = cls.__doc__ or cls.__name__  # Otherwise `dataclass` works out a signature to stand for it.
     _share(cls, __repr__=_repr)
     return dataclass(eq=False, repr=False)(cls)
@@ -21,7 +21,7 @@ def record(cls: type[T]) -> type[T]:
 
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
 def value_record(cls: type[T]) -> type[T]:
-    """Its instances compare by their fields."""
+    """Makes a record class that compares by its fields."""
     _share(cls, __eq__=_equal, __hash__=lambda self: hash(_compared(self)))
     return record(cls)
 

@@ -6,7 +6,7 @@ from hypolang.diagnostics import error
 
 
 class StandardInput:
-    """Only a command offers it: in the editor it carries the protocol, and in Python it is the caller's."""
+    """Only commands read a table here: the editor needs the stream for its protocol, and a Python caller owns it."""
 
     def __init__(self) -> None:
         self._is_offered = False
@@ -23,7 +23,7 @@ class StandardInput:
         return sys.stdin.buffer.read(most)
 
     def read_table(self, most: int) -> bytes:
-        """The same bytes each time, since a command may read its table more than once."""
+        """Returns the same bytes each time, since a command may read its table more than once."""
         if not self._is_offered:
             hint = "pipe it into the command, with the spec in a file or after `-e`; in Python, pass it to `run`"
             raise error("no-data", "`-` stands for a table on standard input, and there is none", hint=hint)

@@ -34,14 +34,12 @@ from hypolang.semantics.checked import CheckedSpec, DataFile, InlineCounts, Scor
 
 @record
 class Study:
-    """A spec on a table."""
-
     table: Table
     observed: Sample
     sample: Sample
-    """What the methods get: `observed`, after `zeros add` if the spec asks for it."""
+    """The methods fit this sample, which is `observed` after any `zeros add`."""
     notes: list[str]
-    """On what was left out of the table or added to it."""
+    """The notes say what was left out of the table or added to it."""
     compiler: Compiler
 
     @property
@@ -102,7 +100,7 @@ def _require_allowed(spec: CheckedSpec, stated: Mapping[str, bool]) -> None:
 
 
 def read_spec_table(spec: CheckedSpec, folder: Path, data: object) -> Table:
-    """The table of the observed variables, as it was read."""
+    """Reads the table of the observed variables."""
     _require_allowed(spec, {"incomplete mar": spec.incomplete == "mar"})
     columns = tuple(
         ScoreColumn(scores.name, scores.column, tuple(index.name for index in scores.indices), scores.span)
@@ -133,7 +131,7 @@ def read_spec_table(spec: CheckedSpec, folder: Path, data: object) -> Table:
 
 
 def shape_levels(spec: CheckedSpec, shape: Mapping[str, int]) -> dict[str, Levels]:
-    """The declared levels, and 1..n for the others."""
+    """Returns the declared levels, and 1..n where none are declared."""
     levels = dict(spec.declared)
     for name, size in shape.items():
         if name not in spec.indices:
@@ -160,7 +158,7 @@ def compile_for_shape(spec: CheckedSpec, shape: Mapping[str, int]) -> Compiler:
 def compiler_for(
     spec: CheckedSpec, folder: Path, data: object = None, shape: Mapping[str, int] | None = None
 ) -> tuple[Compiler, Study | None]:
-    """On `data`, else on `shape`, else on the spec's own table, else on its declared levels."""
+    """Takes the levels from the first available of `data`, `shape`, the spec's table and its declarations."""
     if data is not None and shape is not None:
         raise error("bad-shape", "give data or a shape, not both")
     if data is None and (shape is not None or spec.table is None):

@@ -30,7 +30,7 @@ jobs_option = click.option("--jobs", default=1, metavar="J", help="Processes to 
 
 
 def open_source(spec: str | None, text: str | None) -> tuple[Source, Path]:
-    """The spec's text, and the folder that its `data` path is relative to."""
+    """Returns the spec's text, and the folder that its `data` path is relative to."""
     if (spec is None) == (text is None):
         raise click.UsageError("give one spec: a file, - for standard input, or -e TEXT")
     if spec is None:
@@ -41,7 +41,7 @@ def open_source(spec: str | None, text: str | None) -> tuple[Source, Path]:
 
 
 def open_job(spec: str | None, text: str | None, method: str | None = None, only: str | None = None) -> "Job":
-    """The spec, once `--method` and `--only` are known to name things that it has."""
+    """Opens the spec, and checks that it has what `--method` and `--only` name."""
     from hypolang.driver.job import Job
     from hypolang.semantics.selection import chosen_analyses, chosen_methods
 
@@ -74,7 +74,7 @@ def parse_shape(text: str | None, data: Path | None) -> dict[str, int] | None:
 
 @contextmanager
 def as_usage(option: str) -> Iterator[None]:
-    """A fault in the block is one of the command line (status 2), not of the spec."""
+    """Reports a fault in the block as a usage error (status 2)."""
     try:
         yield
     except HypolangError as fault:

@@ -29,7 +29,7 @@ def command(specs: tuple[str, ...], text: str | None, check: bool) -> None:
 
 
 def _format(spec: str | None, text: str | None, check: bool) -> bool:
-    """False if `check` finds that the spec would change."""
+    """Returns False if `check` finds that the spec would change."""
     from hypolang.files import replace_file
     from hypolang.notation.formatter import format_source
     from hypolang.syntax.source import encode_like

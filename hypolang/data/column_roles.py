@@ -13,15 +13,14 @@ from hypolang.semantics.checked import Variable
 
 @value_record
 class Roles:
-    """Positions in the header. Whatever the header lacks is absent here."""
+    """The positions in the header of the columns that a spec names. Columns not found are left out."""
 
     header: Sequence[str]
     variables: Mapping[Variable, int]
     scores: Mapping[ScoreColumn, int]
     count: int | None
-    """The column that `count NAME` names."""
     named: Mapping[str, int]
-    """Those of `Request.named_columns`."""
+    """The keys come from `Request.named_columns`."""
 
     @property
     def used(self) -> list[int]:
@@ -31,12 +30,11 @@ class Roles:
 
     @property
     def groups(self) -> list[int]:
-        """The columns of strata and clusters."""
         return [self.named[word] for word in ("strata", "clusters") if word in self.named]
 
     @property
     def labels(self) -> list[int]:
-        """The columns whose labels say which cell, of which cluster, a row belongs to."""
+        """The columns that assign a row to a cell and a cluster."""
         return sorted({*self.variables.values(), *self.groups})
 
     @property
@@ -56,7 +54,7 @@ class Roles:
 
 
 def wanted_names(request: Request) -> set[str]:
-    """The folded names by which a header can be told from other rows."""
+    """Returns the folded names that tell a header from other rows."""
     names = request.columns + [score.column for score in request.score_columns]
     names += [name for name, _ in request.named_columns.values()]
     return {folded(name) for name in (*names, request.count) if name}

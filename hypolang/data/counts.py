@@ -1,4 +1,4 @@
-"""Columns of numbers: counts and scores."""
+"""Reads columns of counts and scores."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _COUNT_HINT = "a count is a plain number, 0 or more"
 
 
 def read_counts(columns: Sequence[Column], rows: Rows, origin: Origin, hint: str = _COUNT_HINT) -> Floats:
-    """One row of the result a row, and one column a column; NaN where a count is missing."""
+    """Returns the counts as a rows-by-columns array, with NaN where one is missing."""
     for column in columns:
         if column.merged_at is not None:
             message = f"the count in column {shown(column.name)} is merged over several cells"
@@ -47,7 +47,7 @@ def read_counts(columns: Sequence[Column], rows: Rows, origin: Origin, hint: str
 
 
 def _check_shares(columns: Sequence[Column], rows: Rows, origin: Origin) -> None:
-    """With no per cent sign, the figures in brackets may be the counts, or deviations. Percentages add up to 100s."""
+    """Warns unless bracketed figures with no % sign sum to a multiple of 100: they may be counts or deviations."""
     total, number = 0.0, 0
     for column in columns:
         bare = [match[2] if (match := _share_in(text)) and not match[3] else None for text in column.texts]
@@ -65,7 +65,7 @@ def _share_in(text: str) -> re.Match[str] | None:
 
 
 def _without_shares(column: Column, rows: Rows, origin: Origin) -> Column:
-    """`16 (76.2%)` as `16`. A mean with its deviation looks the same, but its first number is seldom whole."""
+    """Reads `16 (76.2%)` as `16`. A mean with its deviation looks the same, but a mean is seldom whole."""
     matches = list(map(_share_in, column.texts))
     if not any(matches):
         return column
@@ -81,7 +81,7 @@ def _without_shares(column: Column, rows: Rows, origin: Origin) -> Column:
 
 
 def read_numbers(columns: Sequence[Column], rows: Rows, origin: Origin, noun: str, hint: str) -> Floats:
-    """The values of `columns` side by side, all read in one style; NaN where one is missing."""
+    """Reads `columns` side by side in one number style, with NaN where a value is missing."""
     places: dict[str, tuple[int, str]] = {}
     for column in columns:
         for raw, row in column.first_rows().items():

@@ -55,7 +55,7 @@ class Guess:
     columns: list[str]
     """The variables' columns, including names made up for those that have none."""
     levels_across: list[str] = field(default_factory=list)
-    """The last variable's levels, where they are the header."""
+    """The last variable's levels, if the header lists them."""
     count: str | None = None
     events: tuple[str, str] | None = None
     """The columns of events and of trials."""
@@ -68,7 +68,7 @@ class Guess:
 
 
 def guesses(records: Records, _: Request, origin: Origin) -> tuple[list[Guess], str | None]:
-    """Readings of the table, likeliest first, and its sheet where the workbook has several."""
+    """Returns the table's readings, likeliest first, and its sheet if the workbook has several."""
     rows = evidence(records)
     positions = {column: position for position, column in rows.columns.items()}
     columns = _without_row_names(
@@ -79,7 +79,7 @@ def guesses(records: Records, _: Request, origin: Origin) -> tuple[list[Guess], 
     is_whole = len(records.sample(len(rows) + 1)) == len(rows)
 
     def in_full(column: Column) -> Column:
-        """A sorted file may show only one of a column's labels in its first rows."""
+        """Fetches the whole column, since a sorted file may show only one label in its first rows."""
         return column if is_whole else records.fetch([positions[column]]).columns[positions[column]]
 
     kept = [column for column in columns if _can_be_named(column) and not _is_beside_counts(column)]
@@ -125,7 +125,7 @@ def _can_be_named(column: Column) -> bool:
 
 
 def _is_beside_counts(column: Column) -> bool:
-    """Percentages, a column that says which rows hold them, and the name that SPSS puts beside the labels."""
+    """Detects percentages, a column that marks their rows, and the name that SPSS puts beside the labels."""
     if PERCENTAGE.search(column.name):
         return looks_numeric(column) or column.name == "%"
     return not column.name and (any(map(is_derived, column.texts)) or len(_labels(column)) == 1 < len(column.codes))
@@ -137,7 +137,7 @@ def _labels(column: Column) -> set[str]:
 
 
 def _count_column(columns: Sequence[Column]) -> tuple[Column | None, str]:
-    """The column that holds the counts, if any, and what else it or another could be."""
+    """Returns the column of counts, if any, and a remark on other possible readings."""
     size = len(columns[0].codes) if columns else 0
     numeric = [column for column in columns if column.name and looks_numeric(column)]
     by_name = {folded(column.name): column for column in numeric}
@@ -184,7 +184,7 @@ def _adds_up(block: Sequence[Column]) -> bool:
 
 
 def _first_count(columns: Sequence[Column]) -> int | None:
-    """Where the counts start: after the fewest columns that hold all the text and tell the rows apart."""
+    """The counts start after the fewest columns that hold all the text and tell the rows apart."""
     texts = [position for position, column in enumerate(columns) if not looks_numeric(column)]
     size = len(columns[0].codes) if columns else 0
     if size == 1 and not texts:
@@ -203,7 +203,7 @@ def _first_count(columns: Sequence[Column]) -> int | None:
 
 
 def _across(columns: Sequence[Column], split: int, header: Sequence[str], origin: Origin) -> Guess | None:
-    """The reading in which the columns from `split` on are events and trials, or the levels of one variable."""
+    """Reads the columns from `split` on as events and trials, or as the levels of one variable."""
     stub, block = columns[:split], columns[split:]
     is_margin = is_row_total if _adds_up(block) and not is_total(block[-1].name) else is_total
     cells = [column for column in block if not is_margin(column.name)]
@@ -250,7 +250,7 @@ def _events_before_labels(columns: Sequence[Column], header: Sequence[str], orig
 def _long(
     candidates: Sequence[Column], count: Column | None, every: Sequence[Column], in_full: Callable[[Column], Column]
 ) -> Guess:
-    """The first columns of categories, less any whose missing values would lose many rows."""
+    """Reads the first categorical columns as variables, except any whose missing values would lose many rows."""
     gappy = [column for column in candidates if count is None and column.where(is_missing).mean() > _MOST_MISSING]
     chosen: list[Column] = []
     cells = 1

@@ -50,7 +50,7 @@ class UnclearNumberError(Exception):
 
 
 def plain(text: str, mark: Mark) -> str | None:
-    """`text` as Python writes a number, if it is one with this decimal mark."""
+    """Rewrites `text` as Python writes a number, if it is one with this decimal mark."""
     return text.translate(_TO_PLAIN[mark]) if _PATTERNS[mark].fullmatch(text) else None
 
 
@@ -64,7 +64,7 @@ def is_figure(text: str) -> bool:
 
 
 def number_in(text: str) -> float:
-    """A value as evidence on a table's shape, with no regard to the style of its column; NaN if it is no number."""
+    """Reads `text` regardless of its column's style, as evidence on a table's shape. A non-number gives NaN."""
     text = match[1] if (match := WITH_SHARE.fullmatch(trimmed(text))) else trimmed(text)
     return float(plain(text, ".") or plain(text, ",") or "nan")
 
@@ -75,7 +75,7 @@ def numbers_in(column: Column) -> Floats:
 
 
 def typed_number(text: str) -> str:
-    """A value that its source holds as a number, written so that its point cannot pass for a thousands separator."""
+    """Writes a value stored as a number so that its point cannot pass for a thousands separator."""
     return text + "0" if _TWO_READINGS.fullmatch(text) else text.removesuffix(".0")
 
 
@@ -103,7 +103,7 @@ def decimal_mark(texts: Collection[str], origin: Origin, what: str, *, are_count
 
 
 def _likely_mark(unclear: str, texts: Collection[str], separator: str | None, are_counts: bool) -> Mark:
-    """The mark where every value that has one is like `1.234` or `1,234`."""
+    """Guesses the decimal mark when every marked value is ambiguous, like `1.234` or `1,234`."""
     used = [mark for mark in MARKS if any(mark in text for text in texts)]
     whole = [text for text in texts if text.isdecimal()]
     if len(used) == 1 and any(len(text.lstrip("0")) > 3 for text in whole):

@@ -14,15 +14,15 @@ class Origin:
     name: str
     span: Span | None = None
     separator: str | None = None
-    """Of a text file. It is evidence on what a comma in a number means."""
+    """A text file's separator is evidence on what a comma in a number means."""
     is_sheet: bool = False
-    """Laid out for the eye, so that a blank label may stand for the one above."""
+    """A sheet is laid out for the eye, so a blank label may stand for the one above."""
     sheet: str | None = None
-    """The one read, where a workbook has several."""
+    """The sheet that was read, if the workbook has several."""
     across: str | None = None
-    """The name written over the header, which is that of the variable whose levels the header lists."""
+    """The name written over the header, of the variable whose levels the header lists."""
     stub: int = 0
-    """How many columns the header shows to hold labels, to the left of those levels."""
+    """The number of label columns to the left of the header's levels."""
     notes: list[str] = field(default_factory=list)
     warnings: list[Diagnostic] = field(default_factory=list)
 
@@ -40,7 +40,7 @@ class Origin:
         self.warnings.append(warning(code, f"{self.place(row)}: {message}", self.span, hint))
 
     def aside(self) -> "Origin":
-        """For a trial reading, whose notes and warnings go nowhere."""
+        """Returns a copy for a trial reading, whose notes and warnings are discarded."""
         return replace(self, notes=[], warnings=[])
 
     def reading(self, layout: str, count_column: str | None = None, rows_dropped: int = 0) -> Reading:
@@ -49,5 +49,5 @@ class Origin:
 
 
 def shown(text: str) -> str:
-    """A value from the data as a message quotes it."""
+    """Quotes a value from the data for a message."""
     return f"`{text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 1] + '…'}`"

@@ -1,4 +1,4 @@
-"""The way in: any table that a user has, read as a spec asks."""
+"""Reads any table as a spec asks."""
 
 import os
 from collections.abc import Callable

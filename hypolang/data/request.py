@@ -10,7 +10,7 @@ from hypolang.semantics.checked import PoissonColumns, SurveyColumns, Variable
 
 @value_record
 class ScoreColumn:
-    """`scores name_jk = column("dose")`: a numeric column that is constant within `variables`."""
+    """A numeric column that is constant within `variables`, as in `scores name_jk = column("dose")`."""
 
     name: str
     column: str
@@ -21,25 +21,24 @@ class ScoreColumn:
 @value_record
 class Request:
     variables: tuple[Variable, ...]
-    """Those that were observed, in the order of the slots of `p`."""
+    """The observed variables, in the order of the slots of `p`."""
     declared: Mapping[str, Levels]
-    """By domain. A domain that is not here takes its levels from the data of all its variables."""
+    """The levels of each declared domain. Any other domain takes its levels from the data of all its variables."""
     count: str | None = None
-    """The column that `count NAME` names."""
     one_row_each: bool = False
-    """`count none`."""
+    """The spec says `count none`."""
     sheet: str | None = None
     score_columns: tuple[ScoreColumn, ...] = ()
     span: Span | None = None
-    """The `data` statement, if there is one."""
+    """The place of the `data` statement, if any."""
     events: str | None = None
     trials: str | None = None
-    """With `events`, the two columns that give a binary response."""
+    """The columns `events` and `trials` together give a binary response."""
     missing: tuple[str, ...] = ()
     """Further marks of a missing value in the variables' columns."""
     sampling: SurveyColumns | PoissonColumns | None = None
     keeps_incomplete: bool = False
-    """`incomplete mar`."""
+    """The spec says `incomplete mar`."""
 
     @property
     def columns(self) -> list[str]:
@@ -47,12 +46,11 @@ class Request:
 
     @property
     def labels(self) -> list[str]:
-        """Of all the declared levels."""
         return [label for levels in self.declared.values() for label in levels.labels]
 
     @property
     def is_of_rates(self) -> bool:
-        """Such a table says something even if it has no events."""
+        """A table of rates is informative even with no events."""
         return isinstance(self.sampling, PoissonColumns)
 
     @property

@@ -17,7 +17,7 @@ _EVIDENCE_ROWS, _EVIDENCE_VALUES = 20_000, 500_000
 
 @record
 class Column:
-    """Each row's text, as a position in `texts`. Rules run once a distinct text, never once a row."""
+    """Holds each row's text as a position in `texts`, so that rules run once per distinct text, not per row."""
 
     name: str
     texts: Sequence[str]
@@ -25,7 +25,7 @@ class Column:
     order: Sequence[str] | None = None
     """The labels in the order that the source gives them."""
     order_is_meant: bool = True
-    """False for an order that may be only the alphabet's, as an R factor's is by default."""
+    """This is false if the order may be merely alphabetical, as an R factor's is by default."""
     merged_at: int | None = None
     """The first row, if any, whose text is that of a merged cell which began in another."""
 
@@ -48,7 +48,7 @@ class Column:
         return int(np.count_nonzero(np.bincount(self.codes)))
 
     def first_rows(self) -> dict[str, int]:
-        """The texts that occur, in order of first appearance, each with the row where it does."""
+        """Maps each text that occurs to its first row, in order of appearance."""
         size = len(self.codes)
         first = np.full(len(self.texts), size)
         np.minimum.at(first, self.codes, np.arange(size))
@@ -60,10 +60,10 @@ class Rows:
     """Rows in the order of their source. One may stand for several that are alike in these columns."""
 
     columns: Mapping[int, Column]
-    """By position in the header."""
+    """The keys are positions in the header."""
     repeats: Ints
     numbers: Ints | None
-    """What the source calls each row (the first, of several), if its rows have an order."""
+    """The source's number for each row (the first, if merged), or None if its rows have no order."""
     sums: Floats | None = None
     """The counts, where the source has added them up; the count column then holds the least of each."""
     moments: Floats | None = None
@@ -102,19 +102,19 @@ class Records(Protocol):
     def header(self) -> Sequence[str]: ...
 
     def sample(self, size: int = SAMPLE_ROWS) -> Rows:
-        """Every column of the first rows."""
+        """Returns every column of the first rows."""
 
     def fetch(
         self, positions: Sequence[int], count: int | None = None, merge: bool = True, measure: int | None = None
     ) -> Rows:
-        """These columns, of which `count` and `measure` may be added up: with `merge`, like rows may come as one."""
+        """Returns these columns. With `merge`, like rows may come as one, with `count` and `measure` added up."""
 
     def mentioning_summaries(self, positions: Sequence[int]) -> list[int]:
-        """Those of the columns in which some text matches `MENTIONS_SUMMARY`."""
+        """Returns the columns in which some text matches `MENTIONS_SUMMARY`."""
 
 
 def evidence(records: Records) -> Rows:
-    """The rows from which the shape of a table is judged: all of them, unless it is very large."""
+    """Returns the rows from which a table's shape is judged: all, unless the table is very large."""
     return records.sample(max(SAMPLE_ROWS, min(_EVIDENCE_ROWS, _EVIDENCE_VALUES // len(records.header))))
 
 

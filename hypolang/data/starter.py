@@ -37,7 +37,7 @@ class StarterSpec:
 
 
 def starter_spec(data: object, sheet: str | None = None) -> StarterSpec:
-    """A commented spec that runs as it is: from the folder that a path is relative to, or on a data frame."""
+    """Writes a commented spec that runs unedited, on a data frame or from the folder that a path is relative to."""
     path = Path(os.fsdecode(data)).as_posix() if isinstance(data, str | os.PathLike) else "-"
     candidates, found_sheet = use_records(data, Request((), {}, sheet=sheet), guesses)
     sheet = found_sheet or sheet
@@ -105,7 +105,7 @@ def _lines(table: Table, guess: Guess, path: str, sheet: str | None) -> list[str
 
 
 def _has_sure_levels(variable: Variable, table: Table) -> bool:
-    """Whether no warning casts doubt on them, and a spec can spell them all."""
+    """Whether no warning casts doubt on the levels, and a spec can spell them all."""
     doubts = [found for found in table.reading.warnings if found.code in _DOUBTS_OF_LEVELS]
     if any(shown(variable.column) in found.message or found.code == "repeated-header" for found in doubts):
         return False

@@ -35,7 +35,7 @@ class ListedScores:
     """Scores over more combinations of levels than can be held: only those that the data give."""
 
     codes: tuple[Ints, ...]
-    """One array for each of the `ScoreColumn`'s variables, in its order. No two rows are alike."""
+    """The level positions, one array per variable of the `ScoreColumn`, in order. No two rows are alike."""
     values: Floats
 
 
@@ -49,17 +49,17 @@ class Survey:
     """
 
     totals: "csr_array"
-    """Sums of weights. A cluster all of whose subjects were dropped has a row of zeros."""
+    """The sums of weights. A cluster whose subjects were all dropped has a row of zeros."""
     squares: "csr_array | None"
-    """Sums of squared weights; None where the spec names clusters."""
+    """The sums of squared weights, or None if the spec names clusters."""
     stratum: Ints
-    """For each row of `totals`, from 0."""
+    """The stratum of each row of `totals`, from 0."""
     clusters: Floats
-    """For each stratum, m: at least 2, and dropped subjects count."""
+    """Each stratum's m, which is at least 2 and includes dropped subjects."""
     subjects: Floats
-    """For each cell, unweighted."""
+    """The unweighted count of each cell."""
     sampled: float
-    """Every subject of the design: those in `subjects`, and those with a missing value or a weight of 0."""
+    """The number sampled: `subjects`, plus anyone with a missing value or a weight of 0."""
 
 
 @record
@@ -67,9 +67,9 @@ class Exposure:
     """The cells of a table of rates that exist, with or without events."""
 
     cells: Ints
-    """Increasing, and numbered as `Table.cells`, all of which are among them."""
+    """The cell numbers increase, and include all of `Table.cells`."""
     amounts: Floats
-    """Positive."""
+    """Every exposure is positive."""
 
 
 @record
@@ -79,7 +79,7 @@ class Incomplete:
     codes: Ints
     """One distinct pattern a row, and one column for each of `Table.variables`: a level's position, or -1."""
     counts: Floats
-    """Positive."""
+    """Every count is positive."""
 
 
 @record
@@ -92,24 +92,24 @@ class Table:
 
     variables: tuple[Variable, ...]
     levels: Mapping[str, Levels]
-    """By domain."""
+    """The keys are domains."""
     cells: Ints
-    """Increasing. They are Python's integers, with dtype object, where 64 bits cannot number the populations."""
+    """The cell numbers increase. They are Python integers (dtype object) if 64 bits cannot number the populations."""
     counts: Floats
-    """Positive. Under a survey design they are the weighted totals."""
+    """Every count is positive. Under a survey design the counts are weighted totals."""
     reading: Reading
     scores: Mapping[str, Floats | ListedScores] = field(default_factory=dict)
-    """For each `ScoreColumn` by name, an array over its variables: NaN where the data give no value."""
+    """Each `ScoreColumn`'s name maps to an array over its variables, with NaN where the data give no value."""
     survey: Survey | None = None
     exposure: Exposure | None = None
     incomplete: Incomplete | None = None
-    """Under `incomplete mar`, even if it has no rows. `cells` has the complete subjects only, and may be empty."""
+    """This is set under `incomplete mar`, even if empty. `cells` has only complete subjects, and may be empty."""
 
     @classmethod
     def from_array(
         cls, variables: Sequence[Variable], levels: Mapping[str, Levels], counts: Floats, reading: Reading
     ) -> "Table":
-        """From checked counts with one axis a variable, in slot order."""
+        """Takes checked counts with one axis per variable, in slot order."""
         axes = sorted(range(len(variables)), key=lambda slot: not variables[slot].is_factor)
         flat = counts.transpose(axes).ravel()
         cells = (flat != 0).nonzero()[0]
@@ -124,7 +124,7 @@ class Table:
         counts: Floats,
         reading: Reading,
     ) -> "Table":
-        """From rows: each variable's level positions, by its name, and checked counts. Repeated rows add up."""
+        """Takes each variable's level positions, by name, and checked counts. Repeated rows add up."""
         cells, totals = added_up(cell_numbers(variables, levels, codes), counts)
         return cls(tuple(variables), levels, cells, totals, reading)
 
@@ -137,7 +137,7 @@ class Table:
         return codes
 
     def to_array(self) -> Floats:
-        """Every cell, with one axis a variable in slot order."""
+        """Returns all counts, with one axis per variable in slot order."""
         order = cell_order(self.variables)
         shape = [len(self.levels[v.domain]) for v in order]
         limits.CELLS.check(math.prod(shape))

@@ -23,7 +23,7 @@ _TOTAL = (
 IDENTIFIER = re.compile(r"(?:.*[\W_])?id|subject|patient|participant|respondent|obs|case|row", re.IGNORECASE)
 PERCENTAGE = re.compile(r"%|percent|\bpct\b", re.IGNORECASE)
 MENTIONS_SUMMARY = rf"(?i)(?:^|\s)(?:{_TOTAL})(?:$|[\s:.(])|{PERCENTAGE.pattern}|expected|residual"
-"""A quick test that the label of every derived row passes, written so that each data frame engine understands it."""
+"""The label of every derived row passes this quick test, which every data frame engine understands."""
 _WHOLE_TOTAL = re.compile(rf"(?:{_TOTAL})(?: n| count| ?\(.*\))? ?[:.]?", re.IGNORECASE)
 _SUBTOTAL = re.compile(r"(.+) (?:sub)?total|(?:sub)?total (.+)", re.IGNORECASE)
 _NOT_TEXT_TO_A_SPREADSHEET = re.compile(
@@ -36,13 +36,13 @@ _PLAIN = str.maketrans("\u00a0\u202f０１２３４５６７８９．", "  01234
 
 
 def trimmed(text: str) -> str:
-    """Without padding, invisible marks and the apostrophe of `kept_as_text`, and with plain spaces and digits."""
+    """Strips padding, invisible marks and the apostrophe of `kept_as_text`, and makes spaces and digits plain."""
     text = text.strip() if text.isascii() else text.translate(_PLAIN).strip()
     return text[1:] if text[:1] == "'" and _NOT_TEXT_TO_A_SPREADSHEET.fullmatch(text, 1) else text
 
 
 def kept_as_text(label: str) -> str:
-    """With an apostrophe in front, if a spreadsheet would otherwise compute or change it."""
+    """Prefixes an apostrophe if a spreadsheet would otherwise compute or change the text."""
     return "'" + label if _NOT_TEXT_TO_A_SPREADSHEET.fullmatch(label.lstrip(" ")) else label
 
 
@@ -55,7 +55,7 @@ def is_count_name(text: str) -> bool:
 
 
 def folded(text: str) -> str:
-    """What is left of a name or label once letter case, spaces and the spelling of a number are set aside."""
+    """Normalises the letter case, spaces and number spelling of a name or label."""
     text = trimmed(text).replace("−", "-")
     if is_number(text):
         return label_key(text)
@@ -74,7 +74,7 @@ def is_derived(text: str) -> bool:
 
 
 def subtotal_of(text: str) -> str | None:
-    """`A` for a pivot table's `A Total`."""
+    """Returns `A` for a pivot table's `A Total`."""
     match = _SUBTOTAL.fullmatch(trimmed(text))
     return match and (match[1] or match[2])
 

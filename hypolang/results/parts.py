@@ -134,9 +134,9 @@ class Classes(Record):
     levels: list[tuple[str | None, ...]]
     counts: list[float]
     names: list[str]
-    """One for each level of each latent variable, like `z=1`."""
+    """The levels of each latent variable, like `z=1`."""
     probabilities: list[list[float]]
-    """By profile and name."""
+    """Rows are profiles, and columns follow `names`."""
 
 
 class VariableSummary(Record):
@@ -174,14 +174,14 @@ class TableSummary(Record):
     cells_per_population: int
     rows_dropped: int
     checksum: str
-    """SHA-256 of the labels and the counts as read, so the same for any file that holds the same table."""
+    """The SHA-256 of the labels and counts as read, which any file of the same table shares."""
     patterns: list[Pattern] | None = None
     mcar: Statistic | None = None
     """Under `incomplete mar`, the test that the responses are missing completely at random."""
     notes: list[str] = []
     survey: SurveySummary | None = None
     exposure: float | None = None
-    """For a table of rates, whose `observations` are events and whose `populations` are cells, the total."""
+    """The total exposure of a table of rates, whose `observations` are events and `populations` are cells."""
 
 
 class _HasName(Protocol):

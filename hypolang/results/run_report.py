@@ -40,7 +40,7 @@ LARGEST_LISTED = 10_000
 """Past this many rows, `cells` and `functions` are left out of the JSON unless the context has `details`."""
 _PRIVATE = ("_pending", "_omissions")
 _OF_ONE_FIT = ("estimates", "interval", "level", "covariance", "log_likelihood", "cells", "functions")
-"""What a member of a large family has only once it is fitted alone. The JSON has them only with `details` too."""
+"""A large family's member has these fields only once fitted alone, and its JSON only with `details`."""
 
 
 class Result(Record):
@@ -113,7 +113,7 @@ class Result(Record):
         self._pending[field] = rows, compute
 
     def _deferring_to(self, alone: Callable[[], "Result"], **values: Any) -> "Result":
-        """A copy with these values, for a member of a batch. Its details are those of `alone()`, run on demand."""
+        """Returns a copy with these values for a member of a batch, whose details come from `alone()` on demand."""
         own = {key: value for key, value in self.__dict__.items() if key not in _OF_ONE_FIT}
         copy = Result.__new__(Result)
         private = {"_pending": {}, "_omissions": {}, "_alone": alone}
@@ -122,7 +122,7 @@ class Result(Record):
         return copy
 
     def _rows(self, field: str) -> int:
-        """How long a table is, without computing it. For a member of a batch that is not known, and counts as none."""
+        """Counts a table's rows without computing it. A member of a batch, whose length is unknown, gives 0."""
         if field not in self.__dict__ and self._alone:
             return 0
         if field in self._pending and (field == "covariance" or field not in self.__dict__):

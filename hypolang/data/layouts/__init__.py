@@ -1,1 +1,1 @@
-"""From rows to a table: subjects, long and wide layouts, and their totals."""
+"""Turns rows into a table, in any layout."""

@@ -143,7 +143,7 @@ def _is_fixed_by(label: Column, columns: Sequence[Column]) -> bool:
 
 
 def _are_of_one_size(values: Floats) -> bool:
-    """As the measurements of subjects are, and the counts of many cells seldom."""
+    """Subjects' measurements are usually of one size, and the counts of many cells seldom are."""
     return bool(np.nanmax(values) < _SPREAD_OF_COUNTS * np.nanmin(values))
 
 
@@ -191,7 +191,7 @@ def check_unused_columns(records: Records, roles: Roles, cells: Floats, origin: 
 
 
 def spare_counts(rows: Rows, labels: Sequence[int], unused: Sequence[int]) -> list[int]:
-    """Those of the `unused` columns of numbers without which the rows are a list of cells, the likeliest first."""
+    """Returns the `unused` numeric columns without which the rows list cells, likeliest first."""
     keys, columns = [rows.columns[position] for position in labels], {p: rows.columns[p] for p in unused}
     if not all_differ([c.codes for c in (*keys, *columns.values()) if c in keys or _is_category(c)], len(rows)):
         return []

@@ -82,7 +82,7 @@ def _numeric_array(data: NDArray[Any] | Sequence[Any], origin: Origin) -> NDArra
 
 
 def _size(data: object) -> int:
-    """The number of cells, found without copying: nested lists can share their parts."""
+    """Counts cells without copying, since nested lists can share parts."""
     size = 1
     for _ in range(limits.VARIABLES.most):
         if not isinstance(data, list | tuple) or not data:

@@ -79,7 +79,7 @@ def _amounts(entries: Entries, column: Column, noun: str, hint: str, origin: Ori
 
 
 def _units(entries: Entries, origin: Origin) -> tuple[Ints, Ints, Floats]:
-    """Each row's row of `Survey.totals`, the strata of those, and each stratum's number of clusters."""
+    """Returns each row's row in `Survey.totals`, then `Survey.stratum` and `Survey.clusters`."""
     size = len(entries.rows)
     strata, clusters = (_groups(entries, word, origin) for word in ("strata", "clusters"))
     in_stratum = combined([strata.codes] if strata else [], size)
@@ -99,7 +99,7 @@ def _units(entries: Entries, origin: Origin) -> tuple[Ints, Ints, Floats]:
 
 
 def _groups(entries: Entries, word: str, origin: Origin) -> Column | None:
-    """The labels of the strata or the clusters. They are identifiers, so letter case tells them apart."""
+    """Labels of strata and clusters are identifiers, so letter case tells them apart."""
     if word not in entries.roles.named:
         return None
     column = entries.rows.columns[entries.roles.named[word]]

@@ -1,4 +1,4 @@
-"""Tells from a header which layout a table has."""
+"""Detects a table's layout from its header."""
 
 from hypolang.data.column_roles import absent_columns, count_column, find_roles
 from hypolang.data.layouts.events import read_events

@@ -1,4 +1,4 @@
-"""Rows of labels with one count each: what every layout is brought to."""
+"""Every layout is reduced to rows of labels with one count each."""
 
 from dataclasses import replace
 
@@ -18,9 +18,9 @@ _ACROSS = 10**9
 class Entries:
     rows: Rows
     counts: Floats
-    """NaN where missing."""
+    """A missing count is NaN."""
     roles: Roles
-    """Its positions are keys of `rows.columns`."""
+    """The positions are keys of `rows.columns`."""
     layout: str
     count_column: str | None = None
     subdivisions: tuple[int, ...] | None = None
@@ -33,7 +33,7 @@ class Entries:
         return self.rows.columns[self.roles.variables[variable]]
 
     def spread(self, across: Variable, labels: list[str]) -> "Entries":
-        """From entries whose counts have one column for each of the `labels` of a variable."""
+        """Turns entries with one column of counts per label into one row per count."""
         source_row, level = np.divmod(np.arange(self.counts.size), len(labels))
         kept = (*self.roles.used, *(self.subdivisions or ()))
         long = replace(self.rows, columns={position: self.rows.columns[position] for position in kept}).take(source_row)

@@ -51,7 +51,7 @@ def read_events(records: Records, roles: Roles, request: Request, origin: Origin
 
 
 def _labels(response: Variable, events: str, request: Request, origin: Origin) -> list[str]:
-    """The level of the events, and then that of the other trials."""
+    """Returns the events' level, then the non-events'."""
     levels = request.declared.get(response.domain)
     if levels is None:
         return [events, f"not {events}"]
@@ -69,7 +69,7 @@ def _labels(response: Variable, events: str, request: Request, origin: Origin) -
 
 
 def events_and_trials(columns: Sequence[Column]) -> tuple[Column, Column] | None:
-    """Two columns of numbers of which the first never exceeds the second."""
+    """Finds two numeric columns of which the first never exceeds the second."""
     numeric = [
         column for column in columns if column.name and looks_numeric(column) and not PERCENTAGE.search(column.name)
     ]

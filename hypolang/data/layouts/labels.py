@@ -21,7 +21,7 @@ from hypolang.syntax.keywords import spelling
 
 _MOST_REPORTED = 5
 _ANNOTATION = re.compile(r"\(n ?= ?[\d,.]+\)$|[, ]+(?:n|no\.) ?\(%\)$", re.IGNORECASE)
-"""What papers add to a label: `drug (n = 21)`, `cured, n (%)`."""
+"""Papers annotate labels, as in `drug (n = 21)` and `cured, n (%)`."""
 
 
 class Matcher:
@@ -150,7 +150,7 @@ def _found_levels(
 
 
 def _spellings(texts: Iterable[str], what: str, origin: Origin) -> dict[str, str]:
-    """Each text as the label that it stands for. `1,5` is a number only where all beside it are."""
+    """Maps each text to its label. `1,5` is a number only if all beside it are."""
     clean = {text: trimmed(text) for text in texts}
     if all(map(is_numeral, clean.values())):
         mark = decimal_mark(list(clean.values()), origin, what, are_counts=False)

@@ -84,7 +84,7 @@ def undeclared_columns(sample: Rows, roles: Roles, across: Variable, origin: Ori
 
 
 def _percentage_among(columns: Sequence[Column]) -> Column | None:
-    """The last column, if in every row it is what one of the others makes of their sum, to the nearest per cent."""
+    """Finds a last column that is always another column's share of the row sum, to the nearest per cent."""
     *counts, last = np.nan_to_num([numbers_in(column) for column in columns])
     shares = 100 * np.array(counts) / np.maximum(np.sum(counts, axis=0), 1)
     is_share = len(counts) > 1 and len(set(last)) > 1 and (np.abs(shares - last) <= 0.5).all(axis=1).any()
@@ -92,7 +92,7 @@ def _percentage_among(columns: Sequence[Column]) -> Column | None:
 
 
 def _beyond_stub(sample: Rows, roles: Roles, origin: Origin) -> set[int]:
-    """The unused columns, less those of labels. A name may be centred over its levels, so its place is not enough."""
+    """Returns the unused non-label columns. A name may be centred over its levels, so its place is not enough."""
     needs_more_labels = not all_differ([sample.columns[position].codes for position in roles.labels], len(sample))
     return {
         position

@@ -23,7 +23,7 @@ def fetch_filled(
     count: int | None = None,
     measure: int | None = None,
 ) -> Rows:
-    """The columns `labels` and `counts` in the rows that hold counts, with an outline's blank labels filled in."""
+    """Fetches `labels` and `counts` in the rows that hold counts, filling in an outline's blank labels."""
     wanted = sorted({*labels, *counts})
     rows = records.fetch(wanted, count, measure=measure)
     stub = range(min(counts))
@@ -95,7 +95,7 @@ def _is_key(rows: Rows, position: int, gapped: Sequence[int]) -> bool:
 
 
 def filled_down(columns: Sequence[Column]) -> list[Column] | None:
-    """The columns filled down, if each label is written just once under the labels to its left."""
+    """Fills the columns down, if each label is written just once under the labels to its left."""
     size = len(columns[0].codes)
     totals = _totals(columns)
     result: list[Column] = []

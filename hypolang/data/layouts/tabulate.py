@@ -1,4 +1,4 @@
-"""From rows of labels and counts, whatever layout they came in, to a table."""
+"""Builds a table from rows of labels and counts."""
 
 import math
 from collections.abc import Mapping

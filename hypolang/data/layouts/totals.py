@@ -33,7 +33,7 @@ class _Axis:
 
 
 def total_rows(rows: Rows, matchers: Mapping[int, Matcher], counts: Floats, origin: Origin) -> Bools:
-    """Which rows are totals over the columns that `matchers` has. Raises unless each is the sum of its cells."""
+    """Marks the rows that are totals over the columns in `matchers`. Raises unless each is the sum of its cells."""
     axes = [_axis(rows.columns[position], matcher) for position, matcher in matchers.items()]
     marked = np.zeros(len(rows), bool)
     for axis in axes:
@@ -95,7 +95,7 @@ def _axis(column: Column, matcher: Matcher) -> _Axis:
 def _first_mismatch(
     axes: Sequence[_Axis], blank: Sequence[Bools], totals: Bools, cells: Bools, counts: Floats
 ) -> tuple[int, float, float] | None:
-    """The first wrong total's row, its value and the right one."""
+    """Returns the first wrong total's row, value and right value."""
     total_at, cell_at = np.flatnonzero(totals), np.flatnonzero(cells)
     summed = np.array(
         [(axis.is_sum[axis.column.codes] | gaps)[total_at] for axis, gaps in zip(axes, blank, strict=True)]

@@ -87,7 +87,7 @@ def _check_runs(values: Floats, rows: Rows, origin: Origin) -> None:
 
 
 def _heads_of_runs(values: Floats) -> list[int]:
-    """The rows that are each the sum of all up to the next such, or none unless that accounts for every row."""
+    """Finds the rows that each sum the run below them; finds none unless the runs cover every row."""
     running = np.cumsum(values, axis=0)
     sizes = running.sum(axis=1)
     heads, at = [], 0

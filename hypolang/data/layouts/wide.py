@@ -38,7 +38,7 @@ CORNER_DIVIDER = re.compile(r"\s*[\\/]\s*|\s+(?:by|x|×|vs\.?)\s+")
 
 
 def read_wide(records: Records, roles: Roles, request: Request, origin: Origin) -> Table:
-    """Reads a header that lacks some variable's column, or raises that it does."""
+    """Reads a table whose header lacks a variable's column, or reports the missing column."""
     absent = [variable for variable in request.variables if variable not in roles.variables]
     if request.one_row_each or request.count or len(absent) > 2 or len(absent_columns(roles, request)) > len(absent):
         raise missing_columns(roles, request, origin)
@@ -117,7 +117,6 @@ def _axes(sample: Rows, at: int, request: Request, origin: Origin) -> tuple[Vari
 
 
 def _entries(records: Records, sample: Rows, roles: Roles, cells: list[int], layout: str, origin: Origin) -> Entries:
-    """With one column of counts for each of `cells`."""
     header, is_cell = roles.header, set(cells)
     spare = [position for position in roles.unused if position not in is_cell]
     sums = [p for p in spare if is_row_total(header[p]) and looks_numeric(sample.columns[p])]

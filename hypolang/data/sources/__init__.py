@@ -1,1 +1,1 @@
-"""From bytes and data frames to rows: text, workbooks and frames of any engine."""
+"""Reads rows from text, workbooks and data frames."""

@@ -17,7 +17,7 @@ _MOST_HEADER_LINES = 4
 def aligned_rows(
     lines: Sequence[str], word: re.Pattern[str], origin: Origin, names: Collection[str] = (), must_differ: bool = False
 ) -> list[Cells]:
-    """One row a line. No rows if the lines are not lined up or, with `must_differ`, if cutting at spaces is enough."""
+    """Returns one row per line, or none if they are unaligned or, with `must_differ`, cutting at spaces will do."""
     words = [words_in(line, word) for line in lines]
     known = set(map(folded, names))
     body = _body(words, known)
@@ -90,7 +90,7 @@ def _cut(
 
 
 def _are_row_names(firsts: Sequence[Word]) -> bool:
-    """They all differ, and are numbers or start in one place."""
+    """Row names all differ, and are numbers or start in one place."""
     is_flush = len({word.start for word in firsts}) == 1 or all(word.text.rstrip(":").isdecimal() for word in firsts)
     return is_flush and len({word.text for word in firsts}) == len(firsts)
 
@@ -126,7 +126,7 @@ def _body(words: Sequence[Sequence[Word]], names: Set[str]) -> list[int]:
 
 
 def _longest_run(words: Sequence[Sequence[Word]], may_end: Callable[[str], bool]) -> list[int]:
-    """Of lines with several words. A blank line between two that end in the same place does not break it."""
+    """Only lines of several words count. A blank between two that end in the same place does not break a run."""
     runs: list[list[int]] = []
     for number, line in enumerate(words):
         if len(line) < 2 or not may_end(line[-1].text):

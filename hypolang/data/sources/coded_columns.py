@@ -26,7 +26,7 @@ def coded_column(
     request: Request,
     origin: Origin,
 ) -> Column:
-    """The labels, in the order of their codes; or the codes, if it is those that the spec declares or adds up."""
+    """Returns the labels in code order, or the codes if the spec declares or adds up codes."""
     places: dict[Any, int] = {}
     rows = [places.setdefault(None if value != value else value, len(places)) for value in values]
     variable = next((v for v in request.variables if folded(v.column) == folded(name)), None)

@@ -14,11 +14,11 @@ _PROMPT = re.compile(r">(?: *$| [A-Za-z][\w.]*(?:\(| <-|$))")
 _ORNAMENT = re.compile(
     r" *[-=]{2,}(?: +[-=]{2,})* *$| *(?:<\w+> +)+<\w+> *$|# (?:A tibble|Groups): |(?:Name: .*, )?dtype: \w+$"
 )
-"""A rule, a tibble's row of types and its title, and the footer of a pandas series."""
+"""Matches a rule, a tibble's types and title, and a pandas series' footer."""
 _CUT_SHORT = re.compile(
     r" *(?:\.{2,3} +)*\.{2,3} *$|# \S+ (?:with )?[\d,]+ more rows?\b| *\[ reached .*max\.print| *--- {2,}$"
 )
-"""Where pandas, a tibble, R itself and a data.table leave rows out."""
+"""Matches the marks of rows omitted by pandas, a tibble, R or a data.table."""
 _SLICE = re.compile(r", , (.+)")
 _SLICE_PART = re.compile(r"(?:^|, )([^=,]*?) ?= ")
 
@@ -33,7 +33,7 @@ def may_be_printed(lines: Sequence[str]) -> bool:
 
 
 def printed_rows(lines: Sequence[str], names: Collection[str], labels: Collection[str], origin: Origin) -> list[Cells]:
-    """One row a line, given the spec's column names and labels. No rows if the lines are better cut at spaces."""
+    """Returns one row per line, or none if the lines are better cut at spaces."""
     if all(line.startswith("##") or not line.strip() for line in lines):
         lines = [line[3:] for line in lines]  # knitr marks what R printed.
     for number, line in enumerate(lines, 1):

@@ -180,14 +180,14 @@ def _stated_order(frame: Any, name: str, kind: nw.dtypes.DType) -> list[str] | N
 
 
 def _kind_of_count(name: str) -> nw.Expr:
-    """0 for a whole count and 1 for a fractional one; anything else stays itself, so that no sum can hide it."""
+    """Maps a whole count to 0 and a fractional one to 1, and keeps anything else so that no sum can hide it."""
     count = nw.col(name)
     is_count = ((count >= 0) & (count <= LARGEST_COUNT)).fill_null(False)
     return nw.when(is_count).then((count != count.round()).cast(nw.Float64)).otherwise(count)
 
 
 def _with_moments(frame: Any, measure: str, count: str | None) -> Any:
-    """The terms of `Rows.moments`, and 1 in the measure's column wherever it has been moved to them."""
+    """Adds the terms of `Rows.moments`, and puts 1 in place of each measure moved to them."""
     x = nw.col(measure)
     is_good = ((x > 0) & (x <= LARGEST_COUNT)).fill_null(False)
     frame = frame.with_columns(x.cast(nw.Float64)).with_columns(x=nw.when(is_good).then(x).otherwise(0.0))
@@ -225,7 +225,7 @@ def _column(series: "nw.Series[Any]", name: str, order: list[str] | None) -> Col
 
 
 def _numeric_column(numbers: Ints | Floats, name: str) -> Column:
-    """Without a Python object for each row."""
+    """Avoids making a Python object per row."""
     if 0 <= numbers.min() <= numbers.max() < 2**31 and ((whole := numbers.astype(np.int64)) == numbers).all():
         codes = ranks(whole)
     else:

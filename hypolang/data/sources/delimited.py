@@ -25,9 +25,9 @@ from hypolang.records import value_record
 
 HEAD_CHARACTERS = 2_000_000
 _HEAD_LINES = 5 * HEAD_ROWS
-"""More than its rows, since a quoted value can run over several lines."""
+"""Lines can outnumber rows, since a quoted value can span several."""
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-"""Of two that fit as well the earlier is taken, since the later ones also occur inside values."""
+"""The earlier separator wins a tie, since later ones also occur inside values."""
 _STATED_SEPARATOR = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _QUOTE_HINT = 'close the quote, and write a quote inside a quoted value twice: "5"" disk"'
 
@@ -39,7 +39,6 @@ class Dialect:
 
 
 def find_dialect(text: str, wanted: Set[str], origin: Origin) -> Dialect:
-    """From the start of a file."""
     text = "".join(islice(io.StringIO(text[:HEAD_CHARACTERS], newline=""), _HEAD_LINES))
     if re.match(r'\s*(?:<[?!]|<(?:html|table)\b|\[\s*\{|\{\s*")', text, re.IGNORECASE):
         raise origin.error("unsupported-data", "it is HTML, XML or JSON", "save it as CSV, xlsx or Parquet")
@@ -81,7 +80,7 @@ def _head(text: str, separator: str) -> list[Cells]:
 
 
 def _fitness(text: str, separator: str, wanted: Set[str]) -> tuple[int, float]:
-    """How many of the spec's names the separator lays bare, and what share of the rows it cuts alike."""
+    """Returns how many of the spec's names the separator reveals, and the share of rows it cuts alike."""
     if separator not in text:
         return max((names_in([line.strip('"')], wanted) for line in text.splitlines()[:HEAD_ROWS]), default=0), 0
     rows = [row for row in _head(text, separator) if any(row)]

@@ -23,9 +23,9 @@ COLUMNS = Limit(100_000, "columns")
 class Heading:
     names: tuple[str, ...]
     rows: int
-    """How many rows of the file it takes, with all that is above it."""
+    """The number of rows in and above the header."""
     stack: Stack | None = None
-    """Where it has several rows of levels."""
+    """This is set if the header has several rows of levels."""
 
 
 def find_heading(head: Sequence[Cells], wanted: Set[str], origin: Origin, row_names: RowNames = "no") -> Heading:

@@ -24,7 +24,7 @@ _SIGNS_OF_SIZE = ("MemoryError", "memory allocation", "Cell limit exceeded")
 
 
 def read_isolated(worker: ModuleType, content: bytes, options: dict[str, Any], origin: "Origin", hint: str) -> Any:
-    """What `worker.read(content, **options)` returns, as JSON carries it."""
+    """Returns `worker.read(content, **options)`, passed through JSON."""
     command = [sys.executable, "-P", __file__, str(worker.__file__)]
     message = json.dumps(options).encode() + b"\n" + content
     try:

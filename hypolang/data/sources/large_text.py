@@ -43,7 +43,7 @@ class LargeText:
     frame: pl.LazyFrame
     """Columns of text named by their positions, and `row`."""
     with_integers: pl.LazyFrame
-    """The same with integers, which group faster, in the columns that start as such."""
+    """This is `frame` with integers, which group faster, in the columns that start with integers."""
     worth_merging: bool
     has_decimal_points: bool
     """Whether `1.234` can be taken for a little over 1 without a look at the other values."""
@@ -142,7 +142,7 @@ def _opened(source: Path | bytes) -> BinaryIO:
 
 
 def _before_notes(file: BinaryIO, size: int, dialect: Dialect, origin: Origin) -> bytes:
-    """The text without the notes at its end, which are found in its last lines by the rule for small files."""
+    """Cuts off the closing notes, found in the last lines by the rule for small files."""
     file.seek(max(size - _GLIMPSE_BYTES, 0))
     lines = file.read().splitlines(keepends=True)[1:][-_TAIL_LINES:]
     try:

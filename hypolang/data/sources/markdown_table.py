@@ -18,7 +18,7 @@ def is_markdown(lines: list[str]) -> bool:
 
 
 def markdown_rows(lines: list[str], origin: Origin) -> list[Cells]:
-    """One row a line. Rules and the text round the table are empty rows, so that rows keep their numbers."""
+    """Returns one row per line. Rules and surrounding text become empty rows, to keep the row numbers."""
     rules = _rules(lines)
     first = last = rules[0]
     while first > 0 and _is_drawn(lines[first - 1]):

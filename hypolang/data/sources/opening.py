@@ -28,7 +28,7 @@ T = TypeVar("T")
 Use: TypeAlias = Callable[[Records, Request, Origin], T]
 
 LARGE_FROM_BYTES = 2**20
-"""Below this the `csv` module is done before polars is imported."""
+"""Below this size, `csv` finishes before polars could be imported."""
 _FILE_BYTES = Limit(2**30, "bytes in a file that must be read whole", "save it as a plain UTF-8 CSV or as Parquet")
 _PACKERS = ("gzip", "bz2", "lzma")
 _SIGNATURES = {
@@ -149,7 +149,7 @@ def _first_lines(text: str) -> list[str]:
 
 
 def _scanned(source: Path | bytes, size: int, start: str, request: Request, origin: Origin, use: Use[T]) -> list[T]:
-    """The one result of reading with polars, or none if the text is too irregular for it."""
+    """Returns the result of reading with polars, or none if the text is too irregular."""
     from hypolang.data.sources.large_text import IrregularTextError, scanning
 
     _refuse_sheet(request, origin)

@@ -5,7 +5,7 @@ from typing import Any
 
 
 def read(content: bytes, kind: str, names: list[str] | None = None, most_values: int = 0) -> dict[str, Any]:
-    """The columns `names` in full, or else the first rows of every column. `kind` ends the name of the reader."""
+    """Reads the columns `names`, or else every column's first rows. `kind` ends the reader's name."""
     import pyreadstat
 
     def parsed(**options: Any) -> Any:

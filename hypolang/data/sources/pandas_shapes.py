@@ -14,7 +14,7 @@ from hypolang.diagnostics import counted
 
 
 def flattened(data: Any, request: Request, origin: Origin) -> tuple[Any, list[str], bool]:
-    """A frame with a plain index, its header, and whether its rows are still the user's rows."""
+    """Returns a frame with a plain index, its header, and whether its rows are still the user's."""
     wanted = wanted_names(request)
     if isinstance(data, pd.Series):
         data = _series_frame(data, request, wanted)
@@ -60,7 +60,7 @@ def _levels(index: Any) -> list[tuple[str, Any]]:
 
 
 def _stacked(table: Any, request: Request, origin: Origin) -> list[tuple[str, Any]]:
-    """One row a cell, from a table whose columns are labelled by some of the spec's variables."""
+    """Makes one row per cell from a table whose columns are labelled by the spec's variables."""
     row, column = np.divmod(np.arange(table.size), max(table.shape[1], 1))
     labels = [(name, values.take(row)) for name, values in _levels(table.index)]
     labels += [(name, values.take(column)) for name, values in _levels(table.columns)]
@@ -71,7 +71,7 @@ def _stacked(table: Any, request: Request, origin: Origin) -> list[tuple[str, An
 
 
 def _plain(values: Any) -> Any:
-    """Mixed Python objects as text, since pandas would take `1`, `1.0` and `True` for one label."""
+    """Turns mixed objects into text, since pandas takes `1`, `1.0` and `True` for one label."""
     series = pd.Series(values, copy=False)
     if isinstance(series.dtype, pd.SparseDtype):
         return series.sparse.to_dense()

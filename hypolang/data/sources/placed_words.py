@@ -37,7 +37,7 @@ def words_in(line: str, word: re.Pattern[str]) -> list[Word]:
 
 
 def are_flush(cells: Sequence[Sequence[Word]]) -> bool:
-    """Whether those that are not empty all start, or all end, in one place."""
+    """Whether the non-empty cells all start, or all end, in one place."""
     return any(len(set(edge)) == 1 for edge in zip(*((c[0].start, c[-1].end) for c in cells if c), strict=True))
 
 

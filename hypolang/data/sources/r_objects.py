@@ -40,7 +40,7 @@ class _Object:
             node = node.value[1]
 
     def values(self) -> list[Any]:
-        """The elements, with None for NA."""
+        """NA becomes None."""
         if self.kind == "VEC":
             return [_Object(node, self._encoding) for node in self._node.value]
         if self.kind == "STR":
@@ -79,7 +79,7 @@ def read_r_file(content: bytes, request: Request, origin: Origin) -> Grid:
 
 
 def _choose(objects: dict[str, _Object], request: Request, origin: Origin) -> _Object:
-    """A workspace's objects are chosen among as a workbook's sheets are."""
+    """Chooses an object as a workbook's sheet is chosen."""
     tables = {name: each for name, each in objects.items() if each.is_table}
     if not tables:
         raise origin.error("unsupported-data", "it holds no data frame, table or matrix")

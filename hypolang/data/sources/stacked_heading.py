@@ -27,7 +27,7 @@ class Tier:
 
     name: str
     labels: list[str]
-    """One for each column of counts."""
+    """There is one label per column of counts."""
 
 
 @value_record
@@ -40,11 +40,11 @@ class Stack:
     top: int
     """The header's first row, from 0."""
     body: int
-    """The first row under it."""
+    """The first row under the header."""
 
 
 def find_stack(rows: Sequence[Sequence[str]], wanted: Set[str]) -> Stack | None:
-    """From the trimmed first rows of a table; None if its header is an ordinary one."""
+    """Takes a table's trimmed first rows. Returns None for an ordinary header."""
     width = max((max((p + 1 for p, cell in enumerate(row) if cell), default=0) for row in rows), default=0)
     numbers = [number for number, row in enumerate(rows) if any(row)]
     filled = [[*rows[number][:width], *[""] * (width - len(rows[number]))] for number in numbers]
@@ -62,7 +62,7 @@ def find_stack(rows: Sequence[Sequence[str]], wanted: Set[str]) -> Stack | None:
 
 
 def _header_rows(rows: Sequence[list[str]], start: int) -> list[list[str]]:
-    """The last of `rows`, up to a title: a row that has nothing over the counts, unless it is the very last."""
+    """Returns the `rows` below the title: a row, other than the last, with nothing over the counts."""
     top = len(rows) - 1
     while top > 0 and any(rows[top - 1][start:]):
         top -= 1
@@ -100,7 +100,7 @@ def _stub_beside(
 def _stub_under(
     above: Sequence[list[str]], body: Sequence[list[str]], start: int
 ) -> tuple[list[str], list[str]] | None:
-    """The same, where the first row has a text that spans several columns."""
+    """Does what `_stub_beside` does, when a text in the first row spans several columns."""
     top = above[0]
     spans = len(top) > start + 1 and top[start] and top[start + 1] in ("", top[start])
     texts = [{row[position] for row in above} - {""} for position in range(start)]
@@ -158,7 +158,7 @@ def _is_one_name(row: Sequence[str], lowest: Sequence[str], columns: Sequence[in
 
 
 def _spanned(rows: Sequence[list[str]]) -> list[list[str]]:
-    """With each text carried right over the blanks that it spans, as far as the next text in its row or above."""
+    """Carries each text right over the blanks it spans, up to the next text in its row or above."""
     result = []
     starts = [False] * len(rows[0])
     for number, row in enumerate(rows[:-1]):

@@ -20,7 +20,7 @@ _KEY = re.compile(r"\| +Key +\|")
 
 
 def stata_header(lines: Sequence[str]) -> int | None:
-    """The header's last line, if these are such a table's."""
+    """Finds the last header line of a Stata table, if any."""
     for number, (heading, rule, counts) in enumerate(zip(lines, lines[1:], lines[2:], strict=False)):
         if _RULE.fullmatch(rule) and _LAST_HEADING.fullmatch(heading) and _COUNTS.fullmatch(counts):
             return number
@@ -28,7 +28,7 @@ def stata_header(lines: Sequence[str]) -> int | None:
 
 
 def stata_rows(lines: Sequence[str], header: int, origin: Origin) -> list[Cells]:
-    """One row a line. Percentages, expected counts and whatever lies round the table are empty rows."""
+    """Returns one row per line. Percentages, expected counts and surrounding text become empty rows."""
     body = list(takewhile(lambda n: "|" in lines[n] or _RULE.fullmatch(lines[n]), range(header + 1, len(lines))))
     _check_is_whole(lines, header, body[-1], origin)
     above = list(takewhile(lambda number: "|" in lines[number], range(header - 1, -1, -1)))[::-1]

@@ -16,10 +16,10 @@ class Field:
     end: int
     is_text: bool = False
     is_empty: bool = False
-    """Only the header has something in it."""
+    """An empty field has text only in the header."""
     is_headed: bool = False
     is_flush_right: bool = False
-    """Its name ends where it does, and starts later, so nothing to its right is a part of it."""
+    """A flush-right name ends with its field and starts later, so nothing further right belongs to it."""
 
     def meets(self, word: Word) -> bool:
         return word.start < self.end and self.start < word.end
@@ -37,7 +37,7 @@ def find_fields(body: Sequence[Sequence[Word]]) -> list[Field]:
 
 
 def take_header(fields: list[Field], words: list[list[Word]], above: Sequence[int]) -> list[int]:
-    """The lines over the body, lowest first, that keep to its columns, which they widen and add to."""
+    """Takes the lines over the body that keep to its columns, lowest first, widening and adding columns."""
     header: list[int] = []
     is_complete = False
     for number in above:
@@ -64,7 +64,7 @@ def take_header(fields: list[Field], words: list[list[Word]], above: Sequence[in
 
 
 def _widen_labels(fields: list[Field], line: Sequence[Word]) -> bool:
-    """Joins the fields that one name covers, if they are the words of labels. False if they are not."""
+    """Joins the fields under one name if they are words of labels, or returns False."""
     for word in line:
         met = [field for field in fields if field.meets(word)]
         if len(met) > 1:

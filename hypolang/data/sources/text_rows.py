@@ -61,7 +61,7 @@ class Grid:
 
 
 def grid_of(rows: Sequence[Cells], separator: str, request: Request, origin: Origin) -> Grid:
-    """From all the rows of a table that is laid out for the eye."""
+    """Takes all the rows of a table laid out for the eye."""
     origin.separator, origin.is_sheet = separator, True
     heading = find_heading(rows[:HEAD_ROWS], wanted_names(request), origin)
     return build_grid(heading, rows[heading.rows :], request, origin)
@@ -70,7 +70,7 @@ def grid_of(rows: Sequence[Cells], separator: str, request: Request, origin: Ori
 def build_grid(
     heading: Heading, body: Iterable[Cells], request: Request, origin: Origin, merged_at: Mapping[int, int] = {}
 ) -> Grid:
-    """From the rows under the header. `merged_at` gives `Column.merged_at` by position."""
+    """Takes the rows under the header. `merged_at` gives `Column.merged_at` by position."""
     width = len(heading.names)
     numbered = ((number, row) for number, row in enumerate(body, heading.rows + 1) if trimmed("".join(row)))
     rows = _of_width(without_footer(numbered, heading, origin), heading, origin)

@@ -9,7 +9,7 @@ from hypolang.data.numerals import typed_number
 
 
 def cell_text(value: object) -> str:
-    """Blank for a missing value."""
+    """A missing value gives a blank."""
     if isinstance(value, str):
         return value
     if isinstance(value, bool | np.bool_):

@@ -13,7 +13,7 @@ _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def read(content: bytes, wanted: str | None) -> dict[str, dict[str, object] | None]:
-    """Every sheet's name, with the rows and merged ranges of the one wanted, or else of all that are visible."""
+    """Returns all sheet names, and the rows and merged ranges of the wanted sheet or else all visible ones."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_as_text(content)))
