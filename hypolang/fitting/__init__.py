@@ -1,1 +1,1 @@
-"""From a model and a sample to a fit."""
+"""Fits a model to a sample."""

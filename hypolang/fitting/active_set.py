@@ -37,7 +37,7 @@ class Slacks:
     at_fit: Floats
     free: Floats
     F: Floats
-    """Its rows have length one, or are zero for a slack that cannot move."""
+    """Each row has length one, or is zero for a slack that cannot move."""
     errors: Floats
 
 
@@ -53,7 +53,7 @@ def fit_by(method: str, model: Model, sample: Sample) -> Fit:
 
 
 def linearised_slacks(inequalities: Inequalities, fit: Fit, covariance_at_fit: bool) -> Slacks:
-    """`fit` is of a face or of the base. Each slack is one more parameter of the base's least-squares problem."""
+    """`fit` fits a face or of the base. Each slack is one more parameter of the base's least-squares problem."""
     observed, b = fit.counts / fit.sizes, fit.interior.b
     p = observed if fit.at_data else fit.p
     kept = np.flatnonzero((p > 0) | (observed > 0))
@@ -86,7 +86,7 @@ def linearised_slacks(inequalities: Inequalities, fit: Fit, covariance_at_fit: b
 
 
 def smoothed(sample: Sample, inequalities: Inequalities) -> Sample:
-    """`sample` with a trace in its empty cells, unless it has too many to list."""
+    """Puts a trace in the empty cells, unless there are too many to list."""
     systems = [inequalities.slacks(None), *([inequalities.base.simplest] if inequalities.base else [])]
     if not empty_count(sample) or not any(system.enumerates for system in systems):
         return sample

@@ -26,7 +26,7 @@ def limit_of_path(p: Floats, change_in_log_p: Floats, vanishing: Bools, fixed_to
 
 
 def with_totals_met(p: Floats, fixed_totals: Ints) -> Floats:
-    """`p` with each fixed total scaled to one. A cell numbered -1 is in none, and stays as it is."""
+    """Scales each fixed total to one. A cell numbered -1 is in none, and stays as it is."""
     sums = sums_by(fixed_totals + 1, p)
     sums[0] = 1
     return np.asarray(p / sums[fixed_totals + 1])

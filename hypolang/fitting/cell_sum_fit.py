@@ -32,7 +32,7 @@ class CellSumFit(Fit):
     model: HiddenModel
     sums: CellSums = field(kw_only=True)
     saturated: Callable[[], float | None] = field(kw_only=True)
-    """It gives the `deviance` of the saturated fit, if that can be found."""
+    """Returns the `deviance` of the saturated fit, if that can be found."""
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -45,13 +45,13 @@ class CellSumFit(Fit):
 
     @cached_property
     def sampling(self) -> SamplingModel:
-        """That of the complete table. A class with nobody in it still needs a size."""
+        """The complete table's sampling model. A class with nobody in it still needs a size."""
         sizes = np.maximum(sums_by(self.cells.population, self.counts), NEGLIGIBLE_COUNT * min(self.sample.total, 1))
         return Sampling().on(self.cells.numbers, self.cells.population, sizes)
 
     @cached_property
     def deviance(self) -> float:
-        """Against a free distribution for each pattern. Two fits differ in it as in G²."""
+        """The deviance against a free distribution for each pattern. Two fits differ in it as in G²."""
         return self.sums.patterns.deviance(self.posterior.chances[0])
 
     @property
@@ -73,7 +73,7 @@ class CellSumFit(Fit):
 
     @property
     def log_likelihood(self) -> float | None:
-        """It is that of all the observed responses, even those that the hypothesis leaves free."""
+        """The likelihood covers all observed responses, even those that the hypothesis leaves free."""
         value, own = float(self.posterior.log_likelihood[0]), self.sums.patterns
         whole = patterns_of(self.sample, self.sample.layout)
         if np.count_nonzero(whole.seen.any(0)) == np.count_nonzero(own.seen.any(0)):
@@ -139,7 +139,6 @@ class CellSumFit(Fit):
 
     @cached_property
     def errors(self) -> Moves:
-        """A factor of the covariance."""
         shares, axes = self._information
         informed, patterns = shares > RANK_NEAR_BOUNDARY, self.sums.patterns
         whitened = np.vstack([axes.in_p, axes.in_b])[:, informed] / np.sqrt(shares[informed])
@@ -158,7 +157,7 @@ class CellSumFit(Fit):
 
     @cached_property
     def _information(self) -> tuple[Floats, Moves]:
-        """The axes of the observed information, and along each the share of the complete table's that it is."""
+        """The axes of the observed information, and its share of the complete table's information along each."""
         basis = Moves(*tangent_basis(self.complete_tangent.problem))
         information = self.posterior.information(as_log_moves(basis.in_p, self.p)) + self._curvature(basis)
         shares, axes = np.linalg.eigh((information + information.T) / 2)

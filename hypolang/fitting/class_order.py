@@ -20,7 +20,7 @@ _GAUSS_NEWTON_STEPS = 12
 
 
 def largest_first(model: HiddenModel, point: InteriorPoint) -> InteriorPoint:
-    """`point` itself if no class has to move. Classes are alike if the equations still hold with them exchanged."""
+    """Returns `point` itself if no class has to move. Classes are alike if exchanging them keeps the equations."""
     layout = model.layout
     for response in layout.latent:
         for chosen in _sets_of_populations(layout, response):
@@ -34,7 +34,7 @@ def largest_first(model: HiddenModel, point: InteriorPoint) -> InteriorPoint:
 
 
 def _sets_of_populations(layout: Layout, response: int) -> Iterator[Bools]:
-    """All of them, and then each set that shares no table of the classes with the others."""
+    """Yields all populations, and then each set that shares no table of the classes with the rest."""
     yield np.ones(len(layout.populations), bool)
     shared = set.intersection(*(set(table.factors) for table in tables_of(layout) if response in table.responses))
     if shared:
@@ -43,7 +43,7 @@ def _sets_of_populations(layout: Layout, response: int) -> Iterator[Bools]:
 
 
 def _orders(sizes: Floats) -> Iterator[Ints]:
-    """The order of size, and failing that each exchange that comes nearer to it."""
+    """Yields the order of size, and then each exchange that comes nearer to it."""
     least = FEASIBLE * sizes.sum()
     pairs = [[one, other] for one, other in combinations(range(len(sizes)), 2) if sizes[other] > sizes[one] + least]
     if len(pairs) > 1:

@@ -48,7 +48,7 @@ def with_constant_added(sample: Sample, amount: float) -> tuple[Sample, str]:
 
 
 def with_empty_cells_filled(sample: Sample) -> tuple[Sample, str]:
-    """The 1/r of Grizzle, Starmer and Koch, or half an event."""
+    """Fills with the 1/r of Grizzle, Starmer and Koch, or half an event."""
     if not sample.covariance.has_likelihood:
         named = named_empty_cells(sample)
         message = f"`wald` cannot use a table with these empty cells, and a survey's are never filled: {named}"
@@ -59,7 +59,6 @@ def with_empty_cells_filled(sample: Sample) -> tuple[Sample, str]:
 
 
 def usual_filling(cells: Cells) -> Floats:
-    """The count that each cell is given if it must be filled."""
     return np.full(len(cells), 0.5) if cells.layout.has_rates else cells.normalised(np.ones(len(cells)))
 
 
@@ -80,7 +79,7 @@ def _must_keep(sample: Sample) -> HypolangError:
 
 
 def on_one_table(model: Model, sample: Sample, compute: Callable[[Model, Sample], T]) -> tuple[T, list[str]]:
-    """`compute` on the table as it is; failing that, without its empty levels, strata and pairs; or else filled."""
+    """Tries `compute` on the table as it is, then without its empty levels, strata and pairs, and then filled."""
     has_empty_cells, notes = bool(empty_count(sample)), list[str]()
     # Between products an empty level can make every equation 0 = 0, and hide the constraints among the others.
     in_products = model.written.form == "general" and model.simplest.form == "loglinear"

@@ -24,11 +24,11 @@ from hypolang.numerics.tolerances import SAME_MINIMUM
 from hypolang.semantics.checked import Reduction, contains
 
 _SPARSEST = 20
-"""With more combinations of the factors than this for each cell, they are measurements, and make no strata."""
+"""Factors with more combinations than this for each cell are measurements, and make no strata."""
 
 
 def in_empty_margins(model: Model, cells: Cells, tables: Floats) -> Bools:
-    """By table and then by response, whether a profile is in a level, stratum or pair that is empty everywhere.
+    """Marks, by table and then by response, the profiles in a level, stratum or pair that is empty everywhere.
 
     Responses that the model ignores have one level here. Profiles that are excluded already are not marked.
     """
@@ -59,7 +59,7 @@ def in_empty_margins(model: Model, cells: Cells, tables: Floats) -> Bools:
 
 
 def _without_events(cells: Cells, tables: Floats) -> Bools:
-    """By table and then by factor, whether a rate is in a stratum that has no events at any level of some factor."""
+    """Marks, by table and then by factor, the rates in a stratum with no events at any level of some factor."""
     layout = cells.layout
     shape = layout.frame.shape(layout.frame.factors)
     if math.prod(shape) > _SPARSEST * len(layout.populations):
@@ -72,7 +72,7 @@ def _without_events(cells: Cells, tables: Floats) -> Bools:
 
 
 def without_empty_margins(model: Model, sample: Sample) -> tuple[Model, Sample, str] | None:
-    """The model and the sample without those cells, and the note; None if that would drop no constraint."""
+    """Returns the reduced model and sample with a note, or None if no constraint would be dropped."""
     from hypolang.fitting.maximum_likelihood import maximum_likelihood
 
     if not (model.df and len(sample.cells) and (model.collapsed or model).written.enumerates):

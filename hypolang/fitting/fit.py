@@ -49,15 +49,15 @@ class Fit:
     sample: Sample
     cells: Cells
     p: Floats
-    """Exactly zero in the cells fitted as zero."""
+    """The fitted table, with exact zeros."""
     find_interior: Callable[[], InteriorPoint]
     notes: list[str] = field(default_factory=list)
     at_data: LeastSquares | None = None
-    """For weighted least squares, whose covariance is the sample's. `p` is then the linearised table."""
+    """The problem at the data, if weighted least squares made the fit. `p` is then the linearised table."""
     core: "Fit | None" = None
     """The fit on a collapsed table that this one was expanded from."""
     multipliers: Floats | None = None
-    """Lagrange's, for the equations: the engine's evidence that this is an optimum."""
+    """The equations' Lagrange multipliers: the engine's evidence of an optimum."""
     ruled_out: Bools | None = None
     """The cells that the hypothesis itself holds at zero, if the fit was made without them."""
 
@@ -81,7 +81,7 @@ class Fit:
 
     @property
     def reported_parameters(self) -> Floats:
-        """At the interior point, in the coding and in the user's units."""
+        """The parameters at the interior point, in the coding and the user's units."""
         return self.system.reported(self.coding.of(self.interior.b))
 
     @cached_property
@@ -106,7 +106,7 @@ class Fit:
 
     @property
     def sizes(self) -> Floats:
-        """For each cell, the size of its population."""
+        """The size of each cell's population."""
         return self.sampling.cell_sizes
 
     @cached_property
@@ -124,7 +124,7 @@ class Fit:
 
     @property
     def log_likelihood(self) -> float | None:
-        """None under a design, whose weighted likelihood is the probability of nothing."""
+        """A survey design gives None, since its weighted likelihood is not a probability."""
         if not self.sampling.covariance.has_likelihood:
             return None
         return self.sampling.likelihood.log_likelihood(self.counts, self.p, self.sizes)
@@ -155,7 +155,7 @@ class Fit:
         return system.program(self.cells).quickest.evaluate(p, b)
 
     def tangent_of(self, system: System) -> TangentSpace:
-        """Linearises such a system on this fit's face, which is where a nested test's null distribution lives."""
+        """Linearises `system` on this fit's face, which is where a nested test's null distribution lives."""
         at = self.evaluated(system, self.interior.p)
         return tangent_space_at(at, self.p > 0, self.sampling, system.form == "linear")
 
@@ -164,7 +164,7 @@ class Fit:
         return self.p * self.sizes
 
     def restrictions_here(self) -> int:
-        """The model's, unless this fit inside the simplex shows it to be larger than at the compiler's points."""
+        """Counts the model's restrictions, which may be fewer at this interior fit than at the compiler's points."""
         model = self.model
         if self.system.form == "linear" or model.hierarchy or model.log_linear or model.linked:
             return model.restrictions

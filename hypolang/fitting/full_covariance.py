@@ -22,7 +22,7 @@ from hypolang.sampling.sampling_model import SamplingModel
 
 _STEPS = 500
 _LAST_STEP = 1e-8
-"""In the parameters' own units, which are about their standard errors."""
+"""The step is in working parameters, whose units are about their standard errors."""
 _USE_ML = "use `ml`, whose Rao–Scott test inverts no covariance of the design"
 
 

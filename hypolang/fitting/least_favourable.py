@@ -15,7 +15,7 @@ _UNREACHABLE = ("contradictory", "zero-likelihood", "no-convergence")
 
 
 def essential_instances(inequalities: Inequalities) -> Ints:
-    """They are judged on a made-up table, so that the answer belongs to the hypothesis and not to the data."""
+    """Instances are judged on a made-up table, so that the answer depends on the hypothesis and not the data."""
     span = inequalities.hypothesis.name_span
     rows: Ints = np.arange(len(inequalities.instances))
     slacks = _at_face(inequalities, rows)
@@ -60,7 +60,7 @@ def _needed_in_base(inequalities: Inequalities) -> Ints:
     fit = maximum_likelihood(inequalities.face(frozenset()), _made_up_sample(inequalities))
     slacks = linearised_slacks(inequalities, fit, covariance_at_fit=True)
     count = len(slacks.at_fit)
-    # One that can never be an equality has the same sign in every table.
+    # An inequality that can never be an equality has the same sign in every table.
     reachable = np.array([_at_face(inequalities, np.array([row])) is not None for row in range(count)], bool)
     rows = np.flatnonzero(reachable)
     needed = essential_rows(slacks.at_fit[rows], slacks.F[rows]) if len(rows) else np.zeros(0, bool)

@@ -29,11 +29,11 @@ ENGINES = (
     NONLINEAR_FACE,
     EQUATIONS,
 )
-"""In the order in which they are tried: the most specialised first."""
+"""Engines are tried in this order, the most specialised first."""
 
 
 def maximum_likelihood(model: Model, sample: Sample) -> Fit:
-    """The first fit that passes verification."""
+    """Returns the first fit that passes verification."""
     return sample.once((model, "ml"), lambda: _fit(model, sample))
 
 

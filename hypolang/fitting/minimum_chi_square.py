@@ -29,7 +29,7 @@ _MOST_GIVEN_UP, _GIVEN_UP = 4, 0.05
 
 
 def _search(search: ConstrainedSearch, model: Model, sample: Sample) -> Optimum:
-    """A cell's term is convex in log m only above n/2. A fit that goes near that can have many minima."""
+    """Tries more starts if some m is near n/2, below which a cell's term is not convex in log m."""
     starts = start_count(search.surface.program)
     optimum = search.best(1 if model.log_linear or model.linked else starts)
     known = [optimum.interior, *_giving_up_a_cell(search, optimum)]
@@ -42,7 +42,7 @@ def _search(search: ConstrainedSearch, model: Model, sample: Sample) -> Optimum:
 
 
 def _giving_up_a_cell(search: ConstrainedSearch, optimum: Optimum) -> Iterator[InteriorPoint]:
-    """Starts for the other minima. At each, some cell has m < n/2, which costs n/4 and must cost less than this fit."""
+    """Seeks other minima. At each, some cell has m < n/2, which costs n/4 and must cost less than this fit."""
     ratios = optimum.p * search.sizes / search.counts
     suspects = np.flatnonzero((ratios < 1) & (search.counts / 4 < 2 * optimum.value))
     for cell in suspects[np.argsort(ratios[suspects])][:_MOST_GIVEN_UP]:

@@ -10,7 +10,7 @@ from hypolang.numerics.tolerances import SAME_MINIMUM
 
 
 def differences(minima: Floats) -> Floats:
-    """The first row less the second, if there is one. NaN where the wider fit is the worse, and so no optimum."""
+    """Subtracts any second row from the first. Gives NaN where the wider fit is worse, and so no optimum."""
     rise = minima[0] - minima[1:].sum(0)
     return np.where(rise < -SAME_MINIMUM * (1 + minima[0]), np.nan, np.maximum(rise, 0))
 

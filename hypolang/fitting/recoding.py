@@ -20,7 +20,7 @@ from hypolang.records import record
 _MOST_ENTRIES = 2_000_000
 _STEPS = 60
 _LONGEST_STEP = 0.5
-"""In a nonlinear parameter, as a share of one plus its size: the path must not leap to a mirror image of itself."""
+"""A nonlinear parameter moves at most this share of one plus its size, lest the path leap to a mirror image."""
 
 
 @record
@@ -30,7 +30,7 @@ class Recoded:
 
 
 def recoded(system: System, at: Evaluation) -> Recoded | None:
-    """None if the nonlinear moves add nothing to the system's own coding, or its conditions cannot be reached."""
+    """Returns None if the nonlinear moves add nothing to the system's coding, or the conditions cannot be met."""
     if at.program.size * at.program.parameters > _MOST_ENTRIES or not at.exists:
         return None
     units = reciprocal(np.maximum(row_norms(at.X), at.sensitivity))

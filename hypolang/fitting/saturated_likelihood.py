@@ -27,13 +27,13 @@ _ACCEPTED_GAP = 1e-2
 
 
 def saturated_once(sample: Sample, layout: Layout, patterns: Patterns) -> Callable[[], float | None]:
-    """Returns what gives `saturated_deviance`, which all the models of the same responses share."""
+    """Returns a cached call of `saturated_deviance`, shared by all models of the same responses."""
     key = "saturated", tuple(k for k in layout.summed if not layout.frame.responses[k].is_latent)
     return sample.once(key, lambda: cache(partial(saturated_deviance, layout, patterns)))
 
 
 def saturated_deviance(layout: Layout, patterns: Patterns) -> float | None:
-    """`patterns.deviance` at the saturated fit. None if too many responses are missing for it to be found."""
+    """Returns `patterns.deviance` at the saturated fit, or None if too many responses are missing to find it."""
     if patterns.is_complete:
         return 0.0
     pairs = _compatible(patterns, layout.response_shape) if layout.excluded is None else _listed(layout, patterns)
@@ -47,7 +47,7 @@ def saturated_deviance(layout: Layout, patterns: Patterns) -> float | None:
 
 
 def _compatible(patterns: Patterns, shape: Sequence[int]) -> tuple[Ints, Ints] | None:
-    """Pairs of an observation and a cell. A set is split only by the levels that some of its members have."""
+    """Pairs observations with cells. A set is split only by the levels that some of its members have."""
     observation: Ints = np.arange(len(patterns))
     group = patterns.population
     for k in np.argsort(-patterns.seen.sum(0), kind="stable"):

@@ -39,7 +39,7 @@ class Moves:
     """Directions on a model, one a column."""
 
     in_p: Floats
-    """Of the positive cells."""
+    """The moves of the positive cells."""
     in_b: Floats
 
     def combined(self, weights: Floats) -> "Moves":
@@ -64,11 +64,11 @@ class TangentSpace:
     """Parameters that ran off with no cell vanishing. They are held there, as a vanishing cell is held at zero."""
 
     errors: Moves | None = None
-    """A factor of the covariance, where that is not the one of `problem`, which then gives only ranks."""
+    """A factor of the covariance, if `problem` gives only the ranks."""
 
     @property
     def parameter_factor(self) -> Floats:
-        """W, where W W' is the covariance of the parameters."""
+        """Returns W, where W W' is the parameters' covariance."""
         return self.errors.in_b if self.errors else self.problem.parameter_factor
 
     def _function_factors(self, by_cell: Matrix, by_parameter: Matrix) -> tuple[Matrix, Matrix, Floats]:
@@ -81,7 +81,7 @@ class TangentSpace:
         return nothing, nothing, factor * (row_norms(factor) ** 2 > CANCELLATION * whole)[:, None]
 
     def covariance_of(self, by_cell: Matrix, by_log_zero: Sparse | None, by_parameter: Matrix) -> "FunctionCovariance":
-        """Of functions with these derivatives in p, in the logs of vanishing cells, and in the parameters."""
+        """The functions are given by their derivatives in p, in the logs of vanishing cells, and in the parameters."""
         by_cell = by_cell[:, self.positive] if len(self.positive) < by_cell.shape[1] else by_cell
         unheld = np.zeros(by_cell.shape[0], bool)
         if by_log_zero is not None:

@@ -37,7 +37,7 @@ from hypolang.sampling.likelihoods.likelihood import HalfDeviance
 _UNSEEN = 1e-4
 """An equation that is unmet by this many of its standard errors changes no statistic."""
 _NOTED_ERROR, _FATAL_ERROR = 1e-3, 0.5
-"""Errors that rounding could make in a statistic."""
+"""Rounding that could move a statistic this far gets a note, or rejects the fit."""
 
 
 def fault_of(fit: Fit, criterion: Callable[[Floats, Floats, float], Objective] | None = None) -> str | None:
@@ -74,7 +74,7 @@ def _table_fault(fit: Fit, by_likelihood: bool) -> str | None:
 
 
 def _sums_fault(fit: CellSumFit) -> str | None:
-    """The expected counts meet the other checks. They cannot show what a cell at zero would gain by leaving it."""
+    """The expected counts meet the other checks. This one asks what a cell at zero would gain by leaving zero."""
     if not (fit.posterior.chances > 0).all():
         return "an observation has no probability"
     if fit.p.all() or not is_unconstrained(fit.system):
@@ -108,8 +108,6 @@ def _log_linear_fault(fit: Fit, structure: LogLinear) -> str | None:
 
 
 class _Equations:
-    """The system at the fit's interior point."""
-
     def __init__(self, fit: Fit) -> None:
         self.at = at = fit.program.quickest.evaluate(fit.found.p, fit.found.b)
         self.term_sizes = at.sensitivity + np.abs(at.program.output.constant) + magnitudes(at.X) @ np.abs(at.b)
@@ -190,7 +188,7 @@ class _Lagrangian:
 
 
 class BatchCheck:
-    """The same checks for many tables at once. A fit that fails them becomes NaN, and goes to the ordinary method."""
+    """Verifies many tables at once. A fit that fails becomes NaN, and goes to the ordinary method."""
 
     def __init__(self, fixed_totals: Ints, sufficient: Matrix | None = None) -> None:
         """Each row of `sufficient` is a statistic that must be fitted exactly. One random sum stands for them all."""

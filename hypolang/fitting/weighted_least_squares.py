@@ -78,7 +78,7 @@ def _linearise(model: Model, sample: Sample) -> Linearised:
 
 
 def _iterated(model: Model, sample: Sample) -> Linearised:
-    """For a model that stays nonlinear in its parameters, so that the least squares must be iterated."""
+    """Iterates the least squares, for a model that stays nonlinear in its parameters."""
     system, cells, counts = model.written, sample.cells, sample.counts
     program, sizes = system.program(cells), sample.layout.sizes[cells.population]
     p = counts / sizes

@@ -12,7 +12,7 @@ CHUNK_ENTRIES = 2**21
 
 
 def distinct(rows: NDArray[Any]) -> tuple[Ints, Ints]:
-    """Where the first row of each kind is, and the kind of each row."""
+    """Returns the first position of each distinct row, and each row's kind."""
     rows = np.ascontiguousarray(rows)
     # Sorting one number a row is many times quicker than sorting the rows.
     keys = np.einsum("tc,c->t", rows, np.random.default_rng(0).uniform(1, 2, rows.shape[1]))
@@ -23,20 +23,20 @@ def distinct(rows: NDArray[Any]) -> tuple[Ints, Ints]:
 
 
 def in_pieces(compute: Callable[[Floats], Floats], tables: Floats, entries: int) -> Floats:
-    """`compute`, on so many tables at a time that arrays with `entries` for each stay small."""
+    """Runs `compute` on few enough tables at a time that arrays with `entries` per table stay small."""
     step = max(CHUNK_ENTRIES // max(entries, 1), 1)
     with np.errstate(all="ignore"):
         return np.concatenate([compute(tables[start : start + step]) for start in range(0, len(tables), step)])
 
 
 def branches(widths: Ints) -> tuple[Ints, Ints]:
-    """For rows that each split into `widths` rows: each new row's parent, and its place among its siblings."""
+    """Splits each row into `widths` rows, and returns each new row's parent and place among its siblings."""
     parents = np.repeat(np.arange(len(widths)), widths)
     return parents, np.arange(len(parents)) - (np.cumsum(widths) - widths)[parents]
 
 
 def solve_each(matrices: Floats, right: Floats) -> Floats:
-    """NaN for a matrix that is singular or not finite."""
+    """The solution is NaN for a singular or non-finite matrix."""
     usable = np.asarray(np.isfinite(matrices).all((1, 2)))
     matrices = np.where(usable[:, None, None], matrices, np.eye(matrices.shape[1])) if not usable.all() else matrices
     try:

@@ -28,14 +28,14 @@ def to_sparse(matrix: Matrix) -> Sparse:
 
 
 def dense_if_full(matrix: Matrix) -> Matrix:
-    """A dense one is stored by columns, as a tall design is used."""
+    """A dense result is stored by columns, as a tall design is used."""
     if is_dense(matrix) or matrix.nnz <= _FULL * matrix.shape[0] * matrix.shape[1]:
         return matrix
     return np.asfortranarray(matrix.toarray())
 
 
 def with_data(matrix: Sparse, data: Floats) -> Sparse:
-    """The pattern of `matrix`, shared and not copied, with other values."""
+    """Gives new values to the pattern of `matrix`, which is shared and not copied."""
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
@@ -63,7 +63,7 @@ def scale_columns(matrix: Matrix, factors: Floats) -> Matrix:
 
 
 def precise_product(left: Matrix, right: Matrix) -> Matrix:
-    """For sums of which nearly all cancels. They are taken in the longest floats that the platform has."""
+    """Multiplies in the platform's longest floats, for sums that nearly cancel."""
     return (left.astype(np.longdouble) @ right.astype(np.longdouble)).astype(float)
 
 

@@ -6,17 +6,17 @@ A constant that only steers one algorithm, such as its damping, stays in that al
 # Rank. Each is the length below which a column counts as dependent, in a matrix scaled to columns of length one.
 # The less exactly the matrix is known, the larger it must be.
 RANK = 1e-9
-"""For a matrix that is exact but for rounding, which leaves room for a condition number of about 1e7."""
+"""This suits a matrix that is exact but for rounding, and allows a condition number of about 1e7."""
 RANK_OF_STEP = 1e-11
-"""For a Newton step, where a direction wrongly dropped stalls the search and one wrongly kept does no harm."""
+"""In a Newton step, a direction wrongly dropped stalls the search and one wrongly kept does no harm."""
 RANK_OF_GRAM = 1e-10
-"""For the pivots of a cross-product matrix, which are squared lengths."""
+"""The pivots of a cross-product matrix are squared lengths."""
 RANK_AT_FIT = 1e-8
-"""For a Jacobian at a point that an iteration found, and that is on the model only to `NEAR_SURFACE`."""
+"""A Jacobian at a fit is taken at a point that is on the model only to `NEAR_SURFACE`."""
 RANK_AFTER_SOLVE = 1e-7
-"""For a matrix that is itself the result of a solve, or of a point found for another table."""
+"""This suits a matrix that comes from a solve, or from a point found for another table."""
 RANK_NEAR_BOUNDARY = 1e-6
-"""For a Jacobian near a limit, which still holds terms of the size of the last barrier."""
+"""A Jacobian near a limit still holds terms of the size of the last barrier."""
 RANK_IN_DOUBT = 1e-5
 """A rank that differs between this and `RANK_AT_FIT` cannot be told reliably."""
 NULL_COMPONENT = 1e-6
@@ -64,7 +64,7 @@ NEGLIGIBLE_COUNT = 1e-6
 VANISHING_COUNT = 1e-2
 """An empty cell may be fitted as zero only if its count at the last barrier is below this."""
 VANISHING_FALL = 0.5
-"""Its logarithm must also have fallen by this much with the barrier's last fall, in which other cells stand still."""
+"""A vanishing cell's log must also fall this much at the barrier's last fall, when other cells stand still."""
 NEGLIGIBLE_SHARE = 1e-3
 """Near a boundary, a term below this share of its equation is one that vanishes in the limit."""
 

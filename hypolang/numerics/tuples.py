@@ -11,7 +11,7 @@ _MOST_KEYS = 2**62
 
 
 def unravel(positions: Ints, shape: Sequence[int]) -> tuple[Ints, ...]:
-    """As `numpy.unravel_index`, but the positions may be Python integers of any size."""
+    """Extends `numpy.unravel_index` to Python integers of any size."""
     codes = []
     for size in reversed(shape):
         rest = positions // size
@@ -32,7 +32,7 @@ def keys(codes: Sequence[Ints], shape: Sequence[int]) -> Ints:
 
 
 def distinct(codes: Sequence[Ints], shape: Sequence[int]) -> tuple[tuple[Ints, ...], Ints]:
-    """The distinct tuples in order, and which of them each given one is. The arrays may broadcast."""
+    """Returns the distinct tuples in order, and each given tuple's index among them. The arrays may broadcast."""
     key = keys(codes, shape)
     if key.ndim == 1 and (key[1:] > key[:-1]).all():
         return tuple(np.broadcast_to(code, key.shape) for code in codes), np.arange(len(key))
@@ -49,7 +49,7 @@ def common_keys(listed: Sequence[Ints], wanted: Sequence[Ints], shape: Sequence[
 
 
 def look_up(listed: Sequence[Ints], wanted: Sequence[Ints], shape: Sequence[int]) -> tuple[Ints, Bools]:
-    """Where each wanted tuple stands among the listed ones, which are in order; and whether it is there at all."""
+    """Returns each wanted tuple's position in the sorted `listed`, and whether it is there at all."""
     known, sought = common_keys(listed, wanted, shape)
     place = np.asarray(np.searchsorted(known, sought).clip(max=known.size - 1))
     return place, np.asarray(known[place] == sought)

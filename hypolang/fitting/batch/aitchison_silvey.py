@@ -42,9 +42,9 @@ def is_convex(model: Model, neyman: bool) -> bool:
 class AitchisonSilvey:
     every: Constraints
     independent: Constraints
-    """As many combinations of them as are independent on the model."""
+    """As many combinations of the constraints as are independent on the model."""
     moving: Floats
-    """The directions in which the parameters move, by parameter and direction."""
+    """The directions in which the parameters move, one a column."""
     p: Floats
     b: Floats
     neyman: bool
@@ -53,7 +53,7 @@ class AitchisonSilvey:
 
     @classmethod
     def of(cls, model: Model, cells: Cells, typical: Floats, neyman: bool) -> "AitchisonSilvey | None":
-        """It starts from the fit to the table `typical`."""
+        """The iteration starts from the fit to the table `typical`."""
         if not model.simplest.enumerates:
             return None
         try:
@@ -77,7 +77,7 @@ class AitchisonSilvey:
         return cls(every, every.combined(directions.T), moving, p, b, neyman, linear, is_convex(model, neyman))
 
     def __call__(self, tables: Floats) -> Floats:
-        """The fitted counts; NaN for a table that is not clearly settled."""
+        """Returns the fitted counts, or NaN for a table that is not clearly settled."""
         return in_pieces(self._fit, tables, 4 * self.every.entries)
 
     def _fit(self, tables: Floats) -> Floats:
@@ -92,7 +92,7 @@ class AitchisonSilvey:
         return BatchCheck(self.every.cells.fixed_totals)(tables, fitted)
 
     def _drop_local_minima(self, tables: Floats, fitted: Floats) -> None:
-        """A cell's term is convex in log m only above n/2, so these starts give up on cells."""
+        """Tries starts that give up on cells, since a cell's term is convex in log m only above n/2."""
         rng = np.random.default_rng(1)
         for _ in range(_FURTHER_STARTS):
             # At another minimum some cell has m < n/2, which costs n/4 and must cost less than this fit does.

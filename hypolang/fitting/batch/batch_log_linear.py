@@ -22,9 +22,9 @@ class BatchIpf:
     """Iterative proportional fitting, which is the closed form if the margins come in the order of a factorisation."""
 
     def __init__(self, entries: Ints, margins: Sequence[Ints], closed: bool) -> None:
-        """Each array gives every cell its entry in one margin.
+        """`margins` generate a model of the margin `entries`, within which the cells keep their proportions.
 
-        The model is of the margin `entries`, within which the cells keep their proportions, and `margins` generate it.
+        Each array gives every cell its entry in one margin.
         """
         first = np.unique(entries, return_index=True)[1]
         self._entries, self._collapsing = entries, totals(entries, len(first))
@@ -41,7 +41,7 @@ class BatchIpf:
         return fitted.T
 
     def _fit(self, counts: Floats) -> Floats:
-        """By cell and table, so that every operation runs along the tables."""
+        """`counts` has one table a column, so that every operation runs along the tables."""
         targets = [adding @ counts for _, adding in self._margins]
         table, fitted, active = np.ones(counts.shape), np.full(counts.shape, np.nan), np.arange(counts.shape[1])
         tolerance = NEGLIGIBLE + ROUNDING * counts[:, 0].sum()
@@ -63,10 +63,10 @@ class BatchIpf:
 
 @record
 class BatchNewton:
-    """In the parameters. An estimate on the boundary is simply followed until its vanishing cells are negligible."""
+    """Newton's method in the parameters. It follows a boundary estimate until the vanishing cells are negligible."""
 
     design: Floats
-    """Orthonormal, with each population's constant among its columns' combinations."""
+    """The columns are orthonormal, and span each population's constant."""
     offset: Floats
 
     @classmethod

@@ -68,7 +68,7 @@ class Fitter:
 @dataclass(eq=False)
 class BatchMl:
     fitters: list[Fitter]
-    """For the hypothesis, and then for the one it is given."""
+    """The hypothesis's fitter, and then the `given` model's."""
     df_of: Callable[[Floats], float] | None
     """The ordinary method's df for one table, if the df matter."""
     _df_by_face: dict[bytes, float] = field(default_factory=dict)
@@ -114,7 +114,7 @@ class BatchMl:
         return np.asarray((taking & apart & (of_population(np.ones(tables.shape)) > 1)).any(1))
 
     def _df(self, tables: Floats, fitted: Floats) -> Floats:
-        """They depend only on which cells are fitted as zero."""
+        """The df depend only on which cells are fitted as zero."""
         df = np.full(len(tables), float(self.fitters[0].model.df))
         if self.df_of and len(boundary := np.flatnonzero((fitted == 0).any(1))):
             first, kind = distinct(fitted[boundary] == 0)

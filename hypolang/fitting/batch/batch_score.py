@@ -22,7 +22,7 @@ from hypolang.records import record
 class BatchScore:
     ml: BatchMl
     wider: Constraints | None
-    """None if the wider model is saturated."""
+    """The wider model's constraints, or None if it is saturated."""
 
     @classmethod
     def of(
@@ -51,7 +51,7 @@ class BatchScore:
         return values[:, None], np.full((len(tables), 1), float(self.ml.fitters[0].model.df))
 
     def _statistics(self, tables: Floats, wider: Constraints) -> Floats:
-        """NaN for a fit on the boundary, or one at which the wider model is singular."""
+        """A statistic is NaN if the fit is on the boundary, or the wider model is singular there."""
         fitter, sizes = self.ml.fitters[0], wider.sizes(tables)
         fitted, values = fitter(tables), np.full(len(tables), np.nan)
         _, H, exists = wider.at(fitted / sizes, np.zeros(wider.program.parameters))

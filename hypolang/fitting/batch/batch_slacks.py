@@ -27,7 +27,7 @@ class BatchSlacks:
 
     @classmethod
     def of(cls, inequalities: Inequalities, cells: Cells) -> "BatchSlacks | None":
-        """None if the wider model is not linear in its parameters, or too large for dense arrays."""
+        """Returns None if the wider model is not linear in its parameters, or too large for dense arrays."""
         base = inequalities.base.written if inequalities.base else None
         if base and base.form == "parametric":
             return None
@@ -38,7 +38,7 @@ class BatchSlacks:
         return cls(slacks, wider[0] if wider else None)
 
     def __call__(self, tables: Floats) -> Floats:
-        """By table and instance; NaN where the functions have no value."""
+        """Returns the slacks by table and instance, with NaN where the functions have no value."""
         return in_pieces(self._values, tables, 4 * (self.base or self.slacks).entries)
 
     def _values(self, tables: Floats) -> Floats:
@@ -56,7 +56,6 @@ class BatchSlacks:
 
 
 def _solve(base: Constraints, values: Floats, H: Floats, X: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """δ and b for each table."""
     units = reciprocal(column_norms(X))
     N = null_space((X * units).T, RANK) if X.size else np.eye(len(X))
     covariance = base.covariance(H, variance)

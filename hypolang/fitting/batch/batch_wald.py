@@ -19,7 +19,7 @@ from hypolang.numerics.tolerances import CHAIN_NOISE, FEASIBLE, RANK, ROUNDING
 from hypolang.records import record
 
 _NO_VARIANCE, _SOME_VARIANCE = ROUNDING, RANK
-"""Shares of the covariance's size. Between them the rank is in doubt, and the ordinary method decides."""
+"""Between these shares of the covariance's size the rank is in doubt, and the ordinary method decides."""
 
 
 @dataclass(eq=False)
@@ -49,7 +49,7 @@ class _Part:
         return not any(isinstance(step, Linear) and step.A is not None for step in inner) and bool(self.minimiser)
 
     def linearised(self, tables: Floats) -> Floats:
-        """The statistic and the rank, by table. The statistic is infinite if the empty cells leave it no value."""
+        """Returns each table's statistic and rank. The statistic is infinite if empty cells leave it no value."""
         if not self.model.restrictions:
             return np.where(tables.all(1, keepdims=True) | (self.model.written.form == "linear"), [0, 0], np.nan)
         if self.constraints is None:
@@ -87,10 +87,10 @@ class _Part:
 @record
 class BatchWald:
     parts: list[_Part]
-    """For the hypothesis, and then for the one it is given."""
+    """The hypothesis's part, and then the `given` model's."""
     minchi: bool
     filling: Floats | None
-    """What each cell becomes if empty, where that is a simple matter."""
+    """The count that each cell is given if empty, or None if filling is not that simple."""
 
     @classmethod
     def of(cls, model: Model, cells: Cells, typical: Floats, minchi: bool) -> "BatchWald | None":

@@ -22,12 +22,12 @@ _MOST_CONSTRAINTS = 120
 @record
 class Constraints:
     program: Program
-    """Dense. Its outputs are in units of about one standard error."""
+    """The equations as a dense program, in units of about one standard error."""
     cells: Cells
 
     @classmethod
     def of(cls, system: System, cells: Cells, p: Floats, b: Floats) -> "Constraints | None":
-        """Scaled at (p, b). None if they are too many for dense arrays to be the quicker way."""
+        """Scales the equations at (p, b). Returns None if they are too many for dense arrays to be quicker."""
         program = system.program(cells)
         if _entries(program) > _MOST_ENTRIES:
             return None
@@ -52,7 +52,7 @@ class Constraints:
 
     @property
     def entries(self) -> int:
-        """In the largest Jacobian of one table."""
+        """The size of one table's largest Jacobian."""
         return _entries(self.program)
 
     def combined(self, weights: Floats) -> "Constraints":
@@ -62,7 +62,7 @@ class Constraints:
         return replace(self, program=replace(self.program, steps=(*self.program.steps[:-1], output)))
 
     def at(self, p: Floats, b: Floats) -> tuple[Evaluation, Floats, Bools]:
-        """The evaluation, its Jacobians in p by table, and the tables at which all of that exists."""
+        """Returns the evaluation, its Jacobians in p by table, and the tables at which both exist."""
         at = self.program.evaluate(p, b)
         H = np.broadcast_to(at.H, (len(p), self.program.size, self.program.cells))
         exists = np.isfinite(H).all((1, 2))
@@ -71,7 +71,7 @@ class Constraints:
         return at, H, exists
 
     def covariance(self, H: Floats, variance: Floats) -> Floats:
-        """Of H δ, for δ with these variances before it is made to sum to zero in each population."""
+        """Returns the covariance of H δ, where δ has `variance` before it is made to sum to zero in each population."""
         return conditional_covariances(H, variance, self.members)
 
     def sizes(self, counts: Floats) -> Floats:
@@ -84,7 +84,7 @@ class Constraints:
         return p / self._totals(p) if self.members.size else p
 
     def centred(self, values: Floats, weights: Floats) -> Floats:
-        """Less their weighted mean in each fixed total."""
+        """Subtracts the weighted mean within each fixed total."""
         return values - self._totals(weights * values) / self._totals(weights) if self.members.size else values
 
     def _totals(self, values: Floats) -> Floats:

@@ -18,7 +18,7 @@ from hypolang.records import record
 from hypolang.sampling.observation.cell_sums import CellSums, Posterior
 
 _SMOOTHING = 0.5
-"""Of the smallest count: what is added to expected counts that serve only as weights and starts."""
+"""This share of the smallest count is added to expected counts that serve only as weights and starts."""
 
 
 @record
@@ -48,7 +48,7 @@ class CellSumLikelihood:
             return self.sums.patterns.deviance(self._at(p).chances[0]) / 2 - penalty
 
     def derivatives(self, p: Floats) -> tuple[Floats, Floats, Floats]:
-        """Those of the complete table's likelihood at the expected counts."""
+        """Returns the derivatives of the complete table's likelihood at the expected counts."""
         counts = self._at(p).expected_counts[0, self.kept] + self.barrier
         expected = p * sums_by(self.total, counts)[self.total]
         return expected - counts, expected, (expected + counts) / 2
@@ -85,11 +85,10 @@ class CellSumSearch:
         return self._search.best(starts, near).with_zeros(~self.possible)
 
     def inside(self, point: InteriorPoint) -> InteriorPoint:
-        """A point near that optimum and well inside the simplex."""
+        """Returns a point well inside the simplex, near the optimum `point`."""
         return self._in_all_cells(self._search.inside(point.p[self.possible], point.b))
 
     def nearest(self, point: InteriorPoint) -> InteriorPoint | None:
-        """The optimum that a point near the model leads to."""
         found = self._search.nearest(point.p[self.possible], point.b)
         return self._in_all_cells(found) if found else None
 
@@ -100,5 +99,5 @@ class CellSumSearch:
 
 
 def least_count(sums: CellSums) -> float:
-    """One, unless some count is less: the unit of the barriers."""
+    """Returns the unit of the barriers: one, or the smallest count if less."""
     return min(1.0, float(sums.patterns.counts.min()))

@@ -109,7 +109,7 @@ def _starting_tables(model: HiddenModel, sums: CellSums) -> list[Floats]:
 
 
 def _in_order(model: HiddenModel, search: CellSumSearch, optimum: Optimum) -> Optimum:
-    """The same optimum with the classes that the equations treat alike in order of size."""
+    """Orders by size the classes that the equations treat alike."""
     if (ordered := largest_first(model, optimum.interior)) is optimum.interior:
         return optimum
     try:

@@ -17,7 +17,7 @@ from hypolang.compiler.lowering.graph import Margin
 
 
 def cheapest_cells(layout: Layout, gradients: Mapping[Margin, Floats]) -> tuple[Floats, Ints]:
-    """In each population, the least of Σ slopes over all cells; and the cell that has it with its neighbours.
+    """Returns each population's least Σ slopes over all cells, and the cell that attains it with its neighbours.
 
     The sum has one term a margin, so the responses are minimised out one at a time.
     """

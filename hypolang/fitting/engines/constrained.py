@@ -33,7 +33,7 @@ from hypolang.numerics.tolerances import (
 from hypolang.records import record
 
 _LAST_BARRIER = 1e-8
-"""A smaller one would be lost in the error with which a point is projected onto the surface."""
+"""A smaller barrier would be lost in the error of projecting onto the surface."""
 _PATIENCE = 10
 _SMALLEST_START = 1e-100
 """Keeps the logarithm of a start finite."""
@@ -85,7 +85,7 @@ class ConstrainedSearch:
         return minimise_on_surface(point, self.objective(self.counts, self.sizes, self._barrier(barrier)), tolerance)
 
     def first_minimum(self, point: Point) -> LocalMinimum:
-        """Towards the optimum that `point` leads to, stopping well inside the simplex."""
+        """Descends from `point` towards an optimum, stopping well inside the simplex."""
         return self._minimise(point, FIRST_BARRIER, SAME_MINIMUM)
 
     def _near(self, p: Floats, b: Floats) -> Point | None:
@@ -100,7 +100,7 @@ class ConstrainedSearch:
         return self.first_minimum(self._near(p, b) or self.first_start()).point
 
     def nearest(self, p: Floats, b: Floats) -> Point | None:
-        """The optimum that (p, b) leads to, with a small barrier at once; None if it is not reached."""
+        """Returns the optimum that (p, b) leads to with a small barrier at once, or None if it is not reached."""
         start = self._near(p, b)
         found = start and self._minimise(start, FALL * _LAST_BARRIER, CONVERGED / 100)
         return found.point if found and found.decrement < CONVERGED * (1 + abs(found.value)) else None
@@ -155,7 +155,7 @@ class ConstrainedSearch:
             if attempt == _PATIENCE and not found:
                 return
             surface.restart()
-            # From the data first, then from ever more random tables: the data may be far from the model.
+            # Starts go from the data to ever more random tables, since the data may be far from the model.
             share = (0.0, 0.9, 0.3, 1.0)[attempt % 4]
             counts = (1 - share) * (self.counts + np.minimum(0.5, even / 4)) + share * even
             counts = counts * np.exp(rng.normal(0, 0.0 if attempt < 2 else 0.5 + attempt % 3 / 2, len(counts)))

@@ -28,8 +28,6 @@ _STILL = 1e-9
 
 @record
 class Climbs:
-    """Where each start has got to."""
-
     theta: Floats
     values: Floats
     """The log-likelihood with the barrier."""
@@ -47,14 +45,13 @@ class Em:
         return np.flatnonzero(np.diff(self.row, prepend=-1))
 
     def totals(self, values: Floats) -> Floats:
-        """For each entry, the total of its row."""
         return np.add.reduceat(values, self._starts, axis=-1)[..., self.row]
 
     def normalised(self, values: Floats) -> Floats:
         return values / self.totals(values)
 
     def step(self, theta: Floats, barrier: float) -> tuple[Floats, Floats]:
-        """The next θ, and the value at this one."""
+        """Returns the next θ, and the value at `theta`."""
         posterior = self.sums.at(theta)
         values = posterior.log_likelihood + barrier * np.log(theta).sum(-1)
         return self.normalised(posterior.expected_counts + barrier), values
@@ -76,7 +73,7 @@ class Em:
         return Climbs(theta, values, settled)
 
     def _cycle(self, theta: Floats, barrier: float) -> tuple[Floats, Floats, Floats]:
-        """The next θ, a value that it reaches, and the gain in that."""
+        """Returns the next θ, a value that it reaches, and the gain in value."""
         once, before = self.step(theta, barrier)
         twice, middle = self.step(once, barrier)
         if (middle - before < _SETTLED / _CYCLES).all():
@@ -92,7 +89,7 @@ class Em:
         return np.where(better[:, None], after, twice), values, values - before
 
     def converged(self, theta: Floats, barrier: float, last: float) -> Floats | None:
-        """From near a maximum with `barrier` to the one with the barrier `last`; None if EM is too slow for that."""
+        """Goes from near a maximum with `barrier` to the maximum with `last`. Returns None if EM is too slow."""
         counts = self.sums.at(theta).expected_counts[0]
         # What only the barrier holds up will shrink in proportion to it.
         theta = self.normalised(np.where(counts < 10 * barrier, theta * last / barrier, theta))

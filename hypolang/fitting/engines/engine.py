@@ -18,27 +18,26 @@ class Failure:
     """An engine has no fit, which proves nothing of the model: the next engine is tried."""
 
     reason: str = ""
-    """Empty if the engine found that it has nothing to offer."""
+    """The reason is empty if the engine has nothing to offer."""
 
 
 @value_record
 class Engine:
     name: str
     accepts: Callable[[Model], bool]
-    """Whether the model has the structure that the engine needs."""
     fit: Callable[[Model, Sample], Fit | Failure]
-    """It raises a HypolangError only for what no other engine could mend."""
+    """Fitting raises a HypolangError only for what no other engine could mend."""
     takes_sums: bool = False
-    """Whether it is for observations that are sums of cells, rather than for the count of each."""
+    """Whether the engine fits observations that are sums of cells."""
 
 
 def lists_every_cell(model: Model) -> bool:
-    """What the engines that work in the parameters need: a nonlinear system on a table small enough to list."""
+    """Whether the system is nonlinear and the table can be listed, as engines that work in the parameters need."""
     return model.simplest.form != "linear" and model.simplest.enumerates
 
 
 def zero_likelihood(cells: Cells, impossible: Bools) -> HypolangError:
-    """For observed cells that the hypothesis has been shown to rule out."""
+    """Returns the error for observed cells that the hypothesis rules out."""
     named = listing(cells.labels(np.flatnonzero(impossible)[:8]), int(impossible.sum()))
     message = f"the hypothesis gives probability 0 to a cell that was observed: {named}"
     return error("zero-likelihood", message, hint="if those cells cannot occur, `exclude` them")

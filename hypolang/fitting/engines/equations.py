@@ -28,7 +28,7 @@ _PRICING_ROUNDS = 100
 
 
 Solver: TypeAlias = Callable[[Cells, InteriorPoint | None], Optimum | None]
-"""The optimum on some cells, perhaps from a point that was the optimum on fewer."""
+"""A solver finds the optimum on some cells, perhaps from the optimum on fewer."""
 
 
 def _primal_dual_fit(model: Model, sample: Sample) -> Fit | Failure:
@@ -45,7 +45,6 @@ def _primal_dual_fit(model: Model, sample: Sample) -> Fit | Failure:
 
 
 def constrained_fit(model: Model, sample: Sample) -> Fit | Failure:
-    """By the constrained search, which needs no structure at all."""
     system = model.simplest
     convex = system.form == "linear" or bool(model.log_linear or model.linked)
 
@@ -88,7 +87,7 @@ def with_observed(system: System, sample: Sample) -> Cells:
 
 
 def with_priced_cells(system: System, sample: Sample, cells: Cells, optimum: Optimum) -> Cells | None:
-    """More cells, if some outside `cells` would raise the likelihood; None if the optimum holds for the whole table."""
+    """Adds the cells that would raise the likelihood, or returns None if the optimum holds for the whole table."""
     if system.enumerates:
         return None
     program = system.program(cells)

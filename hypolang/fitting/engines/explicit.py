@@ -60,7 +60,7 @@ _ONLY_A_LIMIT = (
     "Scores that are far from zero are better centred."
 )
 _ROUGH_TOTALS = 1e-2
-"""A start has absorbed the totals if the logarithm of each is this near zero."""
+"""A start has absorbed the totals if their logarithms are this near zero."""
 _FEWEST_STAGES = 3
 _RESOLVED = 400.0
 """A probability must be this many times its rounding for a change in it to be seen."""
@@ -245,12 +245,12 @@ class _Search:
         return not self.tables.structure.logarithmic and bool(self.counts[point.table.p <= 2 * self.tables.least].any())
 
     def _enlarged(self, point: _Point) -> _Point:
-        """A Poisson mean of one gives counts near 150 no probability, and so no slope. Some multiple of it does."""
+        """Scales parameters up: a Poisson mean of one gives counts near 150 no slope, but some multiple of it does."""
         multiples = (self.point(point.position * 2.0**power, FIRST_BARRIER) for power in range(_DOUBLINGS))
         return min(multiples, key=lambda each: each.value)
 
     def _dimension(self, point: _Point) -> int:
-        """At a minimum Newton's steps end. On the way to infinity they stay long, however little they gain."""
+        """Returns the rank, or -1 if Newton's steps stay long, as they do on the way to infinity."""
         further = minimise(point, SOLVE_NOISE + point.noise, scoring=False, steps=_FIRST_STEPS)
         moved = np.abs(further.point.position - point.position) / (1 + np.abs(point.position))
         settled = further.decrement < CONVERGED + point.noise and moved.max() < _SETTLED
@@ -323,7 +323,7 @@ def fit_explicit(
     sizes: Floats | None = None,
     known: KnownStarts | None = None,
 ) -> Optimum | None:
-    """None if this engine does not apply. `sizes` are by cell, and by default the totals of the counts."""
+    """Returns None if this engine does not apply. `sizes` are by cell, and default to the counts' totals."""
     if structure is None or not structure.program.parameters or counts[structure.ruled_out].any():
         return None
     tables = ExplicitTables(structure)
@@ -361,7 +361,8 @@ def _fit(model: Model, sample: Sample) -> Fit | Failure:
         sizes, known = sample.sampling_on(cells).cell_sizes, mixture_starts(model, sample)
         found = fit_explicit(model.explicit, sample.likelihood.objective, counts, counts == 0, sizes, known)
     except HypolangError as fault:
-        # Parameters that run away do so in any engine, but a difference that is lost in rounding is this one's fault.
+        # Parameters that run away do so in any engine, but a difference that is lost in rounding is this engine's
+        # fault.
         if not model.explicit.by_subtraction.any():
             raise
         return reason_of(fault)

@@ -24,7 +24,7 @@ _CYCLES = 200
 
 
 def margin(table: Floats, axis: int) -> Floats:
-    """Sums over one axis. numpy's own sum is slow where few elements follow the axis."""
+    """Sums over one axis, since numpy's sum is slow where few elements follow the axis."""
     before, length, after = math.prod(table.shape[:axis]), table.shape[axis], math.prod(table.shape[axis + 1 :])
     blocks = table.reshape(before, length, after)
     summed: Floats = blocks[:, :, 0] @ np.ones(length) if after == 1 else np.einsum("ijk->ik", blocks)
@@ -70,9 +70,10 @@ class IpfCycle:
 
 
 def fit_ipf(counts: Floats, start: Floats, generators: Sequence[Axes]) -> tuple[Floats, Floats] | None:
-    """The fitted counts, and for each cell how many of its margins are empty.
+    """Returns the fitted counts, and for each cell how many of its margins are empty.
 
-    None if the estimate may be on a face of the simplex that no empty margin explains: the iteration then crawls.
+    Returns None if the estimate may be on a face of the simplex that no empty margin explains: the iteration then
+    crawls.
     """
     cycle, table = IpfCycle(counts, generators), np.array(start, order="C")
     gaps: list[tuple[float, float]] = []

@@ -32,7 +32,7 @@ from hypolang.sampling.likelihoods.likelihood import Likelihood
 _STILL = 1e-3
 """A last Newton step that moves a linear predictor by more is on its way to infinity."""
 _LAST_BARRIER = 1e-8
-"""As a share of the smallest observed count, or of one."""
+"""The barrier is a share of the smallest observed count, or of one."""
 
 
 def fit_linked(structure: Linked, likelihood: Likelihood, counts: Floats) -> Optimum | None:

@@ -101,7 +101,7 @@ def fit_log_linear(structure: LogLinear, counts: Floats, sampling: SamplingModel
 
 
 def interior_point_of(p: Floats, rate: Floats, system: System, structure: LogLinear | None) -> InteriorPoint:
-    """The parameters of a fitted table. `structure` is needed only if it has zeros."""
+    """Finds the parameters of a fitted table. `structure` is needed only if the table has zeros."""
     program, log_p = system.program(system.cells), np.log(np.where(p > 0, p, 1))
     logs = program.logarithms(program.output)
     assert logs
@@ -122,7 +122,7 @@ def interior_point_of(p: Floats, rate: Floats, system: System, structure: LogLin
 
 
 def log_linear_fit(model: Model, sample: Sample, p: Floats, recession: Floats) -> Fit:
-    """The fit with the table `p`. Its parameters are worked out when they are first needed."""
+    """Builds the fit with the table `p`, whose parameters are worked out on first use."""
     system = model.simplest
 
     def interior() -> InteriorPoint:

@@ -1,4 +1,4 @@
-"""What `minchi` and `wald` minimise. `barrier` keeps cells off zero, and is taken to nothing by degrees."""
+"""The objectives of `minchi` and `wald`. `barrier` keeps cells off zero, and is taken to nothing by degrees."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Neyman:
 
 @record
 class Quadratic:
-    """The same sum in p itself, which may then be negative: the Wald statistic's objective."""
+    """Neyman's sum in p itself, which may then be negative: the Wald statistic's objective."""
 
     counts: Floats
     sizes: Floats

@@ -53,7 +53,7 @@ def _find(model: Model) -> _Pools | None:
 
 
 def _fit(model: Model, sample: Sample) -> Fit | Failure:
-    """Verification rejects this where the pools do not give the fixed totals, as in an incomplete design."""
+    """Verification rejects this fit where the pools do not give the fixed totals, as in an incomplete design."""
     pools, cells = _pools(model), model.simplest.cells
     assert pools
     counts, sizes = sample.on(cells)[pools.cells], sample.sampling_on(cells).cell_sizes[pools.cells]

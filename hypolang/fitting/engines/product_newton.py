@@ -18,7 +18,7 @@ from hypolang.numerics.tolerances import CONVERGED, ROUNDING, SECOND_BARRIER, SO
 _STEPS = 200
 _LEAST_FACTOR, _GREATEST_FACTOR = 1e-3, 20.0
 _FIRST_DAMPING, _MOST_DAMPING = 1e-6, 1e3
-"""As shares of the complete table's information."""
+"""Damping is a share of the complete table's information."""
 
 
 def last_two_maxima(em: Em, theta: Floats, unit: float) -> tuple[Floats, Floats] | None:
@@ -47,13 +47,13 @@ class _Iterate:
 
     @cached_property
     def _quadratic(self) -> tuple[Floats, Floats, Floats]:
-        """The axes of the information, the share of the complete table's along each, and the gradient along each."""
+        """Returns the information's axes, and along each its share of the complete table's and the gradient."""
         em, theta = self.em, self.theta
         counts = self.posterior.expected_counts[0] + self.barrier
         expected = theta * em.totals(counts)
         units, root = expected**-0.5, np.sqrt(theta)
         missing = self.posterior.missing_information(np.diag(units)) * units
-        # Only moves that keep each row's total count.
+        # Moves must keep each row's total count.
         within = np.eye(len(theta)) - (em.row[:, None] == em.row) * np.outer(root, root)
         shares, axes = np.linalg.eigh(np.eye(len(theta)) - within @ missing @ within)
         return units[:, None] * axes, np.abs(shares), axes.T @ (units * (counts - expected))

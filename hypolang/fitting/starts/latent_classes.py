@@ -18,7 +18,7 @@ _SPREADS = (1.0, 2.5)
 _CHEAP = 200
 """With fewer profiles times classes than this, all the further starts cost little more than a few."""
 _BARRIER = 1e-3
-"""A larger one can reverse the order of two maxima, of which one has more probabilities at zero."""
+"""A larger barrier can reverse the order of two maxima, if one has more probabilities at zero."""
 _SAME_MAXIMUM = 2e-3
 _MOST_RIVALS = 5
 _SAME_TABLE = 1e-2
@@ -38,7 +38,7 @@ def locally_independent(layout: Layout) -> ProductLayout:
 
 @record
 class Maxima:
-    """What the starts led to, the highest first."""
+    """The maxima that the starts led to, the highest first."""
 
     em: Em
     barrier: float
@@ -63,7 +63,7 @@ class Maxima:
 
 
 def random_tables(em: Em, count: int, rng: np.random.Generator) -> Floats:
-    """Every other one is uneven, so that a small class with extreme probabilities can be found."""
+    """Every other table is uneven, so that a small class with extreme probabilities can be found."""
     spreads = np.resize(_SPREADS, count)[:, None]
     return em.normalised(np.exp(rng.normal(0, spreads, (count, em.sums.size))))
 

@@ -23,28 +23,27 @@ from hypolang.records import record
 
 _MOST_FINISHED = 5
 _LEAST_INFORMATION = 1e-7
-"""In one observation, about a direction of the working parameters that still counts as a dimension."""
+"""A direction of the working parameters is a dimension if one observation has this much information on it."""
 
 
 @record
 class Optimum:
     p: Floats
-    """The fitted table, with exact zeros."""
     interior: InteriorPoint
     multipliers: Floats = field(default_factory=lambda: np.zeros(0))
-    """Lagrange's, for the equations and perhaps then the totals, in criterion + multipliers @ residuals."""
+    """The multipliers of the equations and perhaps then the totals, in criterion + multipliers @ residuals."""
     value: float = 0.0
     """Half the statistic."""
     notes: list[str] = field(default_factory=list)
 
     def as_fit(self, model: Model, sample: Sample, cells: Cells | None = None) -> Fit:
-        """For an optimum of the model's simplest system, by default on that system's cells."""
+        """The optimum must be of the model's simplest system, whose cells are the default."""
         system, interior = model.simplest, self.interior
         cells = system.cells if cells is None else cells
         return Fit(model, system, sample, cells, self.p, lambda: interior, self.notes, multipliers=self.multipliers)
 
     def with_zeros(self, zero: Bools) -> "Optimum":
-        """From the cells of a face to all of them, with those off the face at zero."""
+        """Extends the optimum from a face to all cells, with zeros off the face."""
         if not zero.any():
             return self
         found = self.interior
@@ -62,11 +61,11 @@ class Candidate:
     without_barrier: float
     converged: bool
     find_dimension: Callable[[], int]
-    """In how many directions the parameters still move the table; -1 if the point is only roughly a minimum."""
+    """Counts the directions in which the parameters move the table, or gives -1 at a rough minimum."""
     finish: Callable[[], Optimum | float]
-    """The optimum or, if there is no convergence, the lowest value seen."""
+    """Returns the optimum or, without convergence, the lowest value seen."""
     noise: float = 0.0
-    """The rounding error of its values, where that may exceed the usual tolerances."""
+    """The rounding error of the values, where that may exceed the usual tolerances."""
 
     @cached_property
     def dimension(self) -> int:
@@ -74,7 +73,7 @@ class Candidate:
 
 
 def effective_rank(information: Floats) -> int:
-    """Of the information in one observation about parameters of natural size one."""
+    """`information` is for one observation, about parameters of natural size one."""
     return int((np.linalg.eigvalsh(information) > _LEAST_INFORMATION).sum())
 
 
@@ -91,7 +90,7 @@ def start_count(program: Program, convex: bool = False) -> int:
 
 
 def best_of(candidates: Iterable[Candidate], wanted: int) -> Optimum:
-    """The best of `wanted` starts, or of three times as many if they reach different optima or most of them fail."""
+    """Returns the best of `wanted` starts, or of three times as many if they disagree or most fail."""
     reached: list[float] = []
     distinct: list[Candidate] = []
     lowest, tried, noise = np.inf, 0, 0.0
@@ -135,7 +134,6 @@ def _is_clear(distinct: list[Candidate]) -> bool:
 
 
 def _rivals(distinct: list[Candidate]) -> list[Candidate]:
-    """The optima other than the best."""
     best, *others = sorted(distinct, key=lambda candidate: candidate.value)
     return [other for other in others if other.dimension >= max(best.dimension, 0)]
 
@@ -151,7 +149,7 @@ def search_failed(lowest: float = np.inf) -> HypolangError:
 
 
 def reason_of(fault: HypolangError) -> Failure:
-    """A failed search as an engine's failure. Any other error is raised again."""
+    """Turns a failed search into an engine's failure, and raises any other error again."""
     (found, *_) = fault.diagnostics
     if found.code != "no-convergence":
         raise fault

@@ -16,7 +16,7 @@ _STAGE = 100.0
 
 
 def tempering_factors(counts: Floats, sizes: Floats) -> list[Floats]:
-    """What to multiply each cell's count and sample size by, stage by stage. The last stage changes nothing."""
+    """Returns each stage's multiplier of every cell's count and sample size. The last stage changes nothing."""
     distinct, kind = np.unique(sizes, return_inverse=True)
     smaller = np.cumsum(sums_by(kind, counts))[:-1]
     ratios = distinct[1:] / np.where(smaller > 0, smaller, np.inf)

@@ -28,7 +28,7 @@ class BlockFactor:
 
 
 def factor_by_blocks(matrix: Sparse, tolerance: float) -> BlockFactor | None:
-    """None unless the matrix is wide and every block is small."""
+    """Returns None unless the matrix is wide and every block is small."""
     if matrix.shape[1] < _NARROWEST_MATRIX or np.diff(matrix.tocsr().indptr).max(initial=0) > _WIDEST_BLOCK:
         return None
     # The first column's neighbours rule out most crossed designs, for far less than all the cross products cost.

@@ -129,7 +129,7 @@ class Columns:
         return inverse
 
     def solve_normal(self, right: Floats) -> Floats:
-        """x with `matrix.T @ matrix @ x = right`, and 0 for the dropped columns."""
+        """Solves `matrix.T @ matrix @ x = right`, with x = 0 in the dropped columns."""
         if self._blocks:
             return np.asarray(self._blocks.whitener @ (self._blocks.whitener.T @ right))
         solution = np.zeros(right.shape)

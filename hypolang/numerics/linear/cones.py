@@ -50,7 +50,7 @@ def has_interior(F: Floats) -> bool:
 
 
 def essential_rows(offset: Floats, F: Floats) -> Bools | None:
-    """The rows that the polyhedron needs, by a linear program for each. None if it is empty."""
+    """Finds the rows that the polyhedron needs, by a linear program for each. Returns None if it is empty."""
     from scipy.optimize import linprog
 
     scale = reciprocal(np.maximum(row_norms(F), NEGLIGIBLE * np.abs(offset)))

@@ -64,7 +64,7 @@ class KktSystem:
             self._solve = _sparse_solver(gram, border, corner, max(ridge, CHAIN_NOISE))
 
     def solve(self, g: Floats, h: Floats, r: Floats | None = None, passes: int = 2) -> tuple[Floats, Floats, Floats]:
-        """(x, b, λ). Each further pass takes away what the ridge and rounding left unmet."""
+        """Returns (x, b, λ). Each further pass takes away what the ridge and rounding left unmet."""
         x, b, multipliers = g / self.w, np.zeros(len(h)), np.zeros(self.J.shape[0])
         for _ in range(passes):
             infeasibility = self.J @ x + self.X @ b - (0 if r is None else r)

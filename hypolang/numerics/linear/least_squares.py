@@ -85,7 +85,7 @@ class LeastSquares:
         self.df: int = self.random_functions - self.free_parameters
 
     def _expand(self, free: Matrix) -> Matrix:
-        """From the parameters that the exact rows leave free to all of them, still scaled."""
+        """Maps the parameters that the exact rows leave free to all parameters, still scaled."""
         return self._exact.null @ free if self._exact.rank else free
 
     def solve(self, right: Floats, change_in_totals: Floats | None = None) -> Solution:
@@ -106,13 +106,13 @@ class LeastSquares:
         )
 
     def multipliers(self, solution: Solution) -> Floats:
-        """λ for the functions and then the totals: δ = v [H; totals]' λ, and X' λ = 0."""
+        """Returns λ for the functions and then the totals: δ = v [H; totals]' λ, and X' λ = 0."""
         exact = self._exact.matrix @ self._exact.solve_normal(self._random_X.T @ solution.standardised)
         scaled: Floats = self._whitened.random.T @ solution.standardised - self._whitened.exact.T @ exact
         return scaled * self._row_scale
 
     def regression(self, jacobian: Matrix) -> Matrix:
-        """For each row of `by_cell`, the combination of the functions that comes nearest to it."""
+        """Returns the combination of the functions that is nearest to each row of `jacobian`."""
         restricted = scale_columns(jacobian, self.deviation) @ self._whitened.orthonormal.T
         return scale_columns(restricted @ self._whitened.random, self._row_scale)[:, : self.functions]
 
@@ -122,7 +122,7 @@ class LeastSquares:
 
     @cached_property
     def parameter_factor(self) -> Floats:
-        """W, where W W' is the covariance of the parameters."""
+        """Returns W, where W W' is the parameters' covariance."""
         return self._factor * self.units[:, None]
 
     @cached_property
@@ -133,12 +133,12 @@ class LeastSquares:
         return np.where(np.abs(null) > NULL_COMPONENT, null, 0) * self.units[:, None]
 
     def covariance_factors(self, jacobian: Matrix) -> tuple[Matrix, Matrix, Matrix]:
-        """(a, q, s) for functions `by_cell @ p` of the fitted table: their covariance is a a' - q q' + (s W)(s W)'."""
+        """Returns (a, q, s): the functions `jacobian @ p` of the fit have covariance a a' - q q' + (s W)(s W)'."""
         total = scale_columns(jacobian, self.deviation)
         restricted = total @ self._whitened.orthonormal.T
         return total, restricted, scale_columns(restricted @ self._random_X, -1 / self.units)
 
     def function_factors(self, by_cell: Matrix, by_parameter: Matrix) -> tuple[Matrix, Matrix, Floats]:
-        """(a, q, f) for functions of the fitted table and the parameters: their covariance is a a' - q q' + f f'."""
+        """Returns (a, q, f): functions of the fitted table and parameters have covariance a a' - q q' + f f'."""
         total, restricted, jacobian = self.covariance_factors(by_cell)
         return total, restricted, by_parameter @ self.parameter_factor + jacobian @ self.parameter_factor

@@ -21,7 +21,7 @@ _MOST_WORK = 2e9
 
 
 def orthogonalising_basis(design: Sparse) -> Floats | None:
-    """T, with a unit diagonal, such that `design @ T` has no nearly parallel columns; None if `design` has none.
+    """Returns a unit-diagonal T that rids `design @ T` of nearly parallel columns, or None if there are none.
 
     A column that the others make exactly is left for the coding to deal with.
     """

@@ -11,7 +11,7 @@ from hypolang.numerics.tolerances import BARRIER_ACCURACY, DECREMENT_GOAL
 
 FALL = 100.0
 LAST_BARRIER = 1e-10
-"""It leaves no trace in a statistic. A search whose equations have fewer digits stops before it."""
+"""This barrier leaves no trace in a statistic. A search whose equations have fewer digits stops sooner."""
 
 Point = TypeVar("Point")
 

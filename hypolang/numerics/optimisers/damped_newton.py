@@ -19,7 +19,7 @@ from hypolang.numerics.tolerances import ELIMINATION_NOISE, SAME_CANDIDATE
 from hypolang.records import record
 
 _FIRST_DAMPING, _MOST_DAMPING = 1e-2, 1e10
-"""As shares of each parameter's information."""
+"""Damping is a share of each parameter's information."""
 _INFORMATION_MEMORY = 0.9
 """A parameter on its way to infinity loses its information; its damping follows no faster than this."""
 _SCORING_STEPS = 30
@@ -28,7 +28,7 @@ _NEAR = 1.0
 _PATIENCE, _HOPELESS = 8, 0.02
 """A search is given up if so many steps close less than this share of the gap to a known value."""
 _FAR, _FAR_PATIENCE, _FAR_HOPELESS = 10.0, 4, 0.1
-"""The same, where the gap is wider than `_FAR`."""
+"""These limits apply instead where the gap is wider than `_FAR`."""
 
 
 class Iterate(Protocol):
@@ -37,7 +37,7 @@ class Iterate(Protocol):
 
     @property
     def value(self) -> float:
-        """Infinite outside the function's domain."""
+        """The value is infinite outside the domain."""
 
     @property
     def noise(self) -> float:
@@ -61,7 +61,7 @@ Point = TypeVar("Point", bound=Iterate)
 @record
 class _QuadraticModel:
     solve: Callable[[float], tuple[Floats, float, float]]
-    """For a damping: the step, and the slope and the curvature along it."""
+    """Maps a damping to the step, and the slope and curvature along it."""
     decrement: float
 
 
@@ -74,9 +74,9 @@ def step_fraction(step: Floats, position: Floats) -> float:
 class Descent(Generic[Point]):
     point: Point
     decrement: float
-    """Newton's: about twice the fall in the value that remains."""
+    """The Newton decrement: about twice the remaining fall in the value."""
     unfinished: bool = False
-    """Whether it ran out of steps."""
+    """Whether the search ran out of steps."""
 
 
 def minimise(

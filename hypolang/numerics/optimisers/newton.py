@@ -17,7 +17,7 @@ def maximise(
     tolerance: float = ZERO_STATISTIC,
     steps: int = 100,
 ) -> tuple[Floats, Floats] | None:
-    """The maximum and the last step to it; None unless the score vanishes.
+    """Returns the maximum and the last step to it, or None unless the score vanishes.
 
     `deviance` is minus twice the log likelihood, and `derivatives` gives the score and the information.
     """

@@ -152,7 +152,7 @@ class Surface:
         self, point: Point, weights: Floats, ridge: float = 0.0, parameter_ridge: float = _PARAMETER_RIDGE
     ) -> KktSystem:
         def parameter_weights(information: Floats) -> Floats:
-            # Some memory of the largest information: a parameter on its way to infinity loses its own.
+            # The largest information is remembered, since a parameter on its way to infinity loses information.
             self._information = np.maximum(self._information, information)
             remembered = np.maximum(information, _INFORMATION_MEMORY * self._information)
             return parameter_ridge * np.where(remembered > 0, remembered, 1) * self.nonlinear[self.moving]
@@ -165,7 +165,7 @@ class Surface:
         self._information = np.zeros(len(self.moving))
 
     def project(self, point: Point, weights: Floats, steps: int, parameter_ridge: float = 0.1) -> Point | None:
-        """A point of the surface near `point` in the metric `weights`, or None. A larger ridge moves b less."""
+        """Returns a point of the surface near `point` in the metric `weights`, or None. A larger ridge moves b less."""
         point = self.approach(point, weights, steps, parameter_ridge)
         return self._with_exact_zeros(point) if point.distance <= NEAR_SURFACE else None
 

@@ -24,7 +24,7 @@ class Objective(Protocol):
     def value(self, p: Floats) -> float: ...
 
     def derivatives(self, p: Floats) -> tuple[Floats, Floats, Floats]:
-        """In the surface's coordinates: the gradient, the Hessian's diagonal, and a positive stand-in for it."""
+        """Returns the gradient, the Hessian's diagonal and a positive stand-in for it, in the surface's coordinates."""
 
 
 @runtime_checkable
@@ -32,7 +32,7 @@ class Coupled(Protocol):
     """An objective that is not a sum over cells."""
 
     def coupling(self, p: Floats) -> Callable[[Floats], Floats]:
-        """The product with a direction of what the Hessian has beside that diagonal."""
+        """Returns the product with a direction of the Hessian less the diagonal from `derivatives`."""
 
 
 @record

@@ -113,7 +113,7 @@ Inverse = tuple[Floats, Floats, Floats, Floats]
 
 @record
 class Link:
-    """From the log odds to the linear predictor, and back to the probability, its complement and two derivatives."""
+    """Maps log odds to the linear predictor, and back to the probability, its complement and two derivatives."""
 
     of_log_odds: Callable[[Floats], Floats]
     inverse: Callable[[Floats], Inverse]

@@ -17,7 +17,7 @@ Bounds: TypeAlias = tuple[Floats, Floats]
 
 @np.errstate(all="ignore")
 def output_bounds(program: Program, fixed_totals: Ints) -> Bounds:
-    """For a sparse program. `fixed_totals` numbers the total of one that each cell adds to, or is -1."""
+    """`program` must be sparse. `fixed_totals` numbers the total of one that each cell adds to, or is -1."""
     bounds: list[Bounds] = []
     for step in program.steps:
         if isinstance(step, Linear):
@@ -49,7 +49,7 @@ def _of_linear(step: Linear, earlier: list[Bounds], fixed_totals: Ints) -> Bound
 
 
 def _most(A: Sparse, fixed_totals: Ints) -> Floats:
-    """No row of A p is larger: at best, each total goes wholly to the cell with the largest coefficient."""
+    """Bounds A p from above: at best, each total goes wholly to the cell with the largest coefficient."""
     count, total = int(fixed_totals.max()) + 2, fixed_totals[A.indices] + 1
     pairs, pair = np.unique(entry_rows(A) * count + total, return_inverse=True)
     largest = np.zeros(len(pairs))
@@ -58,7 +58,7 @@ def _most(A: Sparse, fixed_totals: Ints) -> Floats:
 
 
 def _most_in_logs(K: Sparse, A: Sparse, fixed_totals: Ints) -> Floats:
-    """No row of K log(A p) with positive weights is larger, by Jensen's inequality."""
+    """Bounds K log(A p) from above where the weights are positive, by Jensen's inequality."""
     weights = K.sum(1)
     negative = keep_entries(K, K.data < 0).sum(1) < 0
     return np.where(negative, np.inf, weights * np.log(_most(K @ A, fixed_totals) / weights))

@@ -14,14 +14,14 @@ from hypolang.numerics.programs.program import Elementwise, Linear, Product, Pro
 _ORDINARY = 3.0
 """A size within this many powers of two of one is taken as one."""
 HUGE_EXPONENT = 200.0
-"""Past this, only a base very near one has a power that is of use."""
+"""Past this exponent, only a base very near one has a useful power."""
 _MOST_STEPS = 600
 # The weights of the rules. Each yields to those before it.
 _CERTAIN, _RULE, _HINT, _GUESS, _LAST_RESORT = 30.0, 1.0, 0.1, 0.01, 1e-4
 
 
 def power_of_two(sizes: Floats) -> Floats:
-    """The nearest, so that scaling by it rounds nothing; one for a size that is ordinary or zero."""
+    """Returns the nearest power, so that scaling rounds nothing, or one for an ordinary or zero size."""
     exponents = np.log2(np.where(sizes > 0, sizes, 1))
     return np.where(np.abs(exponents) > _ORDINARY, np.exp2(np.round(exponents)), 1)
 

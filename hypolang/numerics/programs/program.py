@@ -93,7 +93,7 @@ class Program:
 
     @cached_property
     def _dense_if_quicker(self) -> "Program | None":
-        """Never the program itself: caching that would keep a large one alive until a collection."""
+        """This is never the program itself: caching that would keep a large one alive until a collection."""
         tallest = max(len(step.constant) for step in self.steps if isinstance(step, Linear))
         entries = tallest * max(tallest, self.cells + self.parameters)
         filled = max(
@@ -137,7 +137,7 @@ class Program:
         return replace(self, steps=tuple(change(step) if isinstance(step, Linear) else step for step in self.steps))
 
     def on_cells(self, kept: Ints) -> "Program":
-        """With p zero in all other cells."""
+        """Restricts the program to the cells `kept`, with p zero elsewhere."""
         fewer = self.with_linear_steps(lambda step: step if step.A is None else replace(step, A=step.A[:, kept]))
         return replace(fewer, cells=len(kept))
 
@@ -166,7 +166,7 @@ class Program:
         return replace(self, steps=tuple(steps))
 
     def logarithms(self, step: Linear) -> tuple[Matrix, Matrix] | None:
-        """(K, A) if all that `step` takes from earlier steps is K log(A p)."""
+        """Returns (K, A) if `step` takes only K log(A p) from earlier steps."""
         arguments = []
         for slot, _ in step.inputs:
             log = self.steps[slot]
@@ -199,7 +199,7 @@ def _times(matrix: Matrix, vector: Floats) -> Floats:
 
 
 class Evaluation:
-    """Values now and derivatives when asked for. Outside a function's domain they are NaN or infinite, quietly."""
+    """A program's values and lazy derivatives, which are silently NaN or infinite outside a function's domain."""
 
     def __init__(self, program: Program, p: Floats, b: Floats) -> None:
         self.program, self.p, self.b = program, p, b
@@ -286,7 +286,7 @@ class Evaluation:
             return scale_rows(1.0 - noise, jacobian) if noise.any() else jacobian
 
     def rank_tolerance(self, least: float) -> float:
-        """At least `least`, and more if a row of H is the small difference of large terms, and so has few digits."""
+        """Returns `least`, or more if a row of H is a small difference of large terms, and so has few digits."""
         sizes = magnitudes(self.H) @ np.abs(self.p)
         return max(least, ROUNDING * float(np.max(self.sensitivity / np.where(sizes > 0, sizes, np.inf), initial=0)))
 
@@ -301,7 +301,7 @@ class Evaluation:
         return all(map(all_finite, self.values)) and all_finite(self.H) and all_finite(self.X)
 
     def constant_outputs(self) -> Bools:
-        """Those that the form of the program keeps from depending on p or b. A mere underflow is not among them."""
+        """Marks the outputs that by their form, and not by underflow, depend on neither p nor b."""
         constant: list[Bools] = []
         for step in self.program.steps:
             if isinstance(step, Linear):
@@ -338,7 +338,6 @@ class Evaluation:
         return by_p, by_b
 
     def hessian(self, multipliers: Floats) -> "Hessian":
-        """The second derivative of `multipliers @ value`."""
         pairs: list[tuple[int, Floats, int]] = []
         for slot, (step, adjoint) in enumerate(zip(self.program.steps, self.adjoints(multipliers), strict=True)):
             if isinstance(step, Elementwise):
@@ -359,7 +358,7 @@ class Hessian:
         self._pairs = terms
 
     def in_parameters(self, count: int) -> Floats:
-        """The block for the parameters alone, which is small enough to form."""
+        """Forms the parameters' block, which is small."""
         parts = (
             to_dense(left.T @ scale_rows(weight, right))
             for (_, left), weight, (_, right) in self._pairs
@@ -368,7 +367,7 @@ class Hessian:
         return sum(parts, np.zeros((count, count)))
 
     def matrix(self, cells: int, parameters: int) -> Floats:
-        """The whole of it, in p and then the parameters, for a dense program."""
+        """Forms the Hessian of a dense program, in p and then the parameters."""
         whole = np.zeros((cells + parameters, cells + parameters))
         parts = slice(cells), slice(cells, None)
         for lefts, weight, rights in self._pairs:

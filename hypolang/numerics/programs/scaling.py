@@ -26,18 +26,17 @@ from hypolang.records import record
 class Scaling:
     origin: Floats
     basis: Sparse | None = None
-    """None if the working parameters are the user's own."""
+    """The basis is None if the working parameters are the user's."""
 
     def reported(self, working: Floats) -> Floats:
-        """The user's parameters."""
         return working if self.basis is None else self.origin + self.basis @ working
 
     def reported_moves(self, moves: Floats) -> Floats:
-        """Changes in the working parameters, or columns of them, as changes in the user's."""
+        """Maps changes in the working parameters, or columns of them, to changes in the user's."""
         return moves if self.basis is None else np.asarray(self.basis @ moves)
 
     def reported_directions(self, directions: Floats) -> Floats:
-        """The same for directions that a solve has found, with what cancels to within its error set to zero."""
+        """Maps directions from a solve to the user's parameters, zeroing what cancels within its error."""
         if self.basis is None:
             return directions
         moved = self.basis @ directions
@@ -54,7 +53,7 @@ class Scaling:
         return moves if self.basis is None else np.asarray(self._inverse @ moves)
 
     def reported_jacobian(self, jacobian: Floats) -> Floats:
-        """From derivatives in the working parameters to derivatives in the user's."""
+        """Maps derivatives in the working parameters to derivatives in the user's."""
         return jacobian if self.basis is None else np.asarray(jacobian @ self._inverse)
 
     def working_jacobian(self, jacobian: Floats) -> Floats:
@@ -73,7 +72,7 @@ class Scaling:
         return selection(np.arange(len(units)), len(units), 1 / units) @ total
 
     def applied_to(self, program: Program) -> Program:
-        """`program`, which reads the user's parameters, as one that reads the working ones."""
+        """Rewrites `program` to read the working parameters instead of the user's."""
         if (basis := self.basis) is None:
             return program
 
@@ -125,7 +124,7 @@ def _origin(program: Program) -> tuple[Floats, Floats]:
     """Centres a parameter like the m of `x - m`, where the scores x are far from zero beside their spread.
 
     A change point has no slope outside the scores, and may have an optimum between any two. So it is always centred,
-    and gets the range over which its starts should lie. The others have the range 0.
+    and gets the range over which its starts should lie. Other parameters have the range 0.
     """
     origin, ranges = np.zeros((2, program.parameters))
     for slot, (step, following) in enumerate(pairwise(program.steps)):
@@ -145,7 +144,7 @@ def _origin(program: Program) -> tuple[Floats, Floats]:
 
 
 def _needs_positive(step: Step) -> bool:
-    """Whether it is a function with a pole or an edge at zero, from which its argument should start away."""
+    """Whether the step has a pole or an edge at zero, from which its argument should start away."""
     if not isinstance(step, Elementwise):
         return False
     if step.exponent is None:
