@@ -15,7 +15,7 @@ from hypolang.numerics.programs.program import Program
 
 
 def usage(root: Affine) -> dict[Node, Bools]:
-    """The elements of each node that `root` reads. Others may be undefined, and are never computed."""
+    """Marks the elements of each node that `root` reads. The rest may be undefined, and are never computed."""
     used: dict[Node, Bools] = {root: np.ones(root.size, bool)}
     for node in reversed(in_order(root)):
         if node not in used:
@@ -38,7 +38,7 @@ class Binder:
         self.rows = {node: np.flatnonzero(mask) for node, mask in used.items()}
 
     def sources(self, root: Affine) -> list[tuple[Node, Ints, bool]]:
-        """For each step its node, the elements it computes, and whether it is linear.
+        """Lists each step's node, the elements it computes, and whether it is linear.
 
         Each nonlinear step comes straight after the linear ones that gather its arguments.
         """
@@ -95,7 +95,7 @@ class Binder:
 
 
 def _columns(matrix: Sparse, kept: Ints) -> Sparse:
-    """`matrix` on the columns `kept`, which include all that it uses."""
+    """`kept` must include every column that `matrix` uses."""
     if len(kept) == matrix.shape[1]:
         return matrix
     place = np.zeros(matrix.shape[1], matrix.indices.dtype)

@@ -26,18 +26,18 @@ _ROWS_AT_ONCE = 128
 @record
 class Coding:
     directions: Floats
-    """Columns: the moves of the parameters that change nothing."""
+    """Each column is a move of the parameters that changes nothing."""
     conditions: Floats
-    """Rows: what is zero in the chosen coding. `conditions @ directions` is the identity."""
+    """Each row is a combination that is zero in the chosen coding. `conditions @ directions` is the identity."""
     conventional: int = 0
-    """How many of them, from the first, the coding's convention accounts for."""
+    """The number of leading directions that the coding's convention accounts for."""
 
     @property
     def arbitrary(self) -> Floats:
         return self.directions[:, self.conventional :]
 
     def of(self, b: Floats) -> Floats:
-        """Parameters, or columns of them, moved into the coding."""
+        """Moves parameters, or columns of them, into the coding."""
         return b - self.directions @ (self.conditions @ b)
 
     def in_working(self, scaling: Scaling) -> "Coding":
@@ -50,7 +50,7 @@ class Coding:
 @record
 class Redundancy:
     null: Floats
-    """Columns: the moves of the parameters that change nothing, in units of `scale`."""
+    """Each column is a move of the parameters that changes nothing, in units of `scale`."""
     scale: Floats
     fingerprints: Floats
 
@@ -63,7 +63,6 @@ def fingerprints(design: Matrix) -> Floats:
 @record
 class Term:
     place: slice
-    """Of its elements among the parameters."""
     subscripts: Ints
     """One row for each subscript, one column for each element."""
 
@@ -103,7 +102,7 @@ def find_coding(redundancy: Redundancy, terms: Sequence[Term], rule: str) -> Cod
 
 
 def _of_smaller_terms(moves: Floats, scale: Floats, subscripts: Ints) -> Floats:
-    """Those combinations of `moves` that are sums of functions each ignoring a subscript."""
+    """The combinations of `moves` that are sums of functions each ignoring a subscript."""
     moves = moves[:, Columns(moves).kept]
     if not (moves.size and len(subscripts)):
         return moves[:, :0]
@@ -128,12 +127,12 @@ def _equalities(fingerprints: Floats) -> Floats:
 
 
 def independent_rows(matrix: Matrix, tolerance: float = RANK_AT_FIT) -> Ints:
-    """Each row, in order, that those before it do not make. The rows are of about unit length, or noise."""
+    """Finds the rows that earlier rows do not span. Each row must be of about unit length, or noise."""
     dense = to_dense(matrix)
     basis = np.zeros((min(dense.shape), dense.shape[1]))
     chosen: list[int] = []
     for start in range(0, len(dense), _ROWS_AT_ONCE):
-        # What the earlier blocks make is taken from a whole block at once, which is many times quicker.
+        # The span of the earlier blocks is removed from a whole block at once, which is many times quicker.
         block, earlier = dense[start : start + _ROWS_AT_ONCE], len(chosen)
         for number, rest in enumerate(_without_span(block, basis[:earlier]), start):
             row = _without_span(rest, basis[earlier : len(chosen)])
@@ -149,7 +148,7 @@ def independent_rows(matrix: Matrix, tolerance: float = RANK_AT_FIT) -> Ints:
 
 
 def _without_span(rows: Floats, basis: Floats) -> Floats:
-    """What the orthonormal rows of `basis` leave of `rows`. The second pass takes away the rounding of the first."""
+    """Projects out the orthonormal rows of `basis`. The second pass removes the rounding of the first."""
     for _ in range(2):
         rows = rows - (rows @ basis.T) @ basis
     return rows

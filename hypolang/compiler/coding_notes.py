@@ -9,7 +9,7 @@ _MOST_PARAMETERS = 1000
 
 
 def coding_notes(system: System) -> list[str]:
-    """One for each term whose reference level is not zero, though a side condition could make it so."""
+    """Notes each term whose reference level is not zero, though a side condition could make it so."""
     rule = system.layout.frame.spec.coding
     if rule == "sum" or not 0 < sum(map(len, system.parameters.values())) <= _MOST_PARAMETERS:
         return []

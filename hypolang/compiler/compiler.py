@@ -1,4 +1,4 @@
-"""From checked hypotheses and a layout to models."""
+"""Compiles checked hypotheses on a layout into models."""
 
 import numpy as np
 
@@ -79,7 +79,7 @@ class Compiler:
         return model
 
     def lower_complete(self, hypothesis: Hypothesis, parent: Model | None) -> Model:
-        """As a hypothesis about a table in which every response is observed."""
+        """Compiles the hypothesis as if every response were observed."""
         lowering, blocks = self._blocks(hypothesis, parent)
         inherited = (parent.written.blocks, parent.simplest.blocks) if parent else ((), ())
         keys = dict.fromkeys(node.key for node in walk(*hypothesis.lineage) if isinstance(node, Parameter))
@@ -191,7 +191,7 @@ class Compiler:
                 return sum((matrix @ value(inner) for inner, matrix in node.terms.items()), node.constant)
             return np.log(value(node.inputs[0]))
 
-        # Straight from the graph: a program would spell each margin out in cells, once for every instance.
+        # The graph is evaluated directly: a program would spell each margin out in cells, once for every instance.
         with np.errstate(all="ignore"):
             return bool(np.abs(value(logged.affine)).max(initial=0) < NEGLIGIBLE)
 
@@ -221,7 +221,7 @@ def written_out(model: HiddenModel, layout: Layout) -> Model:
 
 
 def on_layout(model: Model, layout: Layout) -> Model:
-    """`model` for other sample sizes, which matter only where it pools populations, or for other exposures."""
+    """Adapts `model` to other exposures, or to other sample sizes, which matter only if it pools populations."""
     shares = layout.sizes / model.layout.sizes
     is_same = not model.pooled or np.allclose(shares, shares[0], rtol=SOLVE_NOISE, atol=0)
     if (shares == 1).all() if layout.has_rates else is_same:

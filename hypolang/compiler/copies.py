@@ -22,12 +22,12 @@ _MOST_GROUPS = 50
 @record
 class Copies:
     members: Ints
-    """The first is the one to compile."""
+    """The first member is the one to compile."""
     populations: Ints
     """By member, the places in the layout of the populations that correspond to the first member's."""
 
     def tables(self, sample: Sample) -> Floats:
-        """By member and cell, for a layout with no excluded cell."""
+        """The counts by member and cell. The layout must have no excluded cell."""
         layout = sample.layout
         counts = sample.on(layout.all_cells).reshape(len(layout.populations), layout.profiles)
         return counts[self.populations].reshape(len(self.members), -1)
@@ -79,7 +79,7 @@ def _stratum_sizes(family: Family, chosen: dict[str, set[Index]], factors: dict[
 
 
 def _factors_chosen(hypothesis: Hypothesis) -> dict[str, set[Index]] | None:
-    """For each variable, the family's indices that choose its level; None if they do anything else."""
+    """Maps each variable to the family's indices that choose its level; None if an index does anything else."""
     family = set(hypothesis.family)
     chosen: dict[str, set[Index]] = {}
     named: list[set[str]] = []

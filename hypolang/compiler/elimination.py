@@ -19,7 +19,7 @@ from hypolang.numerics.operations import keep_entries, magnitudes
 
 
 def with_logs_eliminated(model: Model, layout: Layout) -> Model:
-    """`model` on a layout that excludes more cells than its own."""
+    """Restates `model` on a layout that excludes more cells."""
     free: dict[Node, Unknowns] = {}
 
     def freed(block: Block) -> Block:

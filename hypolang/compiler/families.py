@@ -92,7 +92,7 @@ class Family:
 
 
 def _equations(layout: Layout, hypothesis: Hypothesis) -> System:
-    """As written, with those of the models that it is given, and before any rank is taken."""
+    """The written equations, including the `given` models', before any rank is taken."""
     compiler, model = Compiler(layout), None
     for each in hypothesis.lineage:
         model = compiler.lower(each, model)

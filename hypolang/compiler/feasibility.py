@@ -74,7 +74,7 @@ def needs_negative_cells(system: System) -> bool:
 
 
 def linear_minimum(program: Program, cells: Cells, by_p: Floats, by_b: Floats) -> float | None:
-    """The least value of by_p @ p + by_b @ b on linear equations; None if it has none."""
+    """The least value of by_p @ p + by_b @ b on linear equations, or None if there is no minimum."""
     from scipy.optimize import linprog
 
     A, X, target = _linear_rows(program, cells)
@@ -101,7 +101,7 @@ def steps_down(program: Program, cells: Cells, p: Floats, by_p: Floats, by_b: Fl
 
 
 def ruled_out_cells(program: Program, cells: Cells) -> Bools | None:
-    """Those that are zero in every table that satisfies the linear equations; None if the linear program fails.
+    """The cells that are zero in every solution of the linear equations, or None if the linear program fails.
 
     Solutions may be added up and scaled, so one of them is at least one in every cell that any can make positive.
     """
@@ -122,7 +122,7 @@ def ruled_out_cells(program: Program, cells: Cells) -> Bools | None:
 
 
 def misadded_shares(system: System) -> float | None:
-    """Their sum, if the equations state a share for each part of a population and these do not add up to one."""
+    """The sum of the shares, if the equations state one for each part of a population and the sum is not one."""
     cells = system.cells
     output, total = system.program(cells).output, cells.fixed_totals
     if output.A is None or output.X is not None or total.min() < 0:
@@ -139,7 +139,7 @@ def misadded_shares(system: System) -> float | None:
 
 
 def is_contradictory(system: System) -> bool:
-    """For a nonlinear system. False means only that no contradiction has been shown."""
+    """Whether a nonlinear system is shown to have no solution. False proves nothing."""
     cells = system.cells
     program = system.program(cells)
     output: Linear = program.output

@@ -84,7 +84,6 @@ class Inequalities:
         return System(self.compiler.layout, self._blocks, (), owner)
 
     def equations(self, binding: Iterable[int]) -> tuple[Equation, ...]:
-        """Those instances, as equalities."""
         chosen = [self.instances[number] for number in sorted(binding)]
         found = []
         for equation in self._written:
@@ -94,12 +93,12 @@ class Inequalities:
         return tuple(found)
 
     def with_equalities(self, binding: Iterable[int]) -> Hypothesis | None:
-        """The hypothesis with those instances as equalities and without the others; `given`, if that leaves nothing."""
+        """The hypothesis with `binding` as equalities and no other inequality, or `given` if no equation is left."""
         equations = (*self._equalities, *self.equations(binding))
         return replace(self.hypothesis, given=self.given, equations=equations) if equations else self.given
 
     def face_hypothesis(self, binding: frozenset[int]) -> Hypothesis | None:
-        """`with_equalities`, made once for each set so that the compiler compiles it once."""
+        """Caches `with_equalities`, so that the compiler compiles each face once."""
         if not binding:
             return self.base_hypothesis
         if binding not in self._rewritten:

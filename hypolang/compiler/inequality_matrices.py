@@ -17,7 +17,7 @@ from hypolang.numerics.operations import stack_columns, to_dense
 
 
 def inequality_matrices(inequalities: Inequalities, boundary: Model) -> dict[str, Labelled]:
-    """`boundary` is a model in which some of them are equalities, on which tangents are taken."""
+    """Tangents are taken on `boundary`, a model in which some of the inequalities are equalities."""
     base, cells = inequalities.base, inequalities.compiler.layout.all_cells
     rows, columns = [inequalities.text(number) for number in range(len(inequalities.instances))], cells.labels()
     system = inequalities.slacks(base.written if base else None)

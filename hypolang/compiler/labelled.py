@@ -13,7 +13,7 @@ from hypolang.arrays import Floats, Ints, Matrix, Sparse
 from hypolang.numerics.operations import selection, to_dense, to_sparse
 
 Labels: TypeAlias = list[str] | Callable[[], list[str]]
-"""Those of a large table cost more than its sparse matrices, and so can wait until they are read."""
+"""A large table's labels cost more than its sparse matrices, so they can wait until they are read."""
 _MOST_TERMS = 6
 
 
@@ -55,7 +55,7 @@ class Labelled:
 
 
 def _canonical(matrix: Matrix) -> Sparse:
-    """A copy with its entries in order, each once, and no zero among them."""
+    """Copies `matrix` with sorted entries, no duplicates and no stored zeros."""
     copy = sparse.csr_array(to_sparse(matrix), dtype=float, copy=True)
     copy.sum_duplicates()
     copy.eliminate_zeros()

@@ -39,17 +39,14 @@ class Frame:
         return tuple(len(self.levels[variable.domain]) for variable in variables)
 
     def labels(self, domains: Sequence[str], positions: Ints) -> list[tuple[str, ...]]:
-        """The labels at flat `positions` in an array over `domains`."""
         codes = unravel(positions, [len(self.levels[domain]) for domain in domains])
         return self.labels_of(domains, codes, len(positions))
 
     def labels_of(self, domains: Sequence[str], codes: Sequence[Ints], count: int) -> list[tuple[str, ...]]:
-        """The labels of `count` combinations, from the level of each domain in each."""
         named = [np.array(self.levels[d].labels, object)[code] for d, code in zip(domains, codes, strict=True)]
         return list(zip(*named, strict=True)) if domains else [()] * count
 
     def subscripts(self, array: Unknowns, elements: Ints) -> tuple[Ints, ...]:
-        """For each subscript of an array of parameters, its level in each of `elements`."""
         if array.listed:
             return tuple(code[elements] for code in array.listed)
         return unravel(elements, [len(self.levels[domain]) for domain in array.domains])
@@ -64,12 +61,12 @@ class Layout:
     """Flat positions among all combinations of the factors, increasing. Past 64 bits they are Python integers."""
     sizes: Floats
     excluded: Bools | None
-    """Over the factors and then the responses; it broadcasts."""
+    """Marks the excluded cells, and broadcasts over the factors and then the responses."""
     summed: tuple[int, ...] = ()
     """The responses that the table has been summed over, which then have one level."""
     sampling: Sampling = field(default_factory=Sampling)
     rate_unit: float = 1.0
-    """For rates, the one that p = 1 stands for. `sizes` are the exposures times this, so that p is of size one."""
+    """The rate that p = 1 stands for. `sizes` are the exposures times this, so that p is of size one."""
     _margins: dict[tuple[int, ...], Margin] = field(default_factory=dict, repr=False)
 
     @property
@@ -91,7 +88,7 @@ class Layout:
 
     @cached_property
     def profiles(self) -> int:
-        """The cells in one population, excluded ones included."""
+        """The number of cells in one population, excluded ones included."""
         return math.prod(self.response_shape)
 
     @property
@@ -111,7 +108,6 @@ class Layout:
         return replace(self, summed=responses, sampling=sampling, _margins={})
 
     def on_populations(self, places: Ints) -> "Layout":
-        """With only some of its populations, given by their places in it."""
         if len(places) == len(self.populations):
             return self
 
@@ -144,11 +140,11 @@ class Layout:
     @cached_property
     def all_cells(self) -> "Cells":
         alive = self.joint.alive
-        # They get a copy of the layout, so that no reference cycle keeps a large table alive.
+        # The cells get a copy of the layout, so that no reference cycle keeps a large table alive.
         return Cells(replace(self), np.arange(self.size) if alive is None else np.flatnonzero(alive))
 
     def cells(self, *numbers: Ints) -> "Cells":
-        """Those of `numbers` that are not excluded, in order."""
+        """The cells among `numbers` that are not excluded, in order."""
         listed = np.sort(np.concatenate(numbers), kind="stable")
         cells = Cells(self, listed[np.diff(listed, prepend=-1) > 0])
         if self.excluded is None:
@@ -178,7 +174,7 @@ class Cells:
 
     @cached_property
     def sampling(self) -> SamplingModel:
-        """With the sizes of this layout. `Sample.sampling_on` has those of a sample."""
+        """The sampling model with the layout's sizes. `Sample.sampling_on` uses a sample's sizes."""
         return self.layout.sampling.on(self.numbers, self.population, self.layout.sizes)
 
     @property
@@ -192,7 +188,6 @@ class Cells:
         return np.unravel_index(self.numbers % self.layout.profiles, shape) if shape else ()
 
     def entries(self, margin: Margin) -> Ints:
-        """The entry of `margin` that each cell adds to."""
         return self.numbers if margin.size == self.layout.size else self.within(margin.kept)
 
     def within(self, kept: tuple[int, ...]) -> Ints:
@@ -210,7 +205,6 @@ class Cells:
         return values if self.layout.has_rates else self.proportions(values)
 
     def proportions(self, counts: Floats) -> Floats:
-        """The p of a table of counts."""
         shares: Floats = counts / self.sampling.for_counts(counts).cell_sizes
         return shares
 

@@ -32,14 +32,14 @@ NAMES = ("A", "K", "h", "X", "C", "c", "L", "l", "F", "H", "G", "p", "b")
 
 
 def _tidy(values: Floats) -> Floats:
-    """Takes the rounding off entries that are plainly whole numbers or zero."""
+    """Removes rounding error from entries that are plainly whole numbers or zero."""
     whole = np.round(values)
     size = np.abs(values).max(axis=-1, keepdims=True, initial=0)
     return np.where(np.abs(values - whole) <= SOLVE_NOISE * size, whole, values)
 
 
 def _solved_for(conditions: Floats, target: Floats, scale: Floats) -> tuple[Floats, Sparse, Ints]:
-    """All b with `conditions @ b = target`, as origin + basis @ b[free]. The last are the ones solved for."""
+    """Solves `conditions @ b = target` for the last parameters, as b = origin + basis @ b[free]."""
     scaled = conditions * scale
     units = reciprocal(row_norms(scaled))
     rows = independent_rows(scaled * units[:, None])
@@ -78,7 +78,7 @@ class Design:
 
     @cached_property
     def mixing(self) -> Floats | None:
-        """T, such that X T has no nearly parallel columns, as the powers of a year are; None if X has none."""
+        """T such that X T has no nearly parallel columns, like the powers of a year; None if X has none."""
         return orthogonalising_basis(self.X)
 
     @cached_property
@@ -96,7 +96,7 @@ class Matrices:
 
     @cached_property
     def _only_parameters(self) -> bool:
-        """Whether this is a hypothesis on the parameters of the one it is given, whose functions it then shares."""
+        """Whether the hypothesis restricts only the `given` model's parameters, and so shares its functions."""
         return bool(self._parent and len(self._parent.system.function_rows) == len(self.system.function_rows))
 
     def get(self, name: str) -> Labelled | None:
@@ -198,7 +198,7 @@ class Matrices:
         return _tidy(combinations)
 
     def _new_restrictions(self, candidates: Floats) -> Ints:
-        """Those combinations of the functions that restrict p beyond the totals and the `given` hypotheses."""
+        """The combinations of the functions that restrict p beyond the totals and the `given` hypotheses."""
         known = np.zeros((0, candidates.shape[1]))
         if self._parent:
             inherited = self._parent._all_constraints()

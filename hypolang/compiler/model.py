@@ -21,10 +21,9 @@ from hypolang.semantics.checked import Hypothesis
 
 @dataclass(eq=False)
 class Model:
-    """Its systems include the equations of the hypotheses that it is given."""
+    """A model's systems include the equations of the `given` hypotheses."""
 
     hides_cells: ClassVar[bool] = False
-    """Whether it is fitted to sums of cells."""
 
     hypothesis: Hypothesis
     parent: "Model | None"
@@ -38,9 +37,9 @@ class Model:
     collapsed: "Model | None" = None
     """The same model on the table summed over the responses that it ignores, if there are any."""
     counts: Floats | None = None
-    """Of the observed cells, if it was compiled for data."""
+    """The counts in the observed cells, if the model was compiled for data."""
     from_parent: "Callable[[Model], Model] | None" = None
-    """For a test of a term, whose equations are in no hypothesis: how to make it again from the model it is given."""
+    """Remakes a test of a term from its `given` model, since no hypothesis holds the test's equations."""
 
     @property
     def layout(self) -> Layout:
@@ -48,7 +47,6 @@ class Model:
 
     @property
     def listed(self) -> "Model | None":
-        """The model as if every response were observed."""
         return self
 
     @property
@@ -92,7 +90,7 @@ class Model:
 
     @cached_property
     def restrictions(self) -> int:
-        """Those of the `given` hypotheses included."""
+        """The number of restrictions, including the `given` hypotheses'."""
         if self.collapsed:
             return self.collapsed.restrictions
         if self.simplest.form == "linear":

@@ -114,7 +114,7 @@ def faces_approached(system: System, counts: Floats | None = None) -> Iterator[t
 
 
 def explicit_restrictions(explicit: Explicit) -> int | None:
-    """The fewest at some random parameters; None if none of them gave a table."""
+    """The fewest restrictions at some random parameters, or None if no draw gave a table."""
     tables, rng = ExplicitTables(explicit), np.random.default_rng(0)
     found = filter(None, (tables.generic(attempt, rng) for attempt in range(_ATTEMPTS)))
     return min((table.restrictions() for table in islice(found, 3)), default=None)
@@ -171,7 +171,7 @@ def restrictions_beside(system: System, cells: Cells, p: Floats, b: Floats) -> i
 
 
 def is_singular_within(outer: System, inner: System, restrictions: int) -> bool:
-    """Whether the stricter system lies where some of the other's parameters stop mattering."""
+    """Whether the stricter system lies where some of the wider system's parameters stop mattering."""
     point = next(generic_points(inner), None)
     if point is None:
         return False

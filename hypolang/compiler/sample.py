@@ -30,7 +30,7 @@ from hypolang.semantics.level_checks import check_levels
 
 T = TypeVar("T")
 _MOST_ABSENT_TO_NAME = 1000
-"""With many more absent than this the factors are measurements, and nobody expected every combination."""
+"""With many more absent populations the factors are measurements, and nobody expected every combination."""
 
 
 @record
@@ -42,11 +42,11 @@ class Sample:
     fits: dict[Any, Any] = field(default_factory=dict, repr=False)
     """What the methods have worked out on this sample, so that a `given` model is fitted once."""
     is_observed: bool = True
-    """False for a table that was simulated or adjusted, on which no report is made."""
+    """A simulated or adjusted table is not observed, and gets no report."""
 
     @classmethod
     def of(cls, cells: Cells, counts: Floats) -> "Sample":
-        """From simulated or adjusted counts in `cells`, zeros allowed."""
+        """Makes a sample from simulated or adjusted counts, zeros allowed."""
         layout = cells.layout.resized(cells.sampling.for_counts(counts).sizes)
         return cls(Cells(layout, cells.numbers[counts > 0]), counts[counts > 0].astype(float), is_observed=False)
 

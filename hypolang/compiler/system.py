@@ -50,9 +50,9 @@ class System:
     layout: Layout
     blocks: tuple[Block, ...]
     arrays: tuple[Unknowns, ...]
-    """In order of first use."""
+    """The arrays of parameters, in order of first use."""
     owner: "System | None" = None
-    """The system whose parameter vector this one reads, if it is not its own."""
+    """The system whose parameter vector this one borrows, if any."""
     _programs: dict[Cells, Program] = field(default_factory=dict, repr=False)
     _scaling: Scaling | None = field(default=None, repr=False)
     _latest: Linearisation | None = field(default=None, repr=False)
@@ -196,7 +196,6 @@ class System:
         return self._programs[cells]
 
     def written_program(self, cells: Cells) -> Program:
-        """In the user's own parameters."""
         return self.program(cells) if self.scaling.basis is None else self._bind(self.root, self.used, cells)
 
     @property
@@ -221,12 +220,12 @@ class System:
 
     @cached_property
     def coding(self) -> Coding:
-        """It acts on the working parameters."""
+        """The coding of the working parameters."""
         return self.written_coding.in_working(self.scaling)
 
     @cached_property
     def written_coding(self) -> Coding:
-        """It acts on the user's parameters."""
+        """The coding of the user's parameters."""
         return self.coding_along(self.design.null, self.design.scale)
 
     def coding_for(self, design: ScaledColumns, nonlinear: Bools | None = None) -> Coding:
@@ -235,7 +234,7 @@ class System:
         return find_coding(redundancy, self.terms, self.layout.frame.spec.coding)
 
     def coding_along(self, directions: Floats, scale: Floats) -> Coding:
-        """For the user's parameters, from the moves of the working ones that change nothing, and their sizes."""
+        """Codes the user's parameters, from the moves of the working ones that change nothing and their sizes."""
         if not directions.size:
             return Coding(directions, directions.T)
         written = self._written_coefficients
@@ -251,7 +250,7 @@ class System:
 
     @cached_property
     def terms(self) -> list[Term]:
-        """The arrays of parameters: those that enter linearly first, and then those of fewest subscripts."""
+        """The arrays of parameters, ordered with the linear ones first and then by fewest subscripts."""
         frame, terms = self.layout.frame, []
         inner = self.program(self.cells).nonlinear_parameters if self.form == "parametric" else np.zeros(0, bool)
         for array in sorted(self.places, key=lambda array: (inner[self.places[array]].any(), len(array.domains))):
@@ -268,7 +267,7 @@ class System:
     def linearised_at(self, cells: Cells, counts: Floats) -> Linearisation | None:
         """Weighted least squares at a table, with the parameters at zero; None if the functions do not exist there.
 
-        The last is kept, so that the one which gives a linear model's df also gives its Wald test.
+        The last result is kept, so that a linear model's df and Wald test share it.
         """
         if (latest := self._latest) and latest.counts is counts:
             return latest

@@ -28,9 +28,9 @@ _ROW = "#"
 
 
 def term_models(model: Model, note: Callable[[str], None] = lambda text: None) -> dict[str, Model]:
-    """By the array's name, each given `model`. Terms with no df, and those that the totals determine, are left out.
+    """Maps each array's name to the model without it, omitting terms with no df or fixed by the totals.
 
-    So is one without which no table was found. That proves nothing, so it gets a `note`.
+    A term is also omitted if no table was found without it. That proves nothing, so it gets a `note`.
     """
     subscripts = _subscripts(model.hypothesis)
     core, found = model.collapsed or model, {}
@@ -60,7 +60,6 @@ def term_models(model: Model, note: Callable[[str], None] = lambda text: None) -
 
 
 def _subscripts(hypothesis: Hypothesis) -> dict[ParameterKey, set[str]]:
-    """The indices that each array is written with, anywhere in the model."""
     found: dict[ParameterKey, set[str]] = {}
     for node in walk(*hypothesis.lineage):
         if isinstance(node, Parameter):

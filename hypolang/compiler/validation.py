@@ -77,7 +77,7 @@ def _check_coding(model: Model) -> None:
 
 
 def _unabsorbed_totals(model: Model) -> list[Diagnostic]:
-    """For `log(p…) = terms` over whole populations, whether a constant can be added in each population."""
+    """Warns if `log(p…) = terms` over whole populations cannot add a constant in each population."""
     system, layout = model.written, model.layout
     if system.form != "loglinear" or not system.arrays or len(system.margins) != 1 or layout.has_rates:
         return []

@@ -85,7 +85,7 @@ def lower_hidden(layout: Layout, hypothesis: Hypothesis, parent: Model | None, l
 def lower_lineage(
     layout: Layout, lineage: Sequence[Hypothesis], stand_ins: Mapping[Equation, list[Equation]], lower: Lower
 ) -> Model:
-    """Each equation of `stand_ins` is left as `0 = 0`, and what stands in for it goes before all the others."""
+    """Replaces each equation in `stand_ins` by `0 = 0`, and puts its stand-ins before all other equations."""
     model: Model | None = None
     for each in lineage:
         further = [link for equation in each.equations for link in stand_ins.get(equation, [])]
@@ -138,7 +138,7 @@ def _plan(layout: Layout, lineage: Sequence[Hypothesis]) -> tuple[Layout, _Produ
 
 
 def _with_latent(layout: Layout, indices: Iterable[Index]) -> Layout:
-    """With indices that an equation sums over as further responses, which nobody observed."""
+    """Adds the indices that an equation sums over to the layout, as latent responses."""
     spec = layout.frame.spec
     further = (Variable(index.name, index.name, index.domain, False, is_latent=True) for index in indices)
     frame = replace(layout.frame, spec=replace(spec, variables=(*spec.variables, *further)))
@@ -179,7 +179,7 @@ def _dependants(frame: Frame, lineage: Sequence[Hypothesis]) -> list[Hypothesis 
 
 
 def _forms(layout: Layout, lineage: Sequence[Hypothesis], is_listable: bool) -> dict[Equation, ProductForm]:
-    """Of the equations that need no grid. One with the user's own parameters gets one if the table can be listed."""
+    """Finds the equations that need no grid. One with the user's parameters keeps its grid if the table is listable."""
     equations = (equation for each in lineage for equation in each.equations if layout.excluded is None)
     forms = {equation: product_form(equation, layout.frame) for equation in equations}
     return {equation: form for equation, form in forms.items() if form and (form.is_implicit or not is_listable)}
@@ -195,7 +195,7 @@ def _is_spoken_of(form: ProductForm, own: list[Equation], lineage: Sequence[Hypo
 
 
 def _product_of(forms: dict[Equation, ProductForm], frame: Frame) -> _Product | None:
-    """From the forms that speak of the most variables, as many as leave it decomposable."""
+    """Combines the forms that have the most variables, as many as leave the product decomposable."""
     factors, product = frozenset(factor.name for factor in frame.factors), None
     for equation, form in sorted(forms.items(), key=lambda pair: -len(pair[1].variables)):
         if product and form.variables != product.variables:
@@ -223,7 +223,7 @@ def _steps(layout: Layout, product: _Product, named: set[str]) -> list[tuple[Nam
 
 
 def _replaces(layout: Layout, hypothesis: Hypothesis, parent: HiddenModel) -> bool:
-    """Whether the hypothesis is a latent class model of its own, within the parent's by having fewer classes."""
+    """Whether the hypothesis is a separate latent class model, nested in the parent by having fewer classes."""
     if not parent.latent or parent.listed or _named(hypothesis) & set(parent.latent):
         return False
     (wide, wider), (narrow, own) = _plan(layout, parent.in_force), _plan(layout, [hypothesis])

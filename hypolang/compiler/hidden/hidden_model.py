@@ -16,15 +16,14 @@ from hypolang.semantics.checked import Hypothesis
 
 @dataclass(eq=False)
 class HiddenModel(Model):
-    """Its restrictions are those on the table of the observed responses.
+    """A model whose restrictions are counted on the table of the observed responses.
 
     On a `ProductLayout`, the equations that the product itself satisfies are `0 = 0` in its systems.
     """
 
     in_force: tuple[Hypothesis, ...] = field(kw_only=True)
-    """Its lineage, less any model with more classes that a later one takes the place of."""
+    """The lineage, less any model that a later one with fewer classes replaces."""
     forms: tuple[ProductForm, ...] = ()
-    """Those of the equations that the product satisfies."""
 
     hides_cells = True
 
@@ -39,7 +38,6 @@ class HiddenModel(Model):
 
     @property
     def shares_cells(self) -> bool:
-        """Whether the model that it is given, if any, has the same cells and parameters."""
         return self.parent is None or self.parent.layout is self.layout
 
     @cached_property
@@ -64,7 +62,6 @@ class HiddenModel(Model):
 
     @cached_property
     def observed_cells(self) -> int:
-        """The free cells of the table of the observed responses."""
         return Observable(self.layout).free_cells()
 
     @property
@@ -83,7 +80,7 @@ class HiddenModel(Model):
 
     @cached_property
     def is_irregular(self) -> bool:
-        """Whether it lies where the latent model that it is given is singular, or on that model's boundary."""
+        """Whether this model lies where the `given` latent model is singular, or on that model's boundary."""
         parent = self.parent
         if not isinstance(parent, HiddenModel) or not parent.latent:
             return False

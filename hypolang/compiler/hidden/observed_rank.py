@@ -27,16 +27,16 @@ from hypolang.sampling.observation.patterns import UNSEEN, Patterns
 
 _POINTS = 3
 _SPREAD = 1.5
-"""Of the logarithms at a random point. Classes that are nearly alike would leave the rank in doubt."""
+"""The spread of the logarithms at a random point. Nearly equal classes would leave the rank in doubt."""
 _PROFILES_AN_ENTRY, _SPARE_PROFILES = 3, 8
 _MOST_PATTERNS_TO_COUNT = 14
-"""Counting what a set of patterns identifies can double in cost with each."""
+"""Counting what a set of patterns identifies can double in cost with each pattern."""
 
 
 @record
 class GenericPoint:
     p: Floats
-    """Zero where the equations rule a cell out."""
+    """p is zero where the equations rule a cell out."""
     b: Floats
 
 
@@ -97,7 +97,7 @@ def _within_totals(p: Floats, total: Ints) -> Floats:
 
 
 def as_log_moves(moves: Floats, p: Floats) -> Floats:
-    """From a column for each move of the positive cells to a row for each move of all their logarithms."""
+    """Turns a column for each move of the positive cells into a row for each move of all the log cells."""
     directions = np.zeros((moves.shape[1], len(p)))
     directions[:, p > 0] = moves.T / p[p > 0]
     return directions
@@ -132,7 +132,7 @@ class Observable:
         return CellSums(tables, layout.response_shape, layout.latent, profiles)
 
     def rank(self, p: Floats, directions: Floats) -> int:
-        """In how many of those directions in log p something observable moves."""
+        """The number of independent `directions` in log p in which something observable moves."""
         if not len(directions) or (self.is_whole and not self.layout.latent):
             return len(directions)
         scores = self._profiles().at(p).scores(directions / np.abs(directions).max(1, keepdims=True))

@@ -18,7 +18,7 @@ from hypolang.sampling.observation.patterns import UNSEEN, Patterns, distinct_ro
 
 @record
 class PatternSample(Sample):
-    """It has no count in any one cell, so that nothing can quietly take the complete subjects for all."""
+    """A sample with no count in any one cell, so that nothing can mistake the complete subjects for all."""
 
     patterns: Patterns = field(kw_only=True)
 
@@ -36,7 +36,7 @@ class PatternSample(Sample):
         raise error("method-mismatch", "this needs the count of each cell, which missing or latent responses hide")
 
     def on_populations(self, layout: Layout, populations: Ints) -> "PatternSample":
-        """`layout` has just those populations."""
+        """`layout` must have just these `populations`."""
         kept = self.patterns.on(np.isin(self.patterns.population, populations))
         return self.laid_out(layout, replace(kept, population=np.searchsorted(populations, kept.population)))
 
@@ -75,7 +75,6 @@ def lay_out_patterns(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
 
 
 def _only_excluded(codes: Ints, excluded: Bools) -> Bools:
-    """Whether every cell that an observation could be in is excluded."""
     first, kind = distinct_rows(codes == UNSEEN)
     dropped = np.zeros(len(codes), bool)
     for number, row in enumerate(first):
@@ -85,7 +84,6 @@ def _only_excluded(codes: Ints, excluded: Bools) -> Bools:
 
 
 def patterns_of(sample: Sample, layout: Layout) -> Patterns:
-    """The observations of any sample, in the responses of a model's layout."""
     if isinstance(sample, PatternSample):
         patterns = sample.patterns
     else:
@@ -96,7 +94,7 @@ def patterns_of(sample: Sample, layout: Layout) -> Patterns:
 
 
 def with_complete_subjects(sample: PatternSample, cells: Cells, counts: Floats) -> PatternSample:
-    """`sample` with `counts` more in `cells`, which are those of a table of the observed responses."""
+    """Adds `counts` to the sample in `cells`, which belong to a table of the observed responses."""
     patterns, codes = sample.patterns, np.column_stack(cells.codes)
     codes[:, list(cells.layout.summed)] = UNSEEN
     merged = Patterns.merged(

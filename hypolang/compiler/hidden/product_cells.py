@@ -91,14 +91,13 @@ def _margin_terms(layout: Layout, kept: tuple[int, ...]) -> tuple[Ints, Ints]:
 
 
 def margin_of(layout: Layout, p: Floats, kept: tuple[int, ...]) -> Floats:
-    """By population and by the responses `kept`, from the cells or the entries `p`."""
+    """The margin by population and by the responses `kept`, from the cells or the entries `p`."""
     picks, element = _margin_terms(layout, kept)
     margin = sums_by(element, np.append(p, 0)[picks].prod(0))
     return margin.reshape(-1, *(layout.response_shape[k] for k in kept))
 
 
 def transferred(p: Floats, source: Layout, target: Layout) -> Floats:
-    """The cells or entries of `target` for the table that has `p` in `source`."""
     cells = target.all_cells
     found = np.zeros(len(cells) + 1)
     for table in tables_of(target):
@@ -122,7 +121,7 @@ class ProductCells(Cells):
         return Sampling().on(self.numbers, self.population, np.ones(self.population[-1] + 1))
 
     def labels(self, chosen: Ints | slice = slice(None)) -> list[str]:
-        """Like `P(a=pos | z=1)`."""
+        """Labels entries like `P(a=pos | z=1)`."""
         tables = tables_of(self.layout)
         starts = np.array([table.entries.flat[0] for table in tables])
         numbers = self.numbers[chosen]
@@ -173,7 +172,7 @@ class _StackedMargins(Cells):
 
 
 def _after(step: Step, count: int, adding: sparse.csr_array) -> Step:
-    """The step when `count` others come first, of which the last gives the terms of the margins."""
+    """Renumbers `step` to follow `count` new steps, the last of which gives the terms of the margins."""
     if isinstance(step, Elementwise):
         return replace(step, input=step.input + count)
     if isinstance(step, Product):

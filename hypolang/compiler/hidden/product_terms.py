@@ -31,24 +31,24 @@ Names: TypeAlias = frozenset[str]
 
 
 @record
-class Factor:
+class Multiplicand:
     expression: Expression
     variables: tuple[str, ...]
-    """Those that it depends on; for an array of parameters, in the order of its subscripts."""
+    """The variables of the expression; for an array of parameters, in the order of its subscripts."""
     power: int
     is_logarithm: bool
-    """Whether the table is multiplied by its exponential."""
+    """Whether the table is multiplied by the exponential of the expression."""
 
     @property
     def key(self) -> ParameterKey | None:
-        """If it is a whole array of parameters."""
+        """The key of the expression, if it is a whole array of parameters."""
         own = self.expression
         return own.key if isinstance(own, Parameter) and _plain_indices(own.subscripts) is not None else None
 
 
 @record
 class ProductForm:
-    factors: tuple[Factor, ...]
+    factors: tuple[Multiplicand, ...]
     variable_of: dict[Index, str]
     summed: tuple[Index, ...]
     """The indices that the equation adds over. They are among `variables`, as latent ones."""
@@ -122,7 +122,7 @@ def _form(table: Expression, terms: Expression, frame: Frame) -> ProductForm | N
         is_positive = is_logarithm or isinstance(part, Parameter)
         if not is_positive or contains(part, Probability) or not variable_of.keys() >= set(indices):
             return None
-        factors.append(Factor(part, tuple(variable_of[index] for index in indices), power, is_logarithm))
+        factors.append(Multiplicand(part, tuple(variable_of[index] for index in indices), power, is_logarithm))
     form = ProductForm(tuple(factors), variable_of, summed)
     absorbs_totals = any(generator >= {factor.name for factor in frame.factors} for generator in form.generators)
     return form if absorbs_totals and frozenset().union(*form.generators) == form.variables else None
@@ -159,7 +159,7 @@ def _slots(table: Probability, frame: Frame) -> dict[Index, str] | None:
 
 
 def common_generators(one: Iterable[Names], other: Sequence[Names]) -> list[Names]:
-    """Those of the tables that have both forms."""
+    """The generators of the tables that have both forms."""
     return _maximal(first & second for first in one for second in other)
 
 

@@ -1,1 +1,1 @@
-"""From checked expressions to a graph of vector operations."""
+"""Lowers checked expressions to a graph of vector operations."""

@@ -33,7 +33,7 @@ def apply(function: str, grid: Grid) -> Grid:
 
 
 def raise_to(base: Grid, exponent: Grid) -> Grid:
-    """`exponent` is known."""
+    """`exponent` must be known."""
     base, exponent = align(base, exponent)
     zero = base.empty & (exponent.constant > 0)
     base = _not_empty(base.lacking(exponent.missing), undefined=exponent.constant < 0)
@@ -49,7 +49,7 @@ def reciprocal(grid: Grid) -> Grid:
 
 
 def extreme(operator: str, left: Grid, right: Grid) -> Grid:
-    """`max` or `min`. It picks a side, where (a + b ± |a - b|) / 2 would lose a small value beside a large one."""
+    """Picks a side for `max` or `min`, as (a + b ± |a - b|) / 2 would lose a small value beside a large one."""
     left, right = align(left, right)
     if not left.terms and not right.terms:
         picked = (np.maximum if operator == "max" else np.minimum)(left.constant, right.constant)
@@ -127,7 +127,6 @@ def _extreme_of_present(operator: str, first: Grid, second: Grid) -> Grid:
 
 
 def constant_where(grid: Grid, where: Bools, value: float) -> Grid:
-    """`grid`, but existing and equal to `value` at `where`."""
     if not where.any():
         return grid
     terms = tuple(replace(term, weight=np.where(where, 0, term.weight)) for term in grid.terms)

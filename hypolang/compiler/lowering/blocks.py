@@ -22,13 +22,12 @@ class Block:
     frame: Frame
     span: Span
     grid: Grid
-    """Left side minus right."""
+    """The left side minus the right."""
     wanted: Bools
     """Where the `where` condition holds; it broadcasts over the grid."""
     order: tuple[Index, ...]
     """The free indices, slowest first."""
     logged: bool = False
-    """Whether logs were taken of both sides."""
 
     @cached_property
     def exists(self) -> Bools:
@@ -36,7 +35,7 @@ class Block:
 
     @cached_property
     def axes(self) -> dict[Index, int]:
-        """Those of the grid, slowest first. A joint axis stands for several of the indices."""
+        """The grid's axes, slowest first. A joint axis stands for several indices."""
         axis_of = {index: axis for axis in self.grid.sizes for index in indices_of(axis)}
         return {axis_of[index]: self.grid.sizes[axis_of[index]] for index in self.order}
 
@@ -64,7 +63,6 @@ class Block:
             raise fault.at(self.span) from None
 
     def codes(self, positions: Ints) -> dict[Index, Ints]:
-        """The level of each index in the instances at `positions`."""
         return codes_at(self.axes, positions)
 
     def levels(self, positions: Ints) -> list[tuple[str, ...]]:
@@ -72,7 +70,7 @@ class Block:
         return self.frame.labels_of([i.domain for i in self.order], [codes[i] for i in self.order], len(positions))
 
     def labels(self, positions: Ints) -> list[str]:
-        """Like `j=A,k=1`."""
+        """Labels instances like `j=A,k=1`."""
         names = [index.name for index in self.order]
         return [",".join(map("=".join, zip(names, levels, strict=True))) for levels in self.levels(positions)]
 

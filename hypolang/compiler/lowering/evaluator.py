@@ -44,7 +44,7 @@ class NotAProduct(Exception):
 
 
 class Lowering:
-    """Without `probabilities` it evaluates known expressions only."""
+    """An evaluator of expressions, which must be known unless it has `probabilities`."""
 
     def __init__(
         self, frame: Frame, probabilities: Probabilities | None = None, parameters: Parameters | None = None
@@ -71,7 +71,7 @@ class Lowering:
         return self._inner[key]
 
     def _for_definition(self, node: checked.Reference) -> "Lowering":
-        """For the body of a `let`, whose indices are tied where the subscripts of this use are."""
+        """The lowering for the body of a `let`, whose indices are tied where the subscripts of this use are."""
         pairs = zip(node.target.indices, node.subscripts, strict=True)
         levels = {index: level for index, level in pairs if level.index in self.scope.tied}
         key = tuple((index, level.index, level.offset) for index, level in levels.items())
@@ -136,7 +136,7 @@ class Lowering:
         if not (zero := zero & (values.missing == 0)).any():
             return apply("exp", multiply(exponent, self.log(base)))
         elsewhere = apply("exp", multiply(exponent, apply("log", constant_where(values, zero, 1.0))))
-        # A base of zero, such as a placebo's dose, needs a positive exponent. The root has no value at any other.
+        # A base of zero, such as a placebo's dose, needs a positive exponent. The root has no value otherwise.
         return multiply(elsewhere.times(~zero), raise_to(constant_where(exponent, ~zero, 1.0), Grid.known(0.5)))
 
     def _reduction(self, node: checked.Reduction) -> Grid:
@@ -197,7 +197,7 @@ class Lowering:
         return self.value(node), None
 
     def numbers(self, known: Expression) -> Floats:
-        """Its values at the instances that exist."""
+        """The values of `known` at the instances that exist."""
         grid = self.value(known)
         values, missing = np.broadcast_arrays(grid.constant, grid.missing)
         return np.asarray(values[missing == 0], float)
@@ -220,7 +220,7 @@ class Lowering:
         return _product([apply("exp", add(*logs)), *rest])
 
     def _finite_log(self, node: Expression) -> Grid | None:
-        """For a factor that may overflow. One with probabilities in it may be zero, and has none."""
+        """The log of a factor that may overflow, or None if the factor has probabilities and so may be zero."""
         if checked.contains(node, checked.Probability):
             return None
         try:
@@ -323,7 +323,7 @@ class Lowering:
 
 
 def _product(grids: list[Grid]) -> Grid:
-    """Known factors first, so that they only weight the rest; then by halves, so that the graph stays shallow."""
+    """Multiplies known factors first, as mere weights, and the rest by halves, so that the graph stays shallow."""
     known = reduce(multiply, (grid for grid in grids if not grid.terms), _ONE)
     rest = [grid for grid in grids if grid.terms]
     while len(rest) > 1:

@@ -44,7 +44,7 @@ class Margin(Node):
 
     kept: tuple[int, ...]
     alive: Bools | None
-    """Which entries hold a cell that is not excluded; None for all."""
+    """Marks the entries that hold a cell that is not excluded; None means all."""
 
 
 @dataclass(eq=False)
@@ -75,7 +75,7 @@ class Affine(Node):
 
 @dataclass(eq=False)
 class Apply(Node):
-    """Equal to the same function of the same node, so that `log(p_ij) - log(p_ji)` cancels on the diagonal."""
+    """Equal functions of one node compare equal, so that `log(p_ij) - log(p_ji)` cancels on the diagonal."""
 
     function: str
     argument: Node

@@ -111,7 +111,7 @@ def add(*grids: Grid) -> Grid:
 
 
 def gather(grid: Grid, positions: Mapping[Index, Grid]) -> Grid:
-    """`grid` with the given positions put in for some of its indices."""
+    """Substitutes `positions` for some of the grid's indices."""
     own = {axis: Grid.known(np.arange(size), {axis: size}) for axis, size in grid.sizes.items()}
     chosen = own | dict(positions)
     aligned = dict(zip(chosen, align(*chosen.values()), strict=True))

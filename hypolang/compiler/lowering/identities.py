@@ -6,11 +6,11 @@ from dataclasses import fields, replace
 from hypolang.semantics import checked
 from hypolang.semantics.checked import Call, Constant, Expression, Product, Sum
 
-Factor = tuple[int, Expression]
+RaisedTerm = tuple[int, Expression]
 
 
-def flat_factors(node: Expression, exponent: int = 1) -> Iterator[Factor]:
-    """Each factor with its exponent, 1 or -1, whatever the brackets."""
+def flat_factors(node: Expression, exponent: int = 1) -> Iterator[RaisedTerm]:
+    """Yields each factor with its exponent, 1 or -1, whatever the brackets."""
     if isinstance(node, Product):
         for sign, factor in node.factors:
             yield from flat_factors(factor, sign * exponent)
@@ -49,7 +49,7 @@ def complement_of(node: Expression) -> Expression | None:
 
 
 def upper_tail(node: Sum) -> Expression | None:
-    """`1 - normalcdf(x)` as `normalcdf(-x)`."""
+    """Rewrites `1 - normalcdf(x)` as `normalcdf(-x)`."""
     match complement_of(node):
         case Call(function="normalcdf", arguments=(x,)):
             return Call(node.span, "normalcdf", (negated(x),))
@@ -57,7 +57,6 @@ def upper_tail(node: Sum) -> Expression | None:
 
 
 def under_minus_log(node: Expression) -> Expression | None:
-    """The x of `-log(x)`."""
     match node:
         case Sum(terms=[(-1, Call(function="log", arguments=(x,)))]):
             return x
@@ -65,14 +64,14 @@ def under_minus_log(node: Expression) -> Expression | None:
 
 
 def with_xlogx(node: Product) -> Expression | None:
-    """`x * log(x)` as one function, which is 0 at 0; `x * log(x * y)` as that plus `x * log(y)`."""
+    """Rewrites `x * log(x)` as one function, which is 0 at 0, and `x * log(x * y)` as that plus `x * log(y)`."""
     factors = list(flat_factors(node))
     for place, (exponent, factor) in enumerate(factors):
         sign, log = _unsigned(factor)
         if exponent < 0 or not (isinstance(log, Call) and log.function == "log"):
             continue
         others, inside = factors[:place] + factors[place + 1 :], list(flat_factors(log.arguments[0]))
-        shared: list[Factor] = []
+        shared: list[RaisedTerm] = []
         for outer in list(others):
             outer_sign, x = _unsigned(outer[1])
             twin = next((inner for inner in inside if inner[0] == outer[0] and same(inner[1], x)), None)

@@ -14,16 +14,15 @@ from hypolang.semantics.checked import Index
 
 @dataclass(frozen=True, eq=False)
 class Joint(Index):
-    """It sorts as the first of its indices, and equals any other that lists the same combinations."""
+    """A joint axis sorts as its first index, and equals any other that lists the same combinations."""
 
     codes: Mapping[Index, Ints]
     """Each index's level in each combination."""
     sizes: Mapping[Index, int]
-    """How many levels each index has."""
 
     @classmethod
     def listing(cls, codes: Mapping[Index, Ints], sizes: Mapping[Index, int]) -> "Joint":
-        """With the combinations as they are given."""
+        """Lists the combinations as given."""
         indices = sorted(codes)
         name = ",".join(index.name for index in indices)
         digest = str(hash(tuple(codes[index].tobytes() for index in indices)))
@@ -32,7 +31,7 @@ class Joint(Index):
 
     @classmethod
     def of(cls, codes: Mapping[Index, Ints], sizes: Mapping[Index, int]) -> "Joint":
-        """With each combination once, in order."""
+        """Lists each combination once, in order."""
         indices = sorted(codes)
         listed, _ = tuples.distinct([codes[index] for index in indices], [sizes[index] for index in indices])
         return cls.listing(dict(zip(indices, listed, strict=True)), sizes)
@@ -60,7 +59,7 @@ class Joint(Index):
         return Joint.of(rest, self.sizes) if rest else None
 
     def joined(self, other: "Joint") -> "Joint":
-        """The combinations of the indices of both that each of them lists."""
+        """The natural join of the two lists of combinations."""
         if self == other:
             return self
         shared = [index for index in self.codes if index in other.codes]
@@ -91,7 +90,6 @@ def indices_of(axis: Index) -> list[Index]:
 
 
 def codes_at(axes: Mapping[Index, int], positions: Ints) -> dict[Index, Ints]:
-    """The level of each index at flat `positions` in an array over `axes`."""
     codes: dict[Index, Ints] = {}
     for axis, place in zip(axes, tuples.unravel(positions, list(axes.values())), strict=True):
         codes |= (

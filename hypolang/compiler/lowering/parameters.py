@@ -28,7 +28,6 @@ class Parameters:
     used: Mapping[Unknowns, Bools] = field(default_factory=dict)
 
     scale_warnings: Callable[[Substitutions], list[Diagnostic]] = lambda substitutions: []
-    """It tells which parameters the substitutions leave out of scale."""
 
     def picked(self, node: Parameter, scope: Scope) -> Grid:
         domains = self.domains[node.key]

@@ -150,7 +150,7 @@ class Probabilities:
         return members[place]
 
     def homogeneous(self, grid: Grid) -> Grid:
-        """`grid` with constants written as sums of cells, so that `1 - p[yes]` is `p[no]`; also finds empty sums."""
+        """Writes constants as sums of cells, so that `1 - p[yes]` is `p[no]`, and finds empty sums."""
         if not grid.terms or (len(grid.terms) == 1 and not grid.constant.any() and grid.terms[0].node.nonnegative):
             return grid
         if any(term.node.has_parameters for term in grid.terms):
@@ -194,7 +194,7 @@ class Probabilities:
 
 
 def _adding_to_one(shares: Sparse) -> Sparse:
-    """As multiples of 2⁻⁵³, whose sums are exact: 1 - w must be the other shares even when w is nearly one."""
+    """Rounds to multiples of 2⁻⁵³, whose sums are exact: 1 - w must be the other shares even if w is nearly one."""
     units = np.maximum(np.round(shares.data * _UNITS), 1).astype(np.int64)
     filled = row_lengths(shares) > 0
     largest = np.lexsort((units, entry_rows(shares)))[shares.indptr[1:][filled] - 1]
@@ -241,5 +241,5 @@ def _kronecker(left: Sparse, right: Sparse) -> Sparse:
         columns = left.indices[:, None].astype(np.int64) * right.shape[1] + right.indices
         parts = np.outer(left.data, right.data).ravel(), columns.ravel(), left.indptr.astype(np.int64) * right.nnz
         return sparse.csr_array(parts, shape=(left.shape[0], left.shape[1] * right.shape[1]))
-    # By way of COO: scipy would otherwise store the zeros of a small, fairly full `right`.
+    # Without COO, scipy would store the zeros of a small, fairly full `right`.
     return sparse.csr_array(sparse.kron(left, right, format="coo"))

@@ -52,7 +52,7 @@ def factors_of(node: Expression) -> Iterator[Expression]:
 
 
 def invites_logs(equation: Equation) -> bool:
-    """Nonlinear as written, and more than a lone power like `p[AA] = g^2`, which is meant as it stands."""
+    """Whether the equation is nonlinear, and not a lone power like `p[AA] = g^2`, which is meant as it stands."""
     if degree(equation, frozenset()) != NONLINEAR:
         return False
     side = equation.left if contains(equation.left, Parameter) else equation.right
@@ -74,7 +74,7 @@ def in_logs(lowering: Lowering, equation: Equation) -> Block | None:
 
 
 def with_link(equation: Equation) -> Equation | None:
-    """`p = expit(x)` as `logit(p) = x`, and `p = normalcdf(x)` as `probit(p) = x`."""
+    """Rewrites `p = expit(x)` as `logit(p) = x`, and `p = normalcdf(x)` as `probit(p) = x`."""
     for one, other in ((equation.left, equation.right), (equation.right, equation.left)):
         other = written_out(other)
         if isinstance(other, checked.Call) and other.function in _LINK_OF and not contains(one, Parameter):

@@ -51,7 +51,7 @@ class Scope:
         return inside.lacking(flagged(beyond, Missing.STEP))
 
     def steps(self, level: Level, domain: str | None = None) -> Grid:
-        """As `positions`, but a step may go past either end."""
+        """Finds `positions`, but lets a step go past either end."""
         levels = self.frame.levels[domain or level.domain or ""]
         if level.index is None:
             start = {"first": 0, "last": len(levels) - 1}[level.end] if level.end else levels.find(level.label or "")

@@ -16,7 +16,7 @@ from hypolang.semantics.checked import Constant, Expression, Reference, Scores
 
 
 def listed_scores(scores: Scores, frame: Frame) -> ListedScores | None:
-    """Those of a column over too many combinations of levels for an array."""
+    """The scores of a column that has too many combinations of levels for an array, or None."""
     found = frame.column_scores.get(scores.name)
     return found if isinstance(found, ListedScores) else None
 

@@ -48,7 +48,7 @@ class Support:
         return joint
 
     def _of(self, node: checked.Node) -> Joint | None:
-        """None if any combination may exist."""
+        """The support of `node`, or None if any combination may exist."""
         if node not in self._found:
             self._found[node] = self._find(node)
         return self._found[node]

@@ -49,14 +49,13 @@ class Explicit:
     program: Program
     """The table or its log, from the parameters that the side conditions leave free. It reads no p."""
     predictor: Program
-    """Its first steps, which end in η divided by `inverse.slopes`."""
+    """The first steps of `program`, which end in η divided by `inverse.slopes`."""
     functions: Program
     inverse: _Inverse
     population: Ints
     """The fixed total that each cell adds to, or -1."""
     side: Predictor
     nonlinear: Bools
-    """Which of the parameters b enter nonlinearly."""
     rows: Ints
     """Where the elements of η stand among the system's equations."""
 
@@ -70,17 +69,16 @@ class Explicit:
 
     @cached_property
     def by_subtraction(self) -> Bools:
-        """The cells whose value is a difference of others."""
         matrix = self.inverse.matrix
         differences = row_lengths(matrix) + (self.inverse.constant != 0) > 1
         if self.inverse.function is None:
-            # So is one that is written as a difference, like `1 - exp(-b * x_j)`.
+            # A cell may also be written as a difference, like `1 - exp(-b * x_j)`.
             differences |= np.abs(matrix @ self.predictor.output.constant) > NEGLIGIBLE_SHARE
         return np.asarray(differences & (not self.logarithmic))
 
     @cached_property
     def rounding(self) -> float:
-        """The error of such a difference. Exponents with terms as large as log 250! cost it three digits."""
+        """The error of a cell found by subtraction. Exponents with terms as large as log 250! cost three digits."""
         steps = self.program.steps
         exponents = (steps[step.input] for step in steps if isinstance(step, Elementwise) and step.function == "exp")
         sizes = [float(np.abs(step.constant).max()) for step in exponents if isinstance(step, Linear)]
@@ -106,7 +104,7 @@ class Explicit:
         return b
 
     def free_parameters(self, b: Floats) -> Floats:
-        """Those whose parameters are nearest to `b`."""
+        """The free parameters that come nearest to giving `b`."""
         if self.side.basis.shape[0] == self.side.basis.shape[1]:
             return b
         return self._side_columns.fit(b - self.side.origin)
@@ -179,7 +177,6 @@ def _undo(functions: Program, population: Ints) -> _Inverse | None:
 
 
 def _owners(rows: Sparse, population: Ints) -> Ints:
-    """The population of each row's first cell."""
     return np.asarray(population[rows.indices[np.minimum(rows.indptr[:-1], rows.nnz - 1)]])
 
 

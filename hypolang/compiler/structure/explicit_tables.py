@@ -20,14 +20,14 @@ _REFITS = 3
 _NO_CELLS = np.zeros(0)
 _STEPS = 40
 _SHORT_SUM = 4
-"""The terms of an exponent, each of which may be rounded the same way."""
+"""The number of terms in an exponent, each of which may be rounded the same way."""
 _MOST_DENSE_ENTRIES = 60_000
 _OFFSETTING = 10.0
-"""A linear parameter that is larger is there to offset the nonlinear terms."""
+"""A linear parameter above this size is there to offset the nonlinear terms."""
 _UNEVENNESS = 2.5
 """The standard deviation of the logs of random weights."""
 _PULL_DAMPING = 1e-3
-"""Of the steps that bring a start into the model's domain, as a share of each parameter's squared derivative."""
+"""The damping of steps that pull a start into the model's domain, as a share of each squared derivative."""
 
 
 def _with_quick_jacobians(program: Program) -> Program:
@@ -39,7 +39,7 @@ def _with_quick_jacobians(program: Program) -> Program:
 
 
 class ExplicitTables:
-    """It leaves out the cells that the model rules out."""
+    """The tables leave out the cells that the model rules out."""
 
     def __init__(self, structure: Explicit) -> None:
         self.structure, self.kept = structure, np.flatnonzero(~structure.ruled_out)
@@ -110,7 +110,7 @@ class ExplicitTables:
             moved = np.where(far, moved / 3, moved)
 
     def _fitted_beside(self, held: Bools, free: Floats, target: Floats) -> Floats:
-        """After a full Gauss-Newton step towards `target` in the parameters not held, if that brings it nearer."""
+        """Takes a full Gauss-Newton step in the parameters not `held`, if that brings the predictor nearer `target`."""
         predictor = self.structure.predictor.quickest
         at, moved = predictor.evaluate(_NO_CELLS, free), free.copy()
         if held.all() or not (at.exists and np.isfinite(target).all()):
@@ -121,7 +121,7 @@ class ExplicitTables:
         return moved if after < before else free
 
     def _pulled(self, free: Floats, target: Floats, weights: Floats) -> Floats:
-        """After one damped Gauss-Newton step of the predictor towards `target`."""
+        """Takes one damped Gauss-Newton step of the predictor towards `target`."""
         at = self.structure.predictor.quickest.evaluate(_NO_CELLS, free)
         if not at.exists:
             return free
@@ -175,7 +175,7 @@ class Table:
     logs: Floats
     """The logs of the probabilities, before they are divided by their totals."""
     log_by_value: Floats | None
-    """The derivatives of those in the program's values, unless they are the same."""
+    """The derivatives of `logs` in the program's values, or None if those values are the logs."""
 
     @property
     def free(self) -> Floats:
@@ -202,13 +202,11 @@ class Table:
 
     @cached_property
     def jacobian(self) -> Matrix:
-        """Of `logs`."""
         X = self.evaluation.X
         return X if self.log_by_value is None else scale_rows(self.log_by_value, X)
 
     @cached_property
     def jacobian_of_totals(self) -> Matrix:
-        """Of `log_totals`."""
         return self.tables.totals @ scale_rows(self.p, self.jacobian)
 
     @np.errstate(all="ignore")

@@ -65,7 +65,7 @@ def _by_variables(generic: Generic) -> Factorisation | None:
     left, steps = set(generic.responses), list[Step]()
     while left:
         needs = {response: _needed(generic, response, factors | left - {response}) for response in left}
-        # A response can come last if all that it depends on depend on each other.
+        # A response can come last if all the variables that it depends on depend on each other.
         ends = [one for one in left if all(needs[one] - {other} <= needs[other] for other in needs[one] & left)]
         if not ends:
             return None

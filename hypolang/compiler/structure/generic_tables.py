@@ -34,7 +34,6 @@ class Axes:
 
     cells: Cells
     classes: Ints | None = None
-    """The class of each population."""
     _groups: dict[frozenset[int], Ints] = field(default_factory=dict, repr=False)
 
     @property
@@ -81,7 +80,7 @@ class Axes:
 
 
 def two_way(tables: Floats, rows: Ints, columns: Ints) -> Floats:
-    """Counts by table and cell, added up by table, row and column; `rows` and `columns` place each cell."""
+    """Sums counts by table and cell into counts by table, row and column; `rows` and `columns` place each cell."""
     height, width = int(rows.max()) + 1, int(columns.max()) + 1
     summed: Floats = totals(rows * width + columns, height * width) @ tables.T
     return summed.T.reshape(-1, height, width)
@@ -92,20 +91,20 @@ class Generic:
     axes: Axes
     tables: list[Floats]
     responses: tuple[int, ...]
-    """The axes of those that the model speaks of: it is a model of their margin."""
+    """The axes of the responses whose margin the model restricts."""
     complete: bool
     """Whether the tables have every cell that is not excluded."""
 
     @property
     def covers_margin(self) -> bool:
-        """Whether the cells reach all of that margin. Those of a very large table are only a selection."""
+        """Whether the cells reach the whole margin of `responses`. A very large table has only a selection of cells."""
         layout = self.axes.cells.layout
         entries = len(layout.populations) * math.prod(self.axes.shape[axis] for axis in self.responses)
         reached = self.axes.count((*self.axes.factors, *self.responses))
         return self.complete or reached == entries
 
     def classes(self) -> Ints:
-        """Numbers the populations, alike where they have the same distribution of that margin."""
+        """Numbers the populations, alike where they have the same distribution of `responses`."""
         entries = self.axes.groups(self.responses)
         scores = np.random.default_rng(0).uniform(0, 1, entries.max() + 1)[entries]
         classes: Ints = np.zeros(len(self.axes.cells.layout.populations), int)
@@ -121,7 +120,7 @@ _FOUND: WeakKeyDictionary[Model, Generic | None] = WeakKeyDictionary()
 
 
 def generic_tables(model: Model) -> Generic | None:
-    """None if the model has no table that is positive throughout."""
+    """Returns None if the model has no table that is positive throughout."""
     if model not in _FOUND:
         _FOUND[model] = _find(model)
     return _FOUND[model]
@@ -147,7 +146,7 @@ def _find(model: Model) -> Generic | None:
 
 
 def _not_summed_over(axes: Axes, responses: list[int], at: Evaluation) -> list[int]:
-    """Those between whose levels probability cannot be moved without leaving the model."""
+    """The responses between whose levels probability cannot be moved without leaving the model."""
     problem = LeastSquares(at.H, at.X, at.p**2, axes.cells.fixed_totals, RANK_AT_FIT)
     noise = at.p * np.random.default_rng(0).normal(size=len(at.p))
 

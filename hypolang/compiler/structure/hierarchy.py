@@ -27,7 +27,7 @@ class Hierarchy:
 
     @property
     def restrictions(self) -> int | None:
-        """None for an incomplete table, which takes a numerical rank."""
+        """Returns None for an incomplete table, which needs a numerical rank."""
         return self.cells.size - dimension_of(self.generators, self.cells.shape) if self.exists.all() else None
 
     def margin_entries(self) -> list[Ints]:

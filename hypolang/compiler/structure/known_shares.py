@@ -27,12 +27,11 @@ from hypolang.records import record
 @record
 class KnownShares:
     cells: Cells
-    """Those of the table summed over the responses that the model ignores."""
+    """The cells of the table summed over the responses that the model ignores."""
     pool: Ints
-    """For each of `cells`."""
     orbit: Ints
     shares: Floats
-    """For each pool, its orbit and its share of that orbit."""
+    """Each pool's share of its orbit."""
 
     @property
     def has_unknowns(self) -> bool:

@@ -44,7 +44,7 @@ class Linked:
     slopes: Floats
 
     def multipliers(self, score: Floats) -> Floats:
-        """Lagrange's, for the equations, from the score in the linear predictors."""
+        """The equations' Lagrange multipliers, from the score in the linear predictors."""
         multipliers = np.zeros(self.rows.max() + 1)
         multipliers[self.rows] = score.ravel() / self.slopes
         return multipliers
@@ -84,7 +84,7 @@ class Linked:
 
     @cached_property
     def _fixed_inverse(self) -> Floats | None:
-        """Cumulative links: each function is of a plain sum of cells, so p is linear in the inverse links."""
+        """Under cumulative links each function is of a plain sum of cells, so p is linear in the inverse links."""
         if len(self.numerators) > 1 or not (self.numerators + self.complements == 1).all():
             return None
         return np.linalg.inv(np.concatenate([self.numerators[0], np.ones_like(self.numerators[0, :1])]))
@@ -121,7 +121,7 @@ class Distribution:
     p: Floats
     inverse: Floats
     wholes: Floats | None
-    """a + c; None if that is every cell, and `inverse` the same in all populations."""
+    """The sums a + c; None if each covers every cell and `inverse` is the same in all populations."""
     link_first: Floats
     link_second: Floats
 

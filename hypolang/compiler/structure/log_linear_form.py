@@ -39,7 +39,7 @@ class Predictor:
 
 
 def eliminate_side_conditions(program: Program, rows: Ints) -> Predictor | None:
-    """`rows` are the equations that involve p. None if the rest contradict each other."""
+    """`rows` are the equations that involve p. Returns None if the rest contradict each other."""
     output, width = program.output, program.parameters
     X = sparse.csr_array((program.size, width)) if output.X is None else output.X
     if len(rows) == program.size:

@@ -10,7 +10,7 @@ from hypolang.arrays import Floats
 from hypolang.compiler.hidden.hidden_lowering import as_latent_product
 from hypolang.compiler.hidden.pattern_sample import patterns_of
 from hypolang.compiler.hidden.product_cells import ProductLayout
-from hypolang.compiler.hidden.product_terms import Factor, ProductForm, product_form
+from hypolang.compiler.hidden.product_terms import Multiplicand, ProductForm, product_form
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
@@ -64,7 +64,7 @@ def _by_levels(layout: ProductLayout, table: ConditionalTable, theta: Floats) ->
     return whole
 
 
-def _spread(values: Floats, names: list[str], factor: Factor) -> Floats:
+def _spread(values: Floats, names: list[str], factor: Multiplicand) -> Floats:
     """`values`, whose axes are `names`, made to broadcast over the factor's subscripts."""
     others = [name for name in factor.variables if name not in names]
     order = [*names, *others]

@@ -6,7 +6,7 @@ import numpy as np
 
 from hypolang.compiler.layout import Frame
 from hypolang.compiler.lowering.evaluator import Lowering
-from hypolang.compiler.lowering.identities import Factor, same
+from hypolang.compiler.lowering.identities import RaisedTerm, same
 from hypolang.compiler.lowering.reparameterisation.exponentials import ExponentTerm, exponent_terms, factors_in
 from hypolang.compiler.lowering.reparameterisation.saturation_curves import respelt_curve
 from hypolang.compiler.lowering.reparameterisation.substitutions import Substitution, Substitutions, parameter_terms
@@ -48,7 +48,7 @@ class Centring:
         self._products = [node for node in self._nodes if has_exponential and isinstance(node, Product)]
 
     def substitutions(self, found: Substitutions, taken: set[ParameterKey]) -> Substitutions:
-        """`found`, with those that the equations need for parameters other than the `taken` ones."""
+        """Adds to `found` the substitutions that the equations need for parameters not `taken`."""
         for base in self._bases():
             if base.parameter.key not in {*taken, *found.by_key}:
                 found = found.plus(base)
@@ -64,7 +64,7 @@ class Centring:
         return found
 
     def warnings(self, found: Substitutions) -> list[Diagnostic]:
-        """For what is left out of scale, where a search can stop short of the best fit and a rank can be misjudged."""
+        """Warns of parameters left out of scale, where a search can stop short and a rank can be misjudged."""
         doubtful: list[Node] = [
             product
             for product in self._products
@@ -80,7 +80,7 @@ class Centring:
         return [warning("unstable-rank", message, node.span, hint) for node in doubtful[:1]]
 
     def _is_raised_to_far_exponential(self, node: Node) -> bool:
-        """As in Gompertz's `b^(g^x)`, where the multiplier of g^x is log b."""
+        """Recognises Gompertz's `b^(g^x)`, where the multiplier of g^x is log b."""
         if not isinstance(node, Power) or is_known(node.base) or is_known(node.exponent):
             return False
         factors = list(factors_in(node.exponent))
@@ -115,7 +115,6 @@ class Centring:
         return Substitutions(kept)
 
     def _centre(self, score: Expression, far: float = _FAR) -> float | None:
-        """Their middle, if the scores are far from zero."""
         values = self._lowering.numbers(score)
         if not (values.size and np.isfinite(values).all()):
             return None
@@ -146,7 +145,7 @@ class Centring:
                 return True
         return False
 
-    def _centres(self, factors: list[Factor]) -> list[tuple[float, Expression]]:
+    def _centres(self, factors: list[RaisedTerm]) -> list[tuple[float, Expression]]:
         """Each far score's middle, with its rate. An exponent with a constant term of its own needs none."""
         terms = [term for exponent, factor in factors for term in exponent_terms(factor, exponent)]
         terms = [term for term in terms if not is_known(term.rate)]
@@ -174,13 +173,13 @@ class Centring:
                 yield Substitution(parameter, written, own)
 
     def _serves_every_use(self, found: Substitutions, multiplier: Substitution) -> bool:
-        """If not, the model depends on the origin, and the parameter is of ordinary size as it stands."""
+        """If a use is not served, the model depends on the origin, and the parameter is of ordinary size already."""
         served = found.plus(multiplier).centred_uses(self._products)
         uses = (node for node in self._nodes if isinstance(node, Parameter) and node.key == multiplier.parameter.key)
         return served.issuperset(uses)
 
 
-def _free_multipliers(factors: list[Factor], *powers: Expression) -> list[Factor]:
+def _free_multipliers(factors: list[RaisedTerm], *powers: Expression) -> list[RaisedTerm]:
     """The factors that can take up a change of origin, by a parameter that is in none of the exponentials."""
     exponentials = (factor for exponent, factor in factors if exponent_terms(factor, exponent))
     inside = {node.key for node in walk(*powers, *exponentials) if isinstance(node, Parameter)}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hypolang.compiler.lowering.identities import Factor, flat_factors, written_out
+from hypolang.compiler.lowering.identities import RaisedTerm, flat_factors, written_out
 from hypolang.records import record
 from hypolang.semantics.checked import (
     Call,
@@ -25,8 +25,8 @@ class ExponentTerm:
     rate: Expression
 
 
-def factors_in(node: Expression, exponent: int = 1) -> Iterator[Factor]:
-    """As `flat_factors`, but also through `let` names and minus signs."""
+def factors_in(node: Expression, exponent: int = 1) -> Iterator[RaisedTerm]:
+    """Extends `flat_factors` through `let` names and minus signs."""
     for own, factor in flat_factors(node, exponent):
         match inner := written_out(factor):
             case Product():
@@ -51,7 +51,7 @@ def exponent_terms(factor: Expression, exponent: int) -> list[ExponentTerm]:
     return []
 
 
-def _terms(node: Expression, known: tuple[Factor, ...]) -> Iterator[ExponentTerm]:
+def _terms(node: Expression, known: tuple[RaisedTerm, ...]) -> Iterator[ExponentTerm]:
     if isinstance(inner := written_out(node), Sum):
         for sign, term in inner.terms:
             yield from _terms(term, (*known, (1, Constant(node.span, float(sign)))))

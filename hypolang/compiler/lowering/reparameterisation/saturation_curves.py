@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from hypolang.compiler.lowering.identities import Factor, flat_factors, same
+from hypolang.compiler.lowering.identities import RaisedTerm, flat_factors, same
 from hypolang.semantics.checked import (
     Call,
     Constant,
@@ -18,11 +18,10 @@ from hypolang.semantics.checked import (
 )
 
 HasZero = Callable[[Expression], bool]
-"""Whether a known expression is zero anywhere."""
 
 
 def respelt_curve(node: Product, has_zero: HasZero) -> Product | None:
-    """None unless the product is divided by a sum of one of the shapes below."""
+    """Respells a product that is divided by a sum of one of the shapes below, or returns None."""
     factors = list(flat_factors(node))
     for below in (factor for exponent, factor in factors if exponent < 0 and isinstance(factor, Sum)):
         if [sign for sign, _ in below.terms] != [1, 1] or contains(below, Probability):
@@ -34,7 +33,9 @@ def respelt_curve(node: Product, has_zero: HasZero) -> Product | None:
     return None
 
 
-def _divided_through(rest: list[Factor], shared: Expression, other: Expression, has_zero: HasZero) -> list[Factor]:
+def _divided_through(
+    rest: list[RaisedTerm], shared: Expression, other: Expression, has_zero: HasZero
+) -> list[RaisedTerm]:
     """`x^h / (k^h + x^h)` as `1 / (1 + (k/x)^h)`, and `exp(g * x) / (k + exp(g * x))` as `1 / (1 + k / exp(g * x))`."""
     above = next((each for each in rest if each[0] > 0 and same(each[1], shared)), None)
     if above is None or is_known(shared):
@@ -56,7 +57,7 @@ def _is_never_zero(node: Expression, has_zero: HasZero) -> bool:
     return isinstance(node, Call) and node.function == "exp"
 
 
-def _turned_over(rest: list[Factor], one: Expression, power: Expression, has_zero: HasZero) -> list[Factor]:
+def _turned_over(rest: list[RaisedTerm], one: Expression, power: Expression, has_zero: HasZero) -> list[RaisedTerm]:
     """`1 / (1 + (k/x)^h)` as `(x/k)^h / (1 + (x/k)^h)`, where that gives it a value at a dose of zero."""
     if not (isinstance(one, Constant) and one.value == 1 and isinstance(power, Power) and not is_known(power)):
         return []

@@ -9,7 +9,7 @@ to make.
 from collections.abc import Iterable, Mapping
 from dataclasses import field, fields, replace
 
-from hypolang.compiler.lowering.identities import Factor, negated, same
+from hypolang.compiler.lowering.identities import RaisedTerm, negated, same
 from hypolang.compiler.lowering.reparameterisation.exponentials import (
     ExponentTerm,
     exponent_terms,
@@ -57,7 +57,7 @@ class Substitution:
     written: Expression
     """The multiplier or the base: the parameter itself, or a sum in which it is a term."""
     centres: tuple[ExponentTerm, ...] = ()
-    """For a multiplier, each x₀ with its g. A base has none."""
+    """A multiplier's pairs of x₀ and g. A base has none."""
 
     @property
     def is_multiple(self) -> bool:
@@ -66,12 +66,10 @@ class Substitution:
 
     @property
     def has_common_centres(self) -> bool:
-        """Whether every element of the array has the same ones."""
         return not any(free_indices(term.rate) for term in self.centres)
 
     @property
     def definition(self) -> Let:
-        """The user's parameter in terms of the fitted ones."""
         fitted, span = Fitted.of(self.parameter), self.parameter.span
         value: Expression = Call(span, "exp", (fitted,))
         if self.centres:
@@ -118,11 +116,11 @@ class Substitutions:
                 return Product(node.span, tuple(factors)) if centred else None
         return None
 
-    def factors(self, node: Product) -> list[Factor]:
-        """With each power of a substituted base as an exponential."""
+    def factors(self, node: Product) -> list[RaisedTerm]:
+        """The factors, with each power of a substituted base as an exponential."""
         return [(own, (isinstance(each, Power) and self.rewritten(each)) or each) for own, each in factors_in(node)]
 
-    def centred(self, node: Product) -> tuple[list[Factor], list[Parameter]]:
+    def centred(self, node: Product) -> tuple[list[RaisedTerm], list[Parameter]]:
         """The factors with each multiplier's centres moved into its exponentials, and the parameters so treated."""
         factors, uses = self.factors(node), []
         for substitution in (each for each in self.by_key.values() if each.centres):
@@ -174,8 +172,10 @@ def _is_zero_test(equation: Equation) -> bool:
     return {type(equation.left), type(equation.right)} == {Parameter, Constant}
 
 
-def _with_centres(factors: list[Factor], centres: tuple[ExponentTerm, ...], exponent: int) -> list[Factor] | None:
-    """With each centre taken from the score that has its rate; None if one has no such score."""
+def _with_centres(
+    factors: list[RaisedTerm], centres: tuple[ExponentTerm, ...], exponent: int
+) -> list[RaisedTerm] | None:
+    """Subtracts each centre from the score that has its rate, or returns None if a centre has no such score."""
     factors = list(factors)
     for centre in centres:
         for place, (own, factor) in enumerate(factors):
