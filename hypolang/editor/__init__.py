@@ -1,1 +1,1 @@
-"""What an editor needs: the formatter, the language server and highlighting."""
+"""The language server, highlighting and the notebook magic."""

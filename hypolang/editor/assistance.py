@@ -41,7 +41,7 @@ _CHOICES = {
     r"sampling(\s[^:]*,)?": (*SURVEY_WORDS, *POISSON_WORDS),
     r"data\s+\S+(\s+\w+\s+\S+)*": DATA_WORDS,
 }
-"""The words that may come next, by the statement so far. The first pattern that matches all of it counts."""
+"""Maps a statement so far to the words that may come next. The first full match wins."""
 _CALLED = re.compile(r"(_\{[^{}]*\}|_[\w']*)?(\[[^\[\]]*\])?\s*\(")
 _STRING_OR_COMMENT = re.compile(r'"[^"\n]*"|#.*')
 _BEING_TYPED = re.compile(r"(?:\"[^\"]*|[\w']*)\Z")
@@ -76,7 +76,7 @@ class Assistant:
                 self.definitions[each.head.word.text.partition("_")[0]] = each
 
     def hover(self, offset: int, summary: Summary | None) -> tuple[str, Span] | None:
-        """Plain text, so that a label cannot be taken for markup."""
+        """Returns plain text, so that a label cannot be taken for markup."""
         statement = next((each for each in self.statements if each.span.start <= offset <= each.span.end), None)
         if statement is None:
             return None
@@ -94,7 +94,7 @@ class Assistant:
         return None
 
     def _word_at(self, offset: int) -> Span:
-        """A name, or one subscript after `_`."""
+        """Finds the name at `offset`, or one subscript after `_`."""
         text = self.source.text
         before = re.split(r"\W", text[max(offset - 80, 0) : offset])[-1]
         after = re.split(r"\W", text[offset : offset + 80])[0]
@@ -103,7 +103,7 @@ class Assistant:
         return Span(self.source, offset - len(before), offset + len(after))
 
     def _describe_keyword(self, word: Span, statement: tree.Statement) -> str | None:
-        """Most of these words are good names too, so each is known by its place."""
+        """Most keywords are valid names too, so each is known by its place."""
         name, text = word.text, self.source.text
         if word.start == statement.span.start:
             is_plain_hypothesis = isinstance(statement, tree.Hypothesis) and not statement.is_show
@@ -140,7 +140,7 @@ class Assistant:
         return f"{name}: {role}\n{shown}"
 
     def completions(self, offset: int, levels: Mapping[str, Levels]) -> tuple[list[Completion], Span]:
-        """What may stand at `offset`, and the text that it would replace. `levels` are those found in the data."""
+        """Returns the completions at `offset`, and the span that they replace. `levels` come from the data."""
         line = self.source.text[self.source.text.rfind("\n", 0, offset) + 1 : offset][-400:]
         # Closed strings are blanked, so that a sign inside one means nothing.
         code = _STRING_OR_COMMENT.sub(lambda match: "#" if match[0][0] == "#" else "x" * len(match[0]), line)
@@ -182,7 +182,7 @@ class Assistant:
                 yield Completion("effect", "name")
 
     def _domains_after(self, before: str) -> list[str]:
-        """The sets of levels from which one is expected next."""
+        """Returns the domains whose levels may come next."""
         if slots := _OPEN_SLOTS.search(before):
             name, position = slots[1], slots[2].count(",")
             if name in self.scope.occasion_domains:

@@ -12,7 +12,7 @@ from hypolang.driver.checking import check_source
 from hypolang.levels import Levels
 from hypolang.records import value_record
 
-# Longer than it takes to start a new process and load numpy.
+# The wait is longer than a new process takes to start and load numpy.
 _PATIENCE_SECONDS = 3.0
 
 
@@ -37,7 +37,7 @@ class Background:
         self._running: asyncio.Future[Summary | None] | None = None
 
     async def summary(self, source: Source, folder: Path) -> Summary | None:
-        """None if the work failed. Cancelling this leaves the process to finish, unless it holds up later work."""
+        """Returns None on failure. After cancellation the process runs on, unless it holds up later work."""
         async with self._turn:
             if self._running and not (await asyncio.wait([self._running], timeout=_PATIENCE_SECONDS))[0]:
                 self.close()

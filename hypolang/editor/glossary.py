@@ -1,4 +1,4 @@
-"""What hover says of the language's own words. A test holds these tables to the lists of keywords and functions."""
+"""Hover text for the language's words. A test checks it against the lists of keywords and functions."""
 
 STATEMENTS = {
     "response": "A variable whose totals the sampling left to chance.",

@@ -20,7 +20,7 @@ _NAME = r"([^\W\d_][^\W_]*)(_\{[^{}\n]*\}|_[\w.'′]*|)"
 _BRACKETS = r"(?:\[[^\[\]\n]*\])?"
 _REST_OF_HEAD = rf"{_BRACKETS}(?:[ \t]*:|[ \t]+given\b)"
 _OPERAND = rf"[ \t]+(?!{_any_of(*JOINING_WORDS)})[\w\"“]"
-# Most keywords are good names too, so they are known by their place. So are functions, as no product omits its `*`.
+# Most keywords are valid names too, so they are known by their place. So are functions, as products need a `*`.
 _RULES = (
     (r"(#.*)", Comment.Single),
     (r'("(?:[^"\n]|"")*"?|“[^”\n]*”?)', String),

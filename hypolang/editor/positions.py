@@ -1,4 +1,4 @@
-"""Between offsets in a spec and an editor's lines and columns, which count code units of the agreed encoding."""
+"""Converts offsets in a spec to and from an editor's lines and columns, counted in code units."""
 
 import re
 from bisect import bisect_right

@@ -1,4 +1,4 @@
-"""The language server. No handler works on the event loop for long, so that it goes on reading."""
+"""The language server. No handler blocks the event loop for long, so requests are still read."""
 
 import asyncio
 import re
@@ -43,7 +43,7 @@ class _Document:
     folder: Path
     positions: Positions
     levels: dict[str, Levels] = field(default_factory=dict)
-    """The last that the data gave, kept while the text has errors."""
+    """The levels last read from the data are kept while the text has errors."""
     summary: Summary | None = None
     checking: "asyncio.Task[None] | None" = None
 

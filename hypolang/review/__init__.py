@@ -1,1 +1,1 @@
-"""What a spec means, for a reader: `explain` and `diff`."""
+"""`explain` and `diff` say what a spec means."""

@@ -1,4 +1,4 @@
-"""How the counts are taken to have arisen, in words."""
+"""Describes the sampling design in words."""
 
 from collections.abc import Iterator
 
@@ -41,7 +41,7 @@ def _survey_sentence(survey: SurveyColumns) -> str:
 
 
 def data_sentences(spec: CheckedSpec) -> Iterator[str]:
-    """On what was not observed, and on how the file is read."""
+    """Describes what was not observed, and how the data file is read."""
     if latent := [variable.name for variable in spec.variables if variable.is_latent]:
         yield f"Nobody observed {joined(latent)}: the data are the table summed over {'them' if latent[1:] else 'it'}."
     if spec.incomplete == "mar":

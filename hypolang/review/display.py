@@ -1,4 +1,4 @@
-"""An explanation or a difference as plain text, and as a notebook shows it."""
+"""Renders an explanation or a difference as plain text or HTML."""
 
 import html
 import textwrap
@@ -21,7 +21,7 @@ _STYLE = """<style>
 
 
 def as_text(found: ExplanationRecord | DifferenceRecord) -> str:
-    """Without the diagnostics, which the command line sends to standard error."""
+    """Omits the diagnostics, which the command line sends to standard error."""
     return "\n\n".join("\n".join(_lines(section)) for section in sections_of(found))
 
 

@@ -1,4 +1,4 @@
-"""What `explain` and `diff` return: their records, which can also print themselves."""
+"""The printable results of `explain` and `diff`."""
 
 import json
 from dataclasses import asdict, replace
@@ -34,11 +34,11 @@ class Explanation(_Document, ExplanationRecord):
 
     Attributes:
         sampling: How the counts are taken to have arisen, in words.
-        variables: Each with its `name`, `column`, `role`, `size` and `levels`.
+        variables: Each variable's `name`, `column`, `role`, `size` and `levels`.
         definitions: The scores, `let` statements and measures in use.
-        notes: On cells that are left out, and on what is assumed.
-        hypotheses: Each with its `name`, `claim`, `df`, `df_formula` and the other keys of the JSON.
-        estimates: Each with its `name`, `claim` and `instances`.
+        notes: Remarks on omitted cells and on assumptions.
+        hypotheses: Each hypothesis's `name`, `claim`, `df`, `df_formula` and the other keys of the JSON.
+        estimates: Each estimate's `name`, `claim` and `instances`.
         diagnostics: The warnings, and the errors of analyses that do not compile.
     """
 
@@ -49,7 +49,7 @@ class Difference(_Document, DifferenceRecord):
     Attributes:
         changed: False only if the meaning is known to be the same.
         changes: What differs outside the analyses, each with its `kind`, `message` and `changes_meaning`.
-        hypotheses: Each with its `name`, `relation`, `notes` and the other keys of the JSON.
-        estimates: Likewise.
+        hypotheses: Each hypothesis's `name`, `relation`, `notes` and the other keys of the JSON.
+        estimates: Each estimate's `name`, `relation` and `notes`.
         diagnostics: The warnings, and the errors of analyses that do not compile.
     """

@@ -26,7 +26,7 @@ def kind_of(hypothesis: Hypothesis) -> Kind:
 
 
 def without_inequalities(hypothesis: Hypothesis | None) -> Hypothesis | None:
-    """Its equalities, given those of the models that it is given. None if there are none at all."""
+    """Keeps only the equalities of a hypothesis and its given models, or returns None if there are none."""
     if hypothesis is None or not any(map(has_inequalities, hypothesis.lineage)):
         return hypothesis
     given = without_inequalities(hypothesis.given)
@@ -35,7 +35,7 @@ def without_inequalities(hypothesis: Hypothesis | None) -> Hypothesis | None:
 
 
 def as_equalities(hypothesis: Hypothesis) -> Hypothesis:
-    """The ordinary test with the same instances and, unless a redundant inequality contradicts it, the same df."""
+    """Turns inequalities into equalities. The df is kept, unless a redundant inequality contradicts the rest."""
     if not any(map(has_inequalities, hypothesis.lineage)):
         return hypothesis
     equations = tuple(replace(equation, relation="=") for equation in hypothesis.equations)
@@ -43,14 +43,14 @@ def as_equalities(hypothesis: Hypothesis) -> Hypothesis:
 
 
 def spread_members(family: Family, most: int) -> Iterator[tuple[Compiler, Hypothesis]]:
-    """Up to `most` members, evenly spread from the first to the last, each on the populations that it speaks of."""
+    """Yields up to `most` evenly spaced members, each compiled on the populations that it mentions."""
     for number in np.unique(np.linspace(0, len(family) - 1, most).round().astype(int)):
         member = family.member(int(number))
         yield Compiler(family.layout.on_populations(populations_in(family.layout, member))), member
 
 
 def comparing_compiler(compiler: Compiler) -> Compiler:
-    """For the complete table, without a survey's design. Latent variables count as observed, if it can be listed."""
+    """Compiles for complete data with no survey design. Latent variables count as observed unless the table is huge."""
     layout, spec = compiler.layout, compiler.layout.frame.spec
     if not (layout.sampling.covariance.df or layout.sampling.observation.hides_cells):
         return compiler
@@ -61,12 +61,12 @@ def comparing_compiler(compiler: Compiler) -> Compiler:
 
 
 def lowered(compiler: Compiler, hypothesis: Hypothesis) -> Model:
-    """The model of equalities, even where a table is too small for it to add anything to the one it is given."""
+    """Builds the model even where the table is too small for it to add anything to its given model."""
     return compiler.lower(hypothesis, lowered(compiler, hypothesis.given) if hypothesis.given else None)
 
 
 def ranked(compiler: Compiler, hypothesis: Hypothesis) -> Model:
-    """As `lowered`, but raises if no table of this shape satisfies it."""
+    """Builds the model, and raises if no table of this shape satisfies it."""
     model = compiler.model(hypothesis) if hypothesis in compiler.warnings else lowered(compiler, hypothesis)
     _ = model.df
     return model

@@ -20,7 +20,7 @@ def joined(items: Iterable[str]) -> str:
 def unconstrained(equations: Iterable[Equation]) -> set[checked.Parameter]:
     """The parameters that stand once in all these equations, with a different index in each subscript.
 
-    Only these are free to be "an effect of i". In `a_i + a_j`, or in two equations, one array ties terms together.
+    Only these can be called "an effect of i". In `a_i + a_j`, or in two equations, one array ties terms together.
     """
     uses = [node for equation in equations for node in walk(equation) if isinstance(node, checked.Parameter)]
     counts = Counter(node.key for node in uses)
@@ -33,7 +33,7 @@ def unconstrained(equations: Iterable[Equation]) -> set[checked.Parameter]:
 
 
 class Phrases:
-    """Indices go by their variables' names, unless a probability in `about` has one in another's place."""
+    """Calls each index by its variable's name, unless a probability in `about` puts one index in another's place."""
 
     def __init__(self, spec: CheckedSpec, *about: checked.Node, fixed: Iterable[Index] = ()) -> None:
         """The indices in `fixed` stand at one level, as those of a family do in each member."""
@@ -58,7 +58,7 @@ class Phrases:
         return {index for node in nodes for index in free_indices(node)} - self._fixed
 
     def scope(self, nodes: Sequence[checked.Node], where: checked.Condition | None, quantifier: str = "every") -> str:
-        """Like `for every i and j where i < j`; empty if there is only one instance."""
+        """Returns a phrase like `for every i and j where i < j`, or "" for a single instance."""
         parts = [f"for {quantifier} {self.names(indices)}"] if (indices := self._varying(*nodes)) else []
         return " ".join([*parts, f"where {' '.join(where.span.text.split())}"] if where else parts)
 
@@ -155,7 +155,7 @@ class Phrases:
 
 
 def _unwrapped(node: Expression) -> Expression:
-    """The body of a `let` that is used with its own indices. A measure's body has other ones."""
+    """Unwraps a `let` that is used with the indices it was defined with, but never a measure."""
     while isinstance(node, checked.Reference) and type(node.target) is checked.Let:
         if node.target.indices != tuple(None if level.offset else level.index for level in node.subscripts):
             break
@@ -164,7 +164,7 @@ def _unwrapped(node: Expression) -> Expression:
 
 
 def _visible(nodes: Sequence[checked.Node]) -> set[checked.Node]:
-    """Those that words can reach, which leaves out the bodies of measures."""
+    """Returns the nodes outside the bodies of measures, which are never put into words."""
     found = set(walk(*nodes))
     return found - set(walk(*(node for node in found if isinstance(node, checked.Measure))))
 

@@ -30,15 +30,15 @@ _MOST_MEMBERS = 24
 
 @record
 class CompiledAnalysis:
-    """An analysis compiled on its own table, or on a small example where that is not known."""
+    """An analysis compiled on the spec's table, or on a small example if the table is unknown."""
 
     compiler: Compiler
     model: Model | None
-    """An ordinary model of the null hypothesis: of a family's first member, or of what an estimate is given."""
+    """The null model. A family has its first member's, and an estimate has its given model."""
     example: dict[str, int]
     """The made-up sizes, by their symbols."""
     members: list[SingleTest] = field(default_factory=list)
-    """Of a large family, only some."""
+    """A large family lists only some members."""
     member_count: int | None = None
 
 
@@ -54,7 +54,6 @@ class ReviewedSpec:
 
     @property
     def levels(self) -> Mapping[str, Levels]:
-        """Those that are declared or come from the data."""
         return self.study.compiler.layout.frame.levels if self.study else self.spec.declared
 
     @cached_property
@@ -96,7 +95,7 @@ class ReviewedSpec:
         return models[0]
 
     def _example(self, analysis: Hypothesis | Estimand) -> CompiledAnalysis:
-        """The first of a few small tables on which the analysis compiles and, if possible, has something to test."""
+        """Tries a few small tables, and prefers the first on which the analysis has something to test."""
         sizes, faults, found = self.sizes(analysis), [], None
         shapes: list[Shape] = [tuple(size + step for size in sizes.smallest) for step in range(1, 5)]
         variants = (False, True) if any(one.ordered and one.named for one in sizes.free) else (False,)
@@ -115,7 +114,7 @@ class ReviewedSpec:
         return found
 
     def df(self, hypothesis: Hypothesis) -> int | None:
-        """None if a size is not known, for `show`, and for a family whose members differ."""
+        """Returns None for an unknown size, a `show`, or a family whose members differ in df."""
         compiled = self.compiled(hypothesis)
         members_differ = len({one.df for one in compiled.members}) > 1
         if compiled.example or compiled.model is None or hypothesis.is_show or members_differ:
@@ -123,7 +122,7 @@ class ReviewedSpec:
         return degrees_of_freedom(compiled.model)
 
     def formula(self, hypothesis: Hypothesis) -> Formula:
-        """Where df is known, a formula in the undeclared sizes, or else in all, provided that it gives that df."""
+        """A formula for a known df must reproduce it, and is in the undeclared sizes, or in all if all are declared."""
         if hypothesis not in self._formulas:
             if (df := self.df(hypothesis)) is not None:
                 self._formulas[hypothesis] = self._formula_behind(hypothesis, df)

@@ -1,4 +1,4 @@
-"""What is shown of an explanation or a difference: sections of labelled rows."""
+"""Arranges an explanation or a difference in sections of labelled rows."""
 
 from collections.abc import Iterator, Sequence
 
@@ -31,7 +31,7 @@ _FORMS = {
 class Row:
     text: str
     label: str | None = None
-    """None for running text, and empty for a further line under the last label."""
+    """The label is None for running text, and empty to continue the last label."""
     indented: bool = False
 
 

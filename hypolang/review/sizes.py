@@ -27,7 +27,7 @@ _MOST_CELLS, _MOST_CELLS_ITERATED = 600, 150
 
 
 def narrowed(spec: CheckedSpec, *analyses: Hypothesis | Estimand) -> CheckedSpec:
-    """`spec` with only these analyses, the hypotheses that they are given and the definitions that they use."""
+    """Keeps only these analyses, their given hypotheses and the definitions that they use."""
     kept = tuple(dict.fromkeys(one for a in analyses for one in (*(a.given.lineage if a.given else ()), a)))
     used = set(walk(*kept, *spec.exclusions))
     return replace(spec, analyses=kept, definitions={n: d for n, d in spec.definitions.items() if d in used})
@@ -39,7 +39,7 @@ class LevelSet:
 
     domains: list[Domain]
     named: dict[str, str] = field(default_factory=dict)
-    """The labels that the text mentions, by what they are matched by."""
+    """The labels that the text mentions, keyed by `label_key`."""
     size: int | None = None
     ordered: bool = False
     valued: bool = False
@@ -48,7 +48,7 @@ class LevelSet:
 
     @property
     def counted(self) -> list[int]:
-        """Where order matters, the named labels that are taken to be among 1, 2, 3…"""
+        """The named labels that are taken to be among 1, 2, 3… if order matters."""
         return [int(key) for key in self.named if self.ordered and key.isdecimal() and int(key) <= _COUNTED_UP_TO]
 
     @property
@@ -56,7 +56,7 @@ class LevelSet:
         return max(2, len(self.named), *self.counted)
 
     def levels(self, size: int, irregular: bool) -> Levels:
-        """The named labels among 1, 2, 3…; or, to show what depends on it, spaced unevenly and in another order."""
+        """Places the named labels among 1, 2, 3… `irregular` varies spacing and order, to expose dependence on them."""
         spare = (str(number) for number in count(1) if str(number) not in self.named)
         if irregular and (self.valued or (self.ordered and len(self.counted) < len(self.named))):
             top = max((float(key) for key in self.named if is_number(key)), default=0)
@@ -68,7 +68,7 @@ class LevelSet:
 
 
 class Sizes:
-    """The level sets of one spec, or of two whose domains `links` joins. `free` are those of unknown size."""
+    """The level sets of one spec, or of two whose domains `links` joins. The `free` sets have unknown sizes."""
 
     def __init__(
         self,
@@ -150,7 +150,7 @@ class Sizes:
         own.size = size
 
     def _fix_by_scores(self, side: int, scores: Scores) -> bool:
-        """Whether the number of these scores leaves none of their sizes in doubt."""
+        """Infers a size from the number of scores, and returns whether all their sizes are settled."""
         sets = [self._sets[side, index.domain] for index in scores.indices]
         unknown = [one for one in sets if one.size is None]
         if len(set(unknown)) == 1:
@@ -167,7 +167,7 @@ class Sizes:
         return self._sets[domain].size
 
     def known(self, domain: Domain) -> Levels | None:
-        """Its own real levels, or those of a domain that it shares them with, in its own spec if possible."""
+        """Returns the real levels of the domain, or else of a domain joined to it, preferably in the same spec."""
         sharing = sorted(self._sets[domain].domains, key=lambda other: (other != domain, other[0] != domain[0]))
         return next((self._known[other] for other in sharing if other in self._known), None)
 
@@ -180,7 +180,7 @@ class Sizes:
 
     @property
     def symbols(self) -> list[str]:
-        """For each free set, the name of its first index in capitals."""
+        """A free set's symbol is its first index in capitals."""
         symbols: list[str] = []
         for one in self.free:
             symbol = re.sub(r"^(?=\d)|\W", "_", one.domains[0][1].upper())
@@ -213,7 +213,7 @@ class Sizes:
         return [(shape, number % 2 == 1) for number, shape in enumerate(shapes)]
 
     def _general_shapes(self, iterated: bool) -> list[Shape]:
-        """Small but not special: uneven ones, then each size large in turn, then all."""
+        """Returns small generic shapes: uneven ones, then each size large in turn, then all large."""
         low = self.smallest
         axes, far = range(len(low)), self.saturated_levels + 3
         extras = [[1 + (axis + turn) % 3 for axis in axes] for turn in range(2)]

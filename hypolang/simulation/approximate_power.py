@@ -1,7 +1,7 @@
-"""Power in large samples, from what a method makes of the table of expected counts.
+"""Approximates power in large samples by testing the table of expected counts.
 
-Its statistic there is the non-centrality of a chi-square, and its z the mean of a normal variable. With inequalities,
-the slacks in standard errors are taken to be normal about their values there.
+That table's statistic is the non-centrality of a chi-square, and its z the mean of a normal variable. With
+inequalities, the standardised slacks are taken to be normal about their values in that table.
 """
 
 import math
@@ -27,7 +27,7 @@ from hypolang.simulation.procedure import ModelProcedure, Procedure
 from hypolang.simulation.question_procedures import OneSidedProcedure, OrderProcedure
 
 _POINTS = 4096
-"""So many Sobol' points give a power to about 0.002."""
+"""This many Sobol' points give a power to about 0.002."""
 
 
 @value_record
@@ -35,7 +35,7 @@ class Approximation:
     by: Literal["noncentral", "normal"]
     outcome: Outcome
     power: Callable[[str, float], Power]
-    """Of a statistic, in samples that are some multiple of this one."""
+    """Gives a named statistic's power at a multiple of the sample size."""
 
 
 def approximate(procedure: Procedure, expected: Floats, alpha: float) -> Approximation:

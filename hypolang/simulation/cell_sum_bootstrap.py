@@ -76,7 +76,7 @@ class _Replicates:
 
 
 def _drawn(fit: CellSumFit, rng: np.random.Generator) -> Patterns:
-    """The subjects of each stratum, shared out among the levels of one conditional table after another."""
+    """Draws each stratum's subjects into the levels of one conditional table after another."""
     layout, patterns, p = fit.model.layout, fit.sums.patterns, np.append(fit.p, 0)
     source = patterns.strata[0]
     counts, codes = np.rint(patterns.stratum_sizes[source]).astype(np.int64), np.zeros_like(patterns.codes[source])

@@ -39,19 +39,19 @@ class Reference:
     description: str
     draw: Draw
     measure: Callable[[Floats], Floats]
-    """By table and statistic: the statistic, or something that orders the tables as it does."""
+    """Gives the statistics, or values in the same order, with a row for each table."""
     observed: Floats
-    """The table, in the form that `draw` makes."""
+    """The observed table has the form that `draw` makes."""
     slow_share: Callable[[Floats], float] = lambda tables: 0.0
     finite: Finite | None = None
-    """What can enumerate it."""
+    """The enumerator of the tables, or None if they can only be drawn."""
     log_chance: Callable[[], float] | None = None
     """The log-probability of the observed table, where the tables can be ordered by their probability."""
 
 
 @record
 class Null:
-    """One null model of a question: its own, its least favourable one, or one boundary of a `show`."""
+    """A question's null model: the hypothesis, its least favourable case, or one boundary of a `show`."""
 
     question: Question
     instance: int
@@ -59,7 +59,7 @@ class Null:
     names: list[str]
     observed: Sample
     sample: Sample
-    """`observed` as the method saw it, after `zeros add`."""
+    """The observed sample after `zeros add`."""
 
     def __post_init__(self) -> None:
         if np.abs(self.observed.counts - self._counts).max(initial=0) > NEGLIGIBLE:
@@ -78,7 +78,7 @@ class Null:
 
     @cached_property
     def free_of_unknowns(self) -> Reference | None:
-        """By permutation, or conditional on the margins of an independence model."""
+        """The distribution by permutation or given an independence model's margins, if either applies."""
         if self.observed.layout.has_rates:
             return None
         if self.method in ("cochran", "friedman"):
@@ -162,7 +162,7 @@ class Null:
         return "the null hypothesis" if self.question is self.model else "the model with every inequality an equality"
 
     def _fitted(self) -> tuple[Cells, Floats]:
-        """By maximum likelihood whatever the method, since least squares can fit negative probabilities."""
+        """Always uses maximum likelihood, since least squares can fit negative probabilities."""
         model, sample = self.model, self.sample
         if self._removes_pairs:
             from hypolang.methods.canonical import reconstituted

@@ -23,7 +23,7 @@ from hypolang.simulation.plan import Plan
 from hypolang.simulation.tallies import Tally
 
 TIES = 1e-7
-"""A statistic or a probability this near the observed one, relatively, is equal to it: the two differ by rounding."""
+"""A statistic or probability within this relative distance of the observed one is a tie."""
 
 
 def add_p_values(
@@ -70,7 +70,7 @@ def _warn_of_no_exact_test(result: Result, plan: Plan, reason: str) -> None:
 
 
 class _Comparison:
-    """Of the observed statistics with those of one reference distribution."""
+    """Compares the observed statistics with one reference distribution."""
 
     def __init__(self, reference: Reference, plan: Plan, announce: Callable[[str], None]) -> None:
         self.reference, self.own = reference, reference.measure(reference.observed[None])[0]
@@ -80,13 +80,13 @@ class _Comparison:
 
 
 def _compare(measure: Callable[[Floats], Floats], least: Floats, tables: Floats) -> Floats:
-    """For each table and statistic, whether it is as extreme as the observed one, and whether it failed."""
+    """Flags, by table and statistic, values as extreme as the observed one, and failed fits."""
     values = measure(tables)
     return np.stack([~(values < least), np.isnan(values)], axis=1).astype(float)
 
 
 def _wanted(result: Result, comparisons: list[_Comparison]) -> dict[int, Statistic]:
-    """By place, the statistics that have a value and test something."""
+    """Returns the statistics that have a value and test something, keyed by position."""
     missing = np.any([np.isnan(each.own) for each in comparisons], axis=0)
     return {
         place: statistic

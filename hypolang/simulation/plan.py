@@ -1,4 +1,4 @@
-"""What the caller asks of a simulation, checked, and the sizes past which enumeration is refused."""
+"""The checked options of a simulation, and the limits on enumeration."""
 
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -31,7 +31,7 @@ class Plan:
     seed: int = 0
     exact: bool = False
     jobs: int | None = None
-    """None is one process, unless a `joblib.parallel_config` says otherwise; -1 is every core."""
+    """None means one process, unless `joblib.parallel_config` says otherwise; -1 means every core."""
 
     def __post_init__(self) -> None:
         if self.replicates is not None:

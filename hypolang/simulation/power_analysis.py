@@ -29,7 +29,7 @@ from hypolang.simulation.samplers.product_multinomial import Multinomials
 from hypolang.simulation.tallies import Tally
 
 _REPLICATES, _SLOW_REPLICATES = 10_000, 1_000
-"""For a truth with empty cells, if its tables are fitted together, and if one at a time. No more are enumerated."""
+"""The default replicates where cells are empty, for batched and for single fits. They also cap enumeration."""
 _LARGE_SAMPLE = 10**6
 _GUESSES = 4
 _SURVEYED = 20
@@ -98,7 +98,7 @@ class PowerAnalysis:
 
     @cached_property
     def _has_empty_cells(self) -> bool:
-        """Whether the truth has any in the margin that the hypothesis is about, where the approximations fail."""
+        """Whether the margin under test has empty cells, which make the approximations fail."""
         collapsed = self._model.collapsed
         if collapsed is None:
             return bool(self._model.simplest.enumerates and empty_count(self.truth))
@@ -201,7 +201,7 @@ class PowerAnalysis:
     def _size_for(self, target: float) -> int:
         smallest = 1 if self.truth.layout.has_rates else max(math.ceil(1 / self._shares.min() - NEGLIGIBLE), 2)
         n = _LARGE_SAMPLE
-        # The statistic of the expected table grows in proportion to n, but for the rules for empty cells.
+        # The statistic of the expected table grows in proportion to n, apart from the rules for empty cells.
         for _ in range(_GUESSES if empty_count(self.truth) else 1):
             n = first_guess(partial(_headline, self._approximation(n)), n, smallest, target)
             if n > LARGEST_SAMPLE:
@@ -247,6 +247,6 @@ def _affordable(plan: Plan, tables: Multinomials | None, slow_share: float) -> P
 
 
 def _rejections(procedure: Procedure, tables: Floats) -> Floats:
-    """For each table and statistic, whether it rejects, and whether it failed."""
+    """Flags, by table and statistic, rejections and failed fits."""
     values, critical = procedure(tables)
     return np.stack([(values >= critical) & np.isfinite(critical), np.isnan(values)], axis=1).astype(float)

@@ -27,22 +27,22 @@ _TRIALS = 8
 
 
 def cells_to_fill(model: Model, needed: Cells) -> Cells:
-    """The cells that simulated tables are made of: all of them, unless only the margins of a huge table matter."""
+    """Simulated tables have every cell, unless only the margins of a huge table matter."""
     layout = model.layout
     return layout.all_cells if model.simplest.enumerates or layout.frame.spec.zeros.rule == "add" else needed
 
 
 @dataclass(eq=False)
 class Procedure(ABC):
-    """What `run` would do with a table on `cells`, the rules for empty cells included."""
+    """Tests a table on `cells` as `run` would, with the same rules for empty cells."""
 
     method: str
     cells: Cells
-    """Its layout has the sample sizes, with what `zeros add` adds."""
+    """The sample sizes of these cells include what `zeros add` adds."""
     added: float
     names: list[str] = field(default_factory=list, init=False)
     alpha: float | None = field(default=None, init=False)
-    """The level of the test, if tables are to be tested and not only measured."""
+    """The level of the test, or None if only statistics are wanted."""
     _known: dict[bytes, Floats] = field(default_factory=dict, init=False)
 
     @abstractmethod
@@ -52,15 +52,15 @@ class Procedure(ABC):
         return Sample.of(self.cells, table + self.added)
 
     def prepare(self, names: list[str], typical: Floats, draw: Draw, alpha: float | None = None) -> None:
-        """Sets up for many tables like `typical`, such as `draw` makes."""
+        """Prepares for many tables from `draw` that resemble `typical`."""
         self.names, self.alpha = names, alpha
 
     def together(self, tables: Floats) -> Floats:
-        """As `__call__`, but NaN for the tables that would have to be fitted one at a time."""
+        """Does `__call__` in one batch, leaving NaN for tables that must be fitted singly."""
         return np.full((2, len(tables), len(self.names)), np.nan)
 
     def __call__(self, tables: Floats) -> Floats:
-        """The statistics, and then their critical values, by table and statistic; NaN where the method fails."""
+        """Stacks statistics and critical values as (2, tables, statistics), with NaN where the method fails."""
         first, kind = distinct(tables)
         tables = tables[first]
         found = self.together(tables)
@@ -76,7 +76,7 @@ class Procedure(ABC):
         return float(np.isnan(self.together(tables)[0, :, 0]).mean())
 
     def one(self, table: Floats) -> Floats:
-        """By the ordinary method: a row of statistics, one of critical values, and one of df."""
+        """Fits one table in the ordinary way, and returns rows of statistics, critical values and df."""
         if (found := self._known.get(key := table.tobytes())) is None:
             try:
                 outcome = self.test(self.sample(table))
@@ -119,7 +119,7 @@ class ModelProcedure(Procedure):
             batch = solver.of(self.model, self.cells, typical + self.added, self._df_of if alpha else None)
         else:
             batch = BatchWald.of(self.model, self.cells, typical + self.added, minchi=self.method == "minchi")
-        # A batch has fewer starts than the ordinary method, so where that could matter it is tried against it first.
+        # A batch has fewer starts than the ordinary method, so the two are compared first on a non-convex model.
         self.batch = batch if batch and (batch.convex or self._finds_same_minima(batch, draw)) else None
 
     def together(self, tables: Floats) -> Floats:
@@ -166,6 +166,6 @@ class ModelProcedure(Procedure):
 
 
 def _on_df(distribution: Any, df: float) -> ReferenceDistribution:
-    """The distribution for a table whose empty cells leave it this df. Those of a model's tests all have a `df`."""
+    """Sets the df that a table's empty cells leave. Every distribution of a model's test has a `df`."""
     moved: ReferenceDistribution = replace(distribution, df=df)
     return moved

@@ -21,7 +21,7 @@ from hypolang.simulation.tallies import Draw
 
 
 def procedure_for(question: Question, method: str, cells: Cells, instance: int | None = None) -> Procedure:
-    """For tables with the sample sizes of the layout of `cells`. `instance` picks one inequality of a `show`."""
+    """The sample sizes come from the layout of `cells`. `instance` picks one inequality of a `show`."""
     zeros = cells.layout.frame.spec.zeros
     added = zeros.amount if zeros.rule == "add" else 0.0
     layout = cells.layout
@@ -67,7 +67,7 @@ class OrderProcedure(Procedure):
 
 @dataclass(eq=False)
 class OneSidedProcedure(Procedure):
-    """The roots of the boundaries' statistics, each with the sign of its slack under the wider model."""
+    """Takes the root of each boundary's statistic, with the sign of its slack under the wider model."""
 
     question: OneSided
     instance: int | None
@@ -107,7 +107,7 @@ class OneSidedProcedure(Procedure):
         return np.stack([least, np.broadcast_to(self._critical, least.shape)])
 
     def _signs(self, slacks: BatchSlacks, tables: Floats) -> Floats:
-        """NaN where the sign depends on what is done about empty cells."""
+        """A sign is NaN where it depends on the rule for empty cells."""
         if self._wider:
             tables = self._wider(tables)
         # Logarithms need a trace in an empty cell.

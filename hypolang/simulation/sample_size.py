@@ -11,18 +11,18 @@ from hypolang.simulation.plan import LARGEST_SAMPLE
 _LONGEST_DIP = 5
 """Exact power rises in a sawtooth, so a search looks this far back past a size that falls short."""
 _NEAR_ENOUGH = 1.002
-"""The ratio of two sizes at which the first guess stops."""
+"""The first guess stops when its bounds are within this ratio."""
 
 
 def apportion(total: int, shares: Floats) -> Floats:
-    """Whole numbers that add to `total`, by the largest remainders."""
+    """Rounds the shares of `total` by the method of largest remainders."""
     sizes: Floats = np.floor(total * shares)
     sizes[np.argsort(sizes - total * shares, kind="stable")[: total - round(sizes.sum())]] += 1
     return sizes
 
 
 def first_guess(power: Callable[[float], float], n: int, smallest: int, target: float) -> int:
-    """`power` takes a multiple of `n`. The guess is past the largest sample if that one falls short."""
+    """`power` takes a multiple of `n`. The guess exceeds `LARGEST_SAMPLE` if no size reaches the target."""
     low, high = float(smallest), float(LARGEST_SAMPLE)
     if power(high / n) < target:
         return LARGEST_SAMPLE + 1
@@ -33,7 +33,7 @@ def first_guess(power: Callable[[float], float], n: int, smallest: int, target: 
 
 
 def size_that_reaches(reaches: Callable[[int], bool], guess: int, step: int, is_exact: Callable[[int], bool]) -> int:
-    """A size that reaches the target where one fewer does not."""
+    """Finds a size n that reaches the target while n - 1 does not."""
     low = high = guess
     while not reaches(high):
         low, high, step = high, high + step, 2 * step

@@ -19,9 +19,9 @@ from hypolang.records import value_record
 from hypolang.simulation.plan import EXACT_CELLS, EXACT_FITS, EXACT_TABLES, Plan
 
 Draw: TypeAlias = Callable[[np.random.Generator, int], Floats]
-"""That many random tables, one a row."""
+"""Draws the given number of tables, one to a row."""
 Weighted: TypeAlias = Iterator[tuple[Floats, Floats]]
-"""Tables, some at a time, with their probabilities."""
+"""Yields chunks of tables with their probabilities."""
 Task: TypeAlias = Callable[[], tuple[Floats, int]]
 
 SURVEYED = 200
@@ -34,7 +34,7 @@ _BAR = 24
 
 class Finite(Protocol):
     def survey(self) -> tuple[float, Floats]:
-        """About how many tables there are, and up to `SURVEYED` from all over, however improbable."""
+        """Estimates the number of tables, and picks up to `SURVEYED` from all over, however improbable."""
 
     def enumerate(self) -> Weighted: ...
 
@@ -42,16 +42,16 @@ class Finite(Protocol):
 @value_record
 class Tally:
     score: Callable[[Floats], Floats]
-    """An array for each table."""
+    """The score is an array for each table."""
     width: int
     """The number of entries in a table."""
     slow_share: Callable[[Floats], float]
-    """The share of some tables that would be fitted one at a time."""
+    """Gives the share of the tables that must be fitted singly."""
     plan: Plan
     announce: Callable[[str], None]
 
     def simulated(self, draw: Draw) -> Floats:
-        """The sum of the score over the plan's replicates."""
+        """Sums the score over the plan's replicates."""
         assert self.plan.replicates
         total, room = int(self.plan.replicates), max(CHUNK_ENTRIES // self.width, 1)
         block = min(_BLOCK, room)
@@ -61,7 +61,7 @@ class Tally:
         return self._add((partial(_simulate, self.score, draw, int(self.plan.seed), each) for each in starts), total)
 
     def enumerated(self, tables: Finite, watch: Callable[[Floats], None] = lambda chances: None) -> Floats:
-        """The mean of the score over all the tables. `watch` is shown their probabilities on the way."""
+        """Returns the expected score over all tables, and passes their probabilities to `watch`."""
         count, scattered = tables.survey()
         EXACT_TABLES.check(count)
         EXACT_CELLS.check(count * self.width)

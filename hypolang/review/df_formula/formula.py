@@ -1,4 +1,4 @@
-"""df as a polynomial in the numbers of levels.
+"""Finds df as a polynomial in the numbers of levels.
 
 Newton's formula gives a polynomial from its differences. For independence, df is 1, 2, 2 and 4 on tables of 2×2, 3×2,
 2×3 and 3×3, so the differences at (2, 2) are all 1, the next ones are 0, and df = 1 + (I-2) + (J-2) + (I-2)(J-2).
@@ -38,14 +38,14 @@ class Formula:
     symbols: list[str]
     polynomial: Polynomial | None = None
     least: Shape = ()
-    """The sizes from which it holds."""
+    """The least sizes at which the polynomial holds."""
     exceptions: dict[Shape, int] = field(default_factory=dict)
-    """Some smaller tables, on which df is not what the polynomial gives."""
+    """The df of some smaller tables, where the polynomial is wrong."""
     problem: str | None = None
-    """Why there is no polynomial."""
+    """The reason why there is no polynomial."""
 
     def at(self, sizes: Sequence[int]) -> Fraction | None:
-        """None where it is not known to hold."""
+        """Returns None where the formula is not known to hold."""
         large = all(size >= least for size, least in zip(sizes, self.least, strict=False))
         return self.polynomial.at(sizes) if self.polynomial and large else None
 
@@ -55,7 +55,7 @@ class Formula:
 
 
 def find_formula(sizes: Sizes, hypothesis: Hypothesis, work: float) -> Formula:
-    """Gives up after that much `work`, as a `Budget` counts it. A family's formula is that of one member."""
+    """Gives up after `work` units of a `Budget`. A family's formula is that of one member."""
     if sizes.needs_real_levels:
         return Formula(sizes.symbols, problem="a condition depends on values that only the real levels have")
     search = _Search(sizes, hypothesis, work)
@@ -92,7 +92,7 @@ class _Search:
         self.fault: str | None = None
 
     def _models(self, shape: Shape, irregular: bool = False) -> list[Model]:
-        """The hypothesis's own, or those of its first, middle and last members."""
+        """A family is represented by its first, middle and last members."""
         self._budget.spend(1)
         layout = lay_out_shape(self._sizes.frame(shape, 0, irregular))
         if not self._hypothesis.family:
@@ -182,7 +182,7 @@ class _Search:
         return all(self.df(shape, irregular=number % 2 == 0) == polynomial.at(shape) for number, shape in checks)
 
     def _further(self, polynomial: Polynomial, origin: Shape) -> Iterator[Shape]:
-        """Shapes beyond those interpolated: the next in all sizes, uneven ones, each size far out, and all far out."""
+        """Yields shapes to check a guess on: the next in all sizes, uneven ones, each size far out, and all far out."""
         sizes, axes, rng = self._sizes, range(len(origin)), random.Random(0)
         beyond = [origin[axis] + polynomial.degree(axis) + 1 for axis in axes]
         interpolated = sizes.cells(tuple(size - 1 for size in beyond))

@@ -59,11 +59,11 @@ class Polynomial:
 
     @property
     def axes(self) -> list[int]:
-        """The variables that it depends on."""
+        """The variables that occur in some term."""
         return sorted({axis for powers in self.terms for axis, power in enumerate(powers) if power})
 
     def written(self, names: Sequence[str]) -> str:
-        """In Python's syntax. `(I - 1)*(J - 1) - 1` is preferred to `I*J - I - J`, which hides where it comes from."""
+        """Writes Python syntax, and prefers `(I - 1)*(J - 1) - 1` to the less telling `I*J - I - J`."""
         if not self.axes:
             return str(self.at([0] * len(names)))
         if any(len(factor.terms) > 2 for factor in _factors(self)):
@@ -109,7 +109,7 @@ def _power(base: str, power: int) -> str:
 
 
 def _factors(whole: Polynomial) -> list[Polynomial]:
-    """Up to a constant. It finds factors in separate variables, and those like `I - 2`."""
+    """Finds factors in separate variables, and factors like `I - 2`, up to a constant."""
     if not whole.axes:
         return []
     for left, right in _splits(whole):
@@ -136,7 +136,7 @@ def _splits(whole: Polynomial) -> Iterator[tuple[Polynomial, Polynomial]]:
 
 
 def _likely_roots(whole: Polynomial, axis: int) -> list[int]:
-    """The small whole values of one variable at which it is zero, with the others at arbitrary values."""
+    """Returns small whole roots in one variable, with the other variables at arbitrary values."""
     by_power = [0] * (whole.degree(axis) + 1)
     for powers, coefficient in _primitive(whole).terms.items():
         others = ((101 + 37 * k) ** power for k, power in enumerate(powers) if k != axis)

@@ -1,1 +1,1 @@
-"""What has changed in meaning between two specs."""
+"""Compares the meanings of two specs."""

@@ -1,4 +1,4 @@
-"""What differs between two specs outside their hypotheses."""
+"""Finds changes outside the hypotheses of two specs."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import fields
@@ -79,7 +79,7 @@ def _terms(old: CheckedSpec, new: CheckedSpec) -> Iterator[Change]:
 
 
 def _definitions(old: CheckedSpec, new: CheckedSpec) -> Iterator[Change]:
-    """Those that a line-by-line comparison of the specs may not show. The analyses tell whether they matter."""
+    """Reports changes that a textual diff may not show. The analyses tell whether they matter."""
     before, after = ({one.head.word.text: typeset(one, "text") for one in spec.formulas()} for spec in (old, new))
     for name, now in after.items():
         if (was := before.get(name, now)) != now:

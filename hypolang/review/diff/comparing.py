@@ -82,7 +82,7 @@ def _other_question(old: Hypothesis, new: Hypothesis) -> str | None:
 def _paired_members(
     old: Hypothesis, new: Hypothesis, trial: TrialTable, evidence: Evidence
 ) -> list[tuple[Hypothesis, Hypothesis]]:
-    """By their labels. There are none if the two families do not have the same members."""
+    """Pairs members by label. Families with different members have no pairs."""
     families = Family(trial.old.layout, old), Family(trial.new.layout, new)
     if len(families[0]) == len(families[1]) > _MOST_MEMBERS:
         evidence.ask("members", lambda: TOO_LARGE)
@@ -117,7 +117,7 @@ def _compare_tests(old: Hypothesis, new: Hypothesis, trial: TrialTable, evidence
 
 
 def compare_terms(record: Comparison, old: Hypothesis, new: Hypothesis, trials: TrialTables) -> None:
-    """One model can be written with other terms, so each term's test is sought among the other's, by any name."""
+    """A model can be written with other terms, so terms are matched by their tests and not by name."""
 
     def examine(evidence: Evidence, trial: TrialTable) -> None:
         before, after = ranked(trial.old, old), ranked(trial.new, new)
@@ -161,7 +161,7 @@ def compare_estimands(record: Comparison, old: Estimand, new: Estimand, trials: 
 
 
 def _conclude(record: Comparison, evidence: Evidence, question: str, under: str, otherwise: str) -> None:
-    """For what is the same only if its model is, and the answer to `question` is yes."""
+    """An analysis is the same only if its given model is, and the answer to `question` is yes."""
     given, holds = evidence.relation("given"), evidence.answer(question).holds
     if given in _GIVEN or holds is False:
         record.relation = "different"

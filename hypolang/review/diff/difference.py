@@ -1,4 +1,4 @@
-"""Two specs compared by what they mean."""
+"""Builds the difference between two specs."""
 
 import math
 from collections.abc import Iterator
@@ -82,7 +82,7 @@ class _Differ:
         return record
 
     def _allow_for_latent(self, record: Comparison, old: Analysis, new: Analysis) -> None:
-        """The number of classes is a part of the model, where that of an observed variable's levels is not."""
+        """The number of latent classes is part of the model, unlike the number of observed levels."""
         before, after = (_classes(one.spec, analysis) for one, analysis in zip(self._versions, (old, new), strict=True))
         if before != after and record.relation == "same":
             was, now = before if before > 1 else "no", after if after > 1 else "none"

@@ -1,4 +1,4 @@
-"""Whether two `estimate` statements give the same numbers on every table of their model."""
+"""Checks that two estimates agree on every table of their model."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,7 +23,7 @@ _TABLES = 4
 
 
 def same_estimand(old: Estimand, new: Estimand, trial: TrialTable, written_alike: bool) -> Finding:
-    """The models that they are given must be known to be the same.
+    """The two given models must be known to be the same.
 
     Two searches for nonlinear parameters may end at different ones, unless the specs are `written_alike`.
     """
@@ -59,7 +59,7 @@ def same_estimand(old: Estimand, new: Estimand, trial: TrialTable, written_alike
 def _values(
     estimand: Estimand, region: Region, table: ModelTable, sizes: Floats, names: Mapping[str, str]
 ) -> tuple[list[tuple[str, ...]], Floats] | None:
-    """The labels of its instances, sorted, and its values. `names` renames the indices, to put them in one order."""
+    """Returns the estimate's sorted labels and its values. `names` renames the indices into a common order."""
     model, p = region.model, table.p
     b: Floats = np.zeros(0)
     system = Compiler(model.layout.resized(sizes)).estimand(estimand, model if estimand.given else None)

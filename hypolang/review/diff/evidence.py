@@ -13,7 +13,7 @@ from hypolang.review.records import Comparison
 
 @dataclass
 class Evidence:
-    """What was found on each table, by the question asked."""
+    """The findings on each table, keyed by question."""
 
     findings: dict[str, list[Finding]] = field(default_factory=dict)
     tables: list[str] = field(default_factory=list)
@@ -21,7 +21,7 @@ class Evidence:
     pooled: bool = False
 
     def ask(self, question: str, find: Callable[[], Finding]) -> None:
-        """One table on which the answer is no settles it."""
+        """A no on any table settles the question."""
         if self.answer(question).holds is not False:
             self.findings.setdefault(question, []).append(find())
 
@@ -40,7 +40,7 @@ class Evidence:
 def gather_evidence(
     record: Comparison, trials: TrialTables, examine: Callable[[Evidence, TrialTable], None]
 ) -> Evidence | None:
-    """Fills in the record's tables, basis and doubts. None, with the relation set, if no table fits both."""
+    """Fills in the record's tables, basis and doubts. If no table fits both, sets the relation and returns None."""
 
     def on(tables: Iterable[TrialTable]) -> Evidence:
         evidence = Evidence()

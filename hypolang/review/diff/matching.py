@@ -1,4 +1,4 @@
-"""What in a new spec corresponds to what in an old one."""
+"""Matches the parts of an old spec with those of a new one."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
@@ -11,7 +11,7 @@ _NOT_MEANING = ("span", "name_span", "method", "cmh_scores", "scored", "definiti
 
 
 def match_variables(old: CheckedSpec, new: CheckedSpec) -> Pairs:
-    """By column, then by index; then in order, if what is left can only be indices that were renamed."""
+    """Matches by column, then by index, then in order if the rest can only be renamed indices."""
     pairs: Pairs = []
 
     def unmatched() -> tuple[list[Variable], list[Variable]]:
@@ -39,7 +39,7 @@ def _labels(spec: CheckedSpec, variable: Variable) -> set[str] | None:
 
 
 def completed(old: CheckedSpec, new: CheckedSpec, pairs: Pairs) -> tuple[list[CheckedSpec], Pairs]:
-    """Each spec with the variables that only the other has. It names none of them, so it collapses over them."""
+    """Gives each spec the variables that only the other has, which its hypotheses then collapse over."""
 
     def lacking(spec: CheckedSpec, side: int) -> Pairs:
         alone = (v for v in spec.variables if v not in {pair[side] for pair in pairs})
@@ -59,7 +59,7 @@ def in_common_order(indices: Sequence[Index], names: Mapping[str, str]) -> list[
 
 
 def wording(spec: CheckedSpec) -> object:
-    """Equal for two specs whose equations differ only in layout and in the names of parameters and definitions."""
+    """Returns a key that ignores layout and the names of parameters and definitions."""
     numbers: dict[str, int] = {}
 
     def words(value: object) -> object:

@@ -42,7 +42,7 @@ def _method(analysis: Hypothesis | Estimand, spec: CheckedSpec) -> str:
 def _cmh_scores(
     versions: tuple[ReviewedSpec, ReviewedSpec], pairs: Pairs, old: Hypothesis, new: Hypothesis
 ) -> Iterator[Change]:
-    """The scores may come from `using`, from the labels or from their order, so it is the values that are compared."""
+    """Compares the values of the scores, as they may come from `using`, the labels or their order."""
     # An analysis that does not compile is reported where the hypotheses are compared.
     with suppress(HypolangError):
         trials = TrialTables(versions, pairs, (old, new))

@@ -1,4 +1,4 @@
-"""Whether two specs have the same observations, however their slots and levels are ordered."""
+"""Compares the observations of two specs, in any order of slots and levels."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ from hypolang.semantics.checked import CheckedSpec, DataFile
 
 
 def same_data(old: ReviewedSpec, new: ReviewedSpec, pairs: Pairs) -> bool:
-    """Without both tables, only where the counts are read from can be compared."""
+    """If a table is absent, only the sources of the counts are compared."""
     if not (old.study and new.study):
         return _place_of_counts(old.spec) == _place_of_counts(new.spec)
     before, after = old.study.table, new.study.table
@@ -50,7 +50,7 @@ def _place_of_counts(spec: CheckedSpec) -> object:
 
 
 def _observations(table: Table) -> Iterator[tuple[Ints, Floats] | None]:
-    """Levels and amounts: of the counts, of the incomplete subjects and of the exposures."""
+    """Yields level codes and amounts for the counts, the incomplete subjects and the exposures."""
     yield table.codes_of(table.cells), table.counts
     yield (table.incomplete.codes, table.incomplete.counts) if table.incomplete else None
     yield (table.codes_of(table.exposure.cells), table.exposure.amounts) if table.exposure else None

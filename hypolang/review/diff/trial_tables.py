@@ -1,4 +1,4 @@
-"""The tables on which two specs are compared: their data's if they have any, otherwise a few of general shape."""
+"""Two specs are compared on their data's table, or else on a few generic tables."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -29,7 +29,7 @@ class TrialTable:
     old: Compiler
     new: Compiler
     cell_map: CellMap
-    """From the old layout to the new."""
+    """Maps the old layout to the new."""
     description: str
 
 
@@ -40,7 +40,7 @@ def renamed_in_place(old: Levels, new: Levels) -> bool:
 
 
 class TrialTables:
-    """For one analysis of each spec, or for none. `faults` says why any table was passed over."""
+    """The tables for comparing one analysis of each spec, or none. `faults` says why any table was skipped."""
 
     def __init__(
         self, versions: Sequence[ReviewedSpec], pairs: Pairs, analyses: Sequence[Hypothesis | Estimand] = ()
@@ -64,12 +64,11 @@ class TrialTables:
 
     @property
     def unchanged(self) -> bool:
-        """Whether they can be seen to be the same without a table."""
         return self.written_alike and not self.recoded
 
     @property
     def written_alike(self) -> bool:
-        """Whether the two are worded alike, about the same variables and levels."""
+        """Whether the specs are worded alike, with the same variables and levels."""
         old, new = (
             (spec.variables, spec.indices, reviewed.whole.known_levels(), reviewed.whole.fixed, wording(spec))
             for spec, reviewed in zip(self._specs, self._versions, strict=True)
@@ -98,7 +97,7 @@ class TrialTables:
         return old in self._fixed and new in self._fixed and self._fixed[old] != self._fixed[new]
 
     def of_data(self) -> Iterator[TrialTable]:
-        """The populations and sample sizes of the data, the new spec's where both have some."""
+        """Takes populations and sample sizes from the data, preferring the new spec's."""
         studies = [reviewed.study for reviewed in self._versions]
         enough = all(studies) if self._reads_columns else any(studies)
         roles = all(old.is_factor == new.is_factor for old, new in self._pairs)
@@ -161,7 +160,7 @@ class TrialTables:
 
 
 def _sampled_as(layout: Layout, places: Ints, donor: Layout, donors: Ints) -> Layout:
-    """`layout` with only the populations at `places`, which get the sizes of those at `donors` in `donor`."""
+    """Keeps the populations at `places`, with the sample sizes at `donors` in `donor`."""
     order = np.argsort(places)
     return replace(layout.on_populations(places[order]), sizes=donor.sizes[donors[order]], rate_unit=donor.rate_unit)
 

@@ -1,4 +1,4 @@
-"""Whether two ways of writing one model give the same Wald statistic."""
+"""Checks that two forms of one model give the same Wald statistic."""
 
 import math
 from dataclasses import replace
@@ -15,7 +15,7 @@ _MOST_CELLS = 3000
 
 
 def wald_agrees(old: Model, new: Model, cell_map: CellMap) -> bool | None:
-    """Judged at a random table; None where that is not possible."""
+    """Compares at a random table, or returns None if it cannot."""
     if old.written.form == new.written.form == "linear" or not old.restrictions:
         return True
     if old.layout.size > _MOST_CELLS:
@@ -39,7 +39,7 @@ def _written_alike(old: Model, new: Model, cell_map: CellMap) -> bool:
 
 
 def _statistic(region: Region, p: Floats, sizes: Floats) -> float:
-    """Infinite where it has no unique value, and the minimum χ₁², which no spelling changes, is reported instead."""
+    """Returns infinity if Wald's statistic is not unique, as the invariant minimum χ₁² is then reported."""
     found = region.model.written.linearised_at(region.cells, p * sizes[region.cells.population])
     if found is None:
         return math.nan

@@ -1,1 +1,1 @@
-"""What a spec means, in words and in instances."""
+"""Explains a spec in words and instances."""

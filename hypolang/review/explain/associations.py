@@ -1,4 +1,4 @@
-"""A hierarchical log-linear model, put as a statement about which variables are associated."""
+"""Says which variables a hierarchical log-linear model associates."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""How df arises: the functions, less those that are fixed, less the free parameters."""
+"""Splits df into the functions, less the fixed ones, less the free parameters."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _MOST_ITERATED, _MOST_LINEAR = 3000, 200_000
 
 
 def unknowns(model: Model) -> list[Unknown]:
-    """Each array, with the number of its elements that the equations use."""
+    """Counts the elements of each parameter array that the equations use."""
     found = []
     for array, count in _element_counts(model).items():
         name, marks = array.key
@@ -34,12 +34,12 @@ def _element_counts(model: Model) -> dict[Unknowns, int]:
 
 
 def _is_complete_hierarchy(model: Model) -> bool:
-    """Such a model may be huge, and its counts need no matrix."""
+    """A complete hierarchy may be huge, but is counted without a matrix."""
     return bool(model.hierarchy and model.hierarchy.exists.all() and model.written is model.simplest)
 
 
 def arithmetic(model: Model) -> Arithmetic | None:
-    """None where splitting df into its parts would cost much more than finding it."""
+    """Returns None if splitting df would cost much more than finding it."""
     if isinstance(model, HiddenModel):
         return arithmetic(model.listed) if model.listed and not model.latent else _on_observed_table(model)
     system, restrictions = model.written, model.restrictions
@@ -60,7 +60,7 @@ def _on_observed_table(model: HiddenModel) -> Arithmetic:
 
 
 def _varying(model: Model, functions: int) -> int | None:
-    """How many of the functions can vary freely, at a generic table of the model."""
+    """Counts the functions that vary freely at a generic table of the model."""
     system = model.written
     cells = system.cells
     if system is model.simplest and model.linked:

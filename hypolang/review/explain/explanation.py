@@ -1,4 +1,4 @@
-"""Gathers what there is to say about each hypothesis and estimate of a spec."""
+"""Explains each hypothesis and estimate of a spec."""
 
 from collections.abc import Iterator, Sequence
 
@@ -31,7 +31,7 @@ _INSTANCES = 3
 
 @one_thread()
 def explain(reviewed: ReviewedSpec, analyses: Sequence[Hypothesis | Estimand]) -> Explanation:
-    """An analysis that does not compile has its `error`, and does not cost the others their explanations."""
+    """An analysis that does not compile gets an `error`, and the rest are still explained."""
     spec = reviewed.spec
     written = {s.name.text: s for s in spec.file.statements if isinstance(s, tree.Hypothesis | tree.Estimate)}
     hypotheses: dict[Hypothesis, HypothesisRecord] = {}
@@ -125,7 +125,7 @@ def _describe_hypothesis(record: HypothesisRecord, hypothesis: Hypothesis, revie
 
 
 def _written_out(hypothesis: Hypothesis, compiler: Compiler, model: Model) -> Model:
-    """With every instance of its equations, unless it is held as a product because it is too large for that."""
+    """Returns the model with every instance of its equations, unless its size keeps it as a product."""
     if not isinstance(model, HiddenModel):
         return model if model.hypothesis is hypothesis else lowered(compiler, as_equalities(hypothesis))
     return lowered(comparing_compiler(compiler), as_equalities(hypothesis))

@@ -1,4 +1,4 @@
-"""Instances of an equation written out with their labels, and those that are left out."""
+"""Lists the instances of an equation, and the omitted ones, with their labels."""
 
 import re
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ _MOST_TERMS = 200_000
 
 
 def written_instances(node: Equation | Expression, block: Block, most: int) -> list[str]:
-    """The first instances and the last, passing over those like `p[1,1] = p[1,1]` that say nothing."""
+    """Writes the first and last instances, skipping trivial ones like `p[1,1] = p[1,1]`."""
     positions = block.instances(block.exists)
     ends = positions if len(positions) <= 4 * most else np.append(positions[: 3 * most], positions[-most:])
     writers = (
@@ -41,7 +41,7 @@ def written_instances(node: Equation | Expression, block: Block, most: int) -> l
 
 
 def left_out(block: Block, what: str = "instance") -> Iterator[LeftOut]:
-    """Each is counted once, under its first reason."""
+    """Counts each omission once, under its first reason."""
 
     def listed(where: Bools, reason: str) -> Iterator[LeftOut]:
         if where.any():
@@ -59,7 +59,7 @@ def left_out(block: Block, what: str = "instance") -> Iterator[LeftOut]:
 
 
 def terms_left_out(node: checked.Node, lowering: Lowering) -> Iterator[LeftOut]:
-    """Those of each reduction in `node`, measures apart. A large table is not evaluated a second time for them."""
+    """Yields the terms omitted by reductions outside measures. Large tables are skipped, to save evaluating them."""
     if lowering.probabilities and lowering.probabilities.layout.size > _MOST_TERMS:
         return
     of_measures = set(checked.walk(*(inner for inner in checked.walk(node) if isinstance(inner, checked.Measure))))

@@ -1,4 +1,4 @@
-"""Which hypotheses of one spec are nested in which."""
+"""Finds the nesting among the hypotheses of one spec."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress

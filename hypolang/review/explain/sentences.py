@@ -1,4 +1,4 @@
-"""Each claim in plain words, from the structure of its equations and never from their names."""
+"""Puts claims into words from the structure of their equations, never their names."""
 
 from dataclasses import replace
 
@@ -62,7 +62,7 @@ def _claim(hypothesis: Hypothesis, model: Model) -> str:
 
 
 def null_sentence(hypothesis: Hypothesis, spec: CheckedSpec) -> str | None:
-    """For a statement with inequalities, where it is easily taken the wrong way round."""
+    """States the null of a test with inequalities, which is easily taken the wrong way round."""
     kind, given = kind_of(hypothesis), hypothesis.given.name if hypothesis.given else None
     if kind == "show":
         phrases = Phrases(spec, *hypothesis.equations, fixed=hypothesis.family)

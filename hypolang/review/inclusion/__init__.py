@@ -1,1 +1,1 @@
-"""Whether one model's tables lie within another's."""
+"""Decides whether one model lies within another."""

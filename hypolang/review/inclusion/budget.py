@@ -29,7 +29,7 @@ class Budget:
 
 
 def needs_iteration(model: Model) -> bool:
-    """Whether its tables, or those of the model that it is given, can be found only by solving nonlinear equations."""
+    """Whether finding tables of the model, or of its given model, takes nonlinear equations."""
     if isinstance(model, HiddenModel):
         return needs_iteration(model.listed) if model.listed else True
     direct = model.simplest.form == "linear" or model.hierarchy or model.log_linear or model.linked
@@ -49,10 +49,10 @@ def ranking_work(model: Model) -> float:
 
 
 def solving_work(size: int) -> float:
-    """That of solving so many nonlinear equations from one start."""
+    """The work of solving `size` nonlinear equations from one start."""
     return 5 + size / 10 + (size / 100) ** 3
 
 
 def step_work(program: Program) -> float:
-    """That of one Gauss–Newton step in the parameters."""
+    """The work of one Gauss–Newton step in the parameters."""
     return 0.3 + len(program.steps) / 12 + program.size * program.parameters / 2500

@@ -1,4 +1,4 @@
-"""One table seen through two specs, which may order its slots and levels differently or fix different totals."""
+"""Maps a table between specs that order slots and levels differently or fix different totals."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -15,7 +15,7 @@ from hypolang.semantics.checked import Variable
 
 
 def positions_in(target: Levels, source: Levels) -> Ints:
-    """Where each level of `source` is in `target`: by label, or by position if the labels were renamed."""
+    """Locates the levels of `source` in `target` by label, or by position if they were renamed."""
     same = source.same_labels(target)
     return np.array([target.positions[key] for key in source.positions]) if same else np.arange(len(source))
 
@@ -27,7 +27,7 @@ def with_uneven_samples(layout: Layout) -> Layout:
 
 @record
 class CellMap:
-    """Maps cells from one layout to another. `names` gives each source variable's name in the target."""
+    """`names` gives each source variable's name in the target."""
 
     source: Layout
     target: Layout
@@ -68,13 +68,13 @@ class CellMap:
 
     @cached_property
     def places(self) -> Ints:
-        """Where each population is in the target, or -1. Both must have the same factors."""
+        """Locates each population in the target, or gives -1. The layouts must have the same factors."""
         firsts = Cells(self.source, np.arange(len(self.source.populations)) * self.source.profiles)
         return self.numbers(firsts) // self.source.profiles
 
     @cached_property
     def same_cells(self) -> bool:
-        """Whether the same cells can hold observations in both."""
+        """Whether both layouts allow the same cells."""
         if self.source is self.target or (self.source.excluded is None and self.target.excluded is None):
             return self.source.size == self.target.size
         return np.array_equal(np.sort(self.numbers(self.source.all_cells)), self.target.all_cells.numbers)

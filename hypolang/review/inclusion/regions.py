@@ -1,4 +1,4 @@
-"""A model as a set of tables: seeded members of it, and how far any table lies from it."""
+"""Draws seeded tables from a model, and measures a table's distance from the model."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -19,7 +19,7 @@ from hypolang.review.inclusion.budget import Budget, TooLarge, solving_work, ste
 
 ROUNDING = 1e-13
 _LEAST_SHARE = 1e-5
-"""Of the mean cell. Nearer the boundary, a table that solves one model's equations to rounding may miss another's."""
+"""A cell below this share of the mean may let a table solve one model to rounding and miss an equivalent one."""
 _MOST_ITERATED, _MOST_ENTRIES = 3000, 300_000
 _MOST_PARAMETERS, _MOST_CELLS = 2500, 300_000
 _STEPS = 200
@@ -29,7 +29,7 @@ _STEPS = 200
 class ModelTable:
     p: Floats
     error: float = ROUNDING
-    """How nearly it solves the equations, relative to the size of their terms."""
+    """The misfit of the equations, relative to the size of their terms."""
 
 
 def row_scale(at: Evaluation) -> Floats:
@@ -77,7 +77,7 @@ class Region:
         return Surface(self.program, self.cells.fixed_totals)
 
     def samples(self, attempts: int) -> Iterator[ModelTable]:
-        """Positive tables of the model, from starts that are in turn mild and skewed, to reach each component."""
+        """Yields positive tables from mild and skewed starts in turn, to reach each component of the model."""
         for attempt in range(attempts):
             if attempt == len(self._drawn):
                 self._drawn.append(self._draw(attempt))
@@ -151,13 +151,13 @@ class Region:
         return LeastSquares(at.H, at.X, uniform**2, self.cells.fixed_totals)
 
     def distance(self, p: Floats) -> float:
-        """For a model that is linear in its parameters."""
+        """The model must be linear in its parameters."""
         if hierarchy := self.hierarchy:
             return float(np.abs(_interaction(hierarchy, np.log(p))).max())
         return self.solved(p)[0]
 
     def solved(self, p: Floats) -> tuple[float, Floats]:
-        """The least misfit at `p` and the parameters that give it, for a model that is linear in them."""
+        """Returns the least misfit at `p` and its parameters, in which the model must be linear."""
         program = self.program
         at = program.evaluate(p, np.zeros(program.parameters))
         if not at.exists:
@@ -168,7 +168,7 @@ class Region:
         return float(np.abs(scale * (at.value + at.X @ b)).max(initial=0)), b
 
     def searches(self, p: Floats, starts: int) -> Iterator[tuple[float, Floats, bool]]:
-        """From each start, the misfit and parameters that a descent ends at, and whether that is a minimum."""
+        """Yields each descent's final misfit and parameters, and whether it reached a minimum."""
         program, rng = self.program, np.random.default_rng(2)
         if program.size * program.parameters > _MOST_ENTRIES:
             raise TooLarge
@@ -177,7 +177,7 @@ class Region:
 
 
 def _interaction(hierarchy: Hierarchy, logs: Floats) -> Floats:
-    """What no generator accounts for. In a complete table the projections commute, so one sweep is exact."""
+    """Returns the residual from the generators. In a complete table projections commute, so one sweep is exact."""
     rest: Floats = logs[hierarchy.cells] - hierarchy.offset
     for axes in hierarchy.generators:
         rest = rest - rest.mean(tuple(axis for axis in range(rest.ndim) if axis not in axes), keepdims=True)

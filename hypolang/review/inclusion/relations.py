@@ -29,7 +29,7 @@ _MOST_CELLS = 4_000_000
 
 @value_record
 class Finding:
-    """`holds` is None where it could not be told, and `doubt` then says why."""
+    """If `holds` is None, `doubt` says why it is unknown."""
 
     holds: bool | None
     exact: bool = False
@@ -40,7 +40,6 @@ TOO_LARGE = Finding(None, doubt="the table is too large to compare them on")
 
 
 def on_all(findings: Iterable[Finding]) -> Finding:
-    """Whether something holds on every one of several tables."""
     seen = []
     for finding in findings:
         if finding.holds is False:
@@ -65,7 +64,7 @@ class Comparer:
         self.budget = budget or Budget()
 
     def regions(self, one: Model, other: Model, cell_map: CellMap, whole: bool = False) -> tuple[Region, Region]:
-        """On the same cells: all of them, or enough for the margins that both speak of."""
+        """Puts both regions on all cells, or on enough for the margins that the models use."""
         if one.hides_cells or other.hides_cells:
             raise TooLarge
         if whole or one.simplest.enumerates or other.simplest.enumerates:
@@ -81,7 +80,7 @@ class Comparer:
         return first, second
 
     def within(self, inner: Model | None, outer: Model | None, cell_map: CellMap) -> Finding:
-        """Whether every table of `inner` is one of `outer`. None is the model that restricts nothing."""
+        """Whether `inner` lies within `outer`. None stands for the saturated model."""
         if not cell_map.same_cells:
             return Finding(False, exact=True)
         if inner is None or outer is None:
@@ -94,7 +93,7 @@ class Comparer:
 
 
 def mapped(p: Floats, source: Region, target: Region, cell_map: CellMap) -> tuple[Floats, Region]:
-    """The table `p` as the target sees it, and the target for that table's sample sizes."""
+    """Maps `p` to the target, and adapts the target to that table's sample sizes."""
     moved, sizes = cell_map.map_table(source.cells, p, target.cells)
     if not target.model.pooled or (model := on_layout(target.model, cell_map.target.resized(sizes))) is target.model:
         return moved, target
@@ -107,7 +106,7 @@ def has_kinks(*programs: Program | None) -> bool:
 
 
 def same_equations(one: Region, other: Region, cell_map: CellMap) -> bool:
-    """Whether the two compute the same numbers from a random table and parameters, up to their order and signs."""
+    """Whether both models give the same values at a random table and parameters, up to order and sign."""
     if len({sum(block.size for block in region.model.simplest.blocks) for region in (one, other)}) > 1:
         return False
     rng = np.random.default_rng(4)
@@ -155,7 +154,7 @@ def _within(inner: Region, outer: Region, cell_map: CellMap) -> Finding:
 
 
 def fitted(p: Floats, region: Region, error: float, with_parameters: bool = False) -> tuple[bool | None, Floats]:
-    """Whether the region holds a table known to within `error`, or None if that is in doubt; and its parameters."""
+    """Returns whether `p` is in the region to within `error` (None if in doubt), and the fitted parameters."""
     inside, outside = 300 * error, 1e4 * error
     if region.form != "parametric":
         distance, b = region.solved(p) if with_parameters else (region.distance(p), np.zeros(0))

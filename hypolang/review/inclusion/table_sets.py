@@ -30,7 +30,7 @@ _MOST_CELLS = 400
 _STARTS, _FEW_BOUNDS = 8, 4
 _STEPS, _CORRECTIONS = 20, 25
 _ON_SET, _OUTSIDE = 1e-11, 1e-8
-"""Distances in log p."""
+"""These tolerances are distances in log p."""
 _SHORTEST_STEP, _LEAST_PROGRESS, _STATIONARY = 1e-3, 1e-3, 1e-7
 _NEAR_EDGE, _LEAST_PROBABILITY = 1e-6, 1e-9
 
@@ -44,7 +44,7 @@ class TableSet:
 
     @classmethod
     def of(cls, compiler: Compiler, hypothesis: Hypothesis | None) -> "TableSet":
-        """A hypothesis that is given inequalities makes them equalities, so only its own can bound it."""
+        """Given inequalities become equalities, so only the hypothesis's own inequalities bound the set."""
         if hypothesis and has_inequalities(hypothesis):
             inequalities = Inequalities(compiler, hypothesis, without_inequalities(hypothesis.given))
             return cls(inequalities.base, inequalities)
@@ -87,7 +87,7 @@ class _Point:
 
     @property
     def distances(self) -> Floats:
-        """To each bound; negative on its wrong side."""
+        """A distance is negative on the wrong side of its bound."""
         return self.slacks * reciprocal(np.linalg.norm(self.gradients, axis=1))
 
     def bounds_within_base(self) -> tuple[Floats, Floats]:
@@ -110,7 +110,7 @@ class _Functions:
     """A set as functions of the table alone: its parameters follow the table by least squares."""
 
     def __init__(self, tables: TableSet, cells: Cells, places: Ints, budget: Budget) -> None:
-        """Tables come in another order than `cells`, and `places` says where each of their cells is."""
+        """`places` gives the position in `cells` of each cell of an incoming table."""
         base, self._places, self._back, self._budget = tables.base, places, np.argsort(places), budget
         slacks = tables.inequalities.slacks(base.written if base else None) if tables.inequalities else None
         reads_parameters = slacks and any(term.node.has_parameters for one in slacks.blocks for term in one.grid.terms)
@@ -135,7 +135,7 @@ class _Functions:
         return self.at(table.p, b) if holds else None
 
     def at(self, p: Floats, b: Floats) -> _Point | None:
-        """None where a function does not exist."""
+        """Returns None where a function is undefined."""
         self._budget.spend(0.5 + len(p) ** 2 / 3000)
         own, by_logs = p[self._back], (np.diag(p) - self._same_total * np.outer(p, p))[self._back]
         correction, normals, following = np.zeros(len(p)), np.zeros((0, len(p))), np.zeros((0, len(p)))
@@ -227,7 +227,7 @@ def _base_tables(tables: TableSet, cells: Cells) -> Iterator[ModelTable]:
 def _margins(points: list[tuple[_Point, _Point]]) -> Floats:
     """For each outer slack that is a positive multiple of an inner one plus a constant, the largest such constant.
 
-    It is in units of the slack's spread over these tables, 0 for a slack that is 0 at all of them, and otherwise NaN.
+    The unit is the slack's spread over these tables. A slack that is always 0 gets 0, and any other gets NaN.
     """
     inner, outer = (np.array([pair[side].slacks for pair in points]) for side in range(2))
     inner, outer = (values * reciprocal(values.std(0)) for values in (inner, outer))
@@ -241,7 +241,7 @@ def _margins(points: list[tuple[_Point, _Point]]) -> Floats:
 def _is_crossed(bound: int, inner: _Functions, outer: _Functions, point: _Point, b: Floats) -> bool | None:
     """Whether descent on that outer slack, within the inner set, reaches a table that is clearly beyond a bound.
 
-    None if it could take no step at all from a table that is neither a minimum nor at the edge of the simplex.
+    Returns None if no step was possible from a table that is neither a minimum nor at the edge of the simplex.
     """
     seen, length = outer.at(point.p, b), 1.0
     for _ in range(_STEPS):

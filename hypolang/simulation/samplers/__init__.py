@@ -1,1 +1,1 @@
-"""Null distributions of tables, each of which can be drawn from, and some enumerated."""
+"""Null distributions of tables to draw from or enumerate."""

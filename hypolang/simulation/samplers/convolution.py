@@ -1,6 +1,6 @@
 """The sum of the first cells of any number of 2 × 2 strata, given their margins (Birch, 1964).
 
-Each is hypergeometric, and they are independent, so the sum's distribution is their convolution. That is done directly,
+The cells are independent and hypergeometric, so their distributions are convolved. That is done directly,
 since a Fourier transform would lose the small tails in rounding. A replicate is just the sum.
 """
 
@@ -16,7 +16,7 @@ from hypolang.simulation.samplers.tails import DEEPEST, DEPTH, hypergeometric_wi
 from hypolang.simulation.tallies import Weighted
 
 Distribution = tuple[int, Floats]
-"""The least value, and the probabilities from there on."""
+"""Holds the least value, and the probabilities from there on."""
 
 
 class Convolution:

@@ -11,7 +11,7 @@ from hypolang.arrays import Floats
 from hypolang.records import record
 
 _APPROACH, _METROPOLIS = 20, 60
-"""Moves for each cell."""
+"""Each phase makes this many moves per cell."""
 _SIGNS = np.array([1.0, 1.0, -1.0, -1.0])[:, None]
 
 
@@ -19,7 +19,7 @@ _SIGNS = np.array([1.0, 1.0, -1.0, -1.0])[:, None]
 class FixedMargins:
     observed: Floats
     expected: Floats
-    """Both with one axis a variable. `expected` is zero only at levels with no observations."""
+    """Both tables have an axis per variable. `expected` is zero only at unobserved levels."""
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         shape, expected = self.observed.shape, self.expected.ravel()

@@ -1,6 +1,6 @@
 """Permutations of each subject's responses over the occasions.
 
-They leave the denominator of Cochran's and Friedman's statistics as it is, so a replicate is just its vector of rank
+Permuting keeps the denominator of Cochran's and Friedman's statistics, so a replicate is just its vector of rank
 sums. Subjects with the same ranks, in whatever order, are of one kind.
 """
 
@@ -19,7 +19,7 @@ _MOST_LISTED = 5000
 
 class Permutations:
     def __init__(self, ranks: Ints, subjects: Floats) -> None:
-        """`ranks` is by cell and occasion, and `subjects` by cell."""
+        """`ranks` has shape (cells, occasions), and `subjects` has a count per cell."""
         self.observed: Floats = subjects @ ranks
         ordered = np.sort(ranks, axis=1)
         first, kind = distinct(ordered)
@@ -39,7 +39,7 @@ class Permutations:
         return sums
 
     def survey(self) -> tuple[float, Floats]:
-        """About how many sorted vectors of sums there are. Refuses if reaching them would take too many steps."""
+        """Estimates the number of sorted vectors of sums, and raises if they take too many steps to reach."""
         t, reach, states, steps = len(self.observed), 0, 1.0, 0.0
         unit = np.gcd.reduce(np.concatenate([[0], *(np.diff(ranks) for ranks, _ in self._kinds)]))
         for place, ranks in enumerate(self._subjects()):
@@ -52,7 +52,7 @@ class Permutations:
         return states, self.observed[None]
 
     def enumerate(self) -> Weighted:
-        """One subject at a time. The occasions are exchangeable, so sums that differ only in order are merged."""
+        """Adds one subject at a time. Occasions are exchangeable, so sums that differ only in order are merged."""
         subjects = self._subjects()
         sums: Ints = next(subjects, np.zeros(len(self.observed), int))[None]
         chances: Floats = np.ones(1)

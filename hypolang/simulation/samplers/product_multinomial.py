@@ -14,7 +14,7 @@ from hypolang.simulation.tallies import SURVEYED, Weighted
 Numbers = TypeVar("Numbers", Ints, Floats)
 
 _MOST_COUNTED = 100.0
-"""The logarithm of a number of tables that is past every limit."""
+"""This log of a number of tables exceeds every limit."""
 
 
 @record

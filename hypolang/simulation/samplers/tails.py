@@ -18,14 +18,13 @@ _LARGE = 10_000
 
 
 def depth_for(log_chance: float) -> float:
-    """How far out to enumerate, when the observed table has this log-probability."""
     return min(DEPTH - log_chance, DEEPEST)
 
 
 def window(mean: Floats, variance: Floats, fewest: Ints, most: Ints, depth: float) -> tuple[Ints, Ints]:
     """The first count, and the number of counts, beyond which each tail has a probability below exp(-depth).
 
-    It is Bernstein's inequality for a sum of independent trials, which a hypergeometric count also is.
+    The bound is Bernstein's for a sum of independent trials, which a hypergeometric count also is.
     """
     reach = depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * variance)
     first = np.maximum(fewest, np.floor(mean - reach).astype(np.int64))

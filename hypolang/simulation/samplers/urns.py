@@ -44,12 +44,12 @@ class _Deal:
         return self.last_row or not self.later
 
     def odds(self, state: Ints) -> tuple[Ints, Ints, Ints]:
-        """How many are in this urn, how many in the later ones, and how many the row still needs."""
+        """Returns the counts in this urn, in the later urns, and still needed by the row."""
         later = state[np.add.outer(np.arange(1, self.later + 1), self.urn)]
         return state[self.urn], later.sum(0), state[self.row]
 
     def span(self, state: Ints, depth: float) -> tuple[Ints, Ints]:
-        """The fewest that are worth moving, and the number of choices."""
+        """Returns the least count worth moving, and the number of choices."""
         return hypergeometric_window(*self.odds(state), depth)
 
     def make(self, state: Ints, moved: Ints | None = None) -> None:
@@ -97,7 +97,6 @@ class Urns:
 
     @cached_property
     def log_chance(self) -> float:
-        """The log-probability of the observed table."""
         logs = [0.0]
 
         def choose(deal: _Deal, state: Ints) -> Ints:
