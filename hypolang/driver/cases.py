@@ -23,7 +23,7 @@ class Case:
     questions: Questions
     study: Study | None
     model: Model | None = None
-    """For a term, whose equations are not the hypothesis's own."""
+    """The model of a term, whose equations differ from those of the hypothesis."""
 
     @property
     def question(self) -> Question:
@@ -43,7 +43,7 @@ class Case:
 
     @property
     def warnings(self) -> list[Diagnostic]:
-        """The compiler's, once `question` has been compiled."""
+        """The compiler's warnings, which exist once `question` has been compiled."""
         found = self.questions.compiler.warnings
         return [each for model in models_of(self.question) for each in found.get(model.hypothesis, [])]
 
@@ -72,7 +72,7 @@ def cases_of(hypothesis: Hypothesis, questions: Questions, study: Study | None) 
 def term_cases(
     hypothesis: Hypothesis, questions: Questions, study: Study | None, note: Callable[[str], None] = lambda text: None
 ) -> dict[str, Case]:
-    """By the name of the term's array; nothing unless a `terms` statement names the hypothesis."""
+    """Returns the cases by the name of each term's array, if a `terms` statement names the hypothesis."""
     if hypothesis not in questions.compiler.layout.frame.spec.terms:
         return {}
     from hypolang.compiler.terms import inequalities_have_no_terms, term_models

@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from hypolang.compiler.model import Model
 
 _MEMBERS_CHECKED = 20
-"""Of a family, so that checking keeps up with typing."""
+"""Only this many members of a family are checked, so that checking keeps up with typing."""
 
 
 @dataclass
 class Findings:
-    """As much as could be worked out: no `spec` if the text has errors, and no `models` unless it is `compilable`."""
+    """`spec` is None if the text has errors, and `models` is empty unless the spec is `compilable`."""
 
     diagnostics: list[Diagnostic] = field(default_factory=list)
     spec: CheckedSpec | None = None
@@ -33,7 +33,6 @@ class Findings:
 
 
 def check_text(source: Source, has_data: bool = False, folder: Path | None = None) -> Findings:
-    """The checks that need neither the table nor the compiler."""
     found = Findings()
     with collecting(found.diagnostics):
         found.spec = spec = check_file(parse_file(source), folder)

@@ -1,4 +1,4 @@
-"""What pools a survey's domains, as `p[yes, o]` does, is analysed with its factors as responses.
+"""A statement that pools a survey's domains, as `p[yes, o]` does, is analysed with the factors as responses.
 
 The domains' shares of the pool are estimated from the weights, and vary from cluster to cluster like any proportion.
 As responses they have that variance, and `p[yes, g]` is the ratio P(yes, g) / P(g), whose linearisation is the same.
@@ -21,7 +21,7 @@ from hypolang.study import Study, frame_of
 
 
 def pools_domains(study: Study, analysis: Hypothesis | Estimand) -> bool:
-    """Whether it would mean something else if the domains had other sizes. Homogeneity, for one, would not."""
+    """Whether the analysis would mean something else if the domains had other sizes. Homogeneity would not."""
     layout = study.sample.layout
     if "survey" not in layout.sampling.choices or len(layout.populations) == 1:
         return False
@@ -46,7 +46,7 @@ def _leaves_a_factor_open(study: Study, estimand: Estimand) -> bool:
 
 
 def _moves_with_sizes(model: Model) -> bool:
-    """Whether a generic table of the model leaves it when the sizes change."""
+    """Whether a generic table of the model stops satisfying the model when the sizes change."""
     system, layout = model.simplest, model.layout
     point = next(generic_points(system), None)
     if point is None:

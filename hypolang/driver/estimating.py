@@ -100,13 +100,13 @@ def _where_identified(estimates: Estimates, name: str, model: Model, sample: Sam
         by_likelihood, _ = delta_method(maximum_likelihood(model, sample), name, system)
     except (EmptyCellsError, HypolangError):
         return estimates
-    # Those of an empty level that was dropped are missing from `estimates`.
+    # `estimates` lacks the parameters of any empty level that was dropped.
     unidentified = dict(zip(by_likelihood.names, np.isnan(by_likelihood.values).tolist(), strict=True))
     return estimates.without(np.array([unidentified[name] for name in estimates.names]))
 
 
 def _no_variance(estimates: Estimates, sample: Sample) -> list[Diagnostic]:
-    """For an interval that is a point because of empty cells, or that a value at a kink or an end does not have."""
+    """Warns of an interval that empty cells shrink to a point, or that a value at a kink or an end lacks."""
     design = not sample.covariance.has_likelihood
     point = (estimates.errors == 0) & (estimates.lower == estimates.upper) & bool(design or empty_count(sample))
     rows = np.flatnonzero(point | (np.isfinite(estimates.values) & np.isnan(estimates.lower)))

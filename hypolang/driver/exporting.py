@@ -88,7 +88,7 @@ def _exist_at(model: Model, sample: Sample) -> bool:
 
 
 def matrices_of(model: Model, sample: Sample | None) -> tuple[Matrices, list[Diagnostic]]:
-    """At the data or, if the functions do not exist there, at the table that `wald` would use."""
+    """Evaluates at the data or, if the functions do not exist there, at the table that `wald` would use."""
     system = model.written
     if sample is None or system.form != "general" or not empty_count(sample):
         return Matrices(model, sample), []

@@ -34,7 +34,7 @@ FEWEST_BATCHED = 100
 
 
 def batched_results(family: Family, method: str, study: Study, compiled: Callable[[Case], None]) -> dict[int, Result]:
-    """By the member's number. Those that a batch cannot settle are left out, and so go to the ordinary method."""
+    """Returns results by member number. Members that a batch cannot settle are left to the ordinary method."""
     results: dict[int, Result] = {}
     if len(family) < FEWEST_BATCHED or study.sample.layout.sampling.choices:
         return results
@@ -95,7 +95,7 @@ class _Batch:
         return dict(zip(names, values.T, strict=True))
 
     def _df(self, fitted: Floats, settled: Bools) -> Floats:
-        """They depend only on which cells are fitted as zero, so one member tells for all on its face."""
+        """The df depend only on which cells are fitted as zero, so one member stands for all with the same zeros."""
         df = np.full(len(fitted), self.model.df)
         boundary = np.flatnonzero(settled & (fitted == 0).any(1))
         if len(boundary):

@@ -54,7 +54,6 @@ class Job:
         return {"spec": self.spec, "folder": self.folder}
 
     def at_level(self, level: float | None) -> "Job":
-        """With another confidence level in place of the spec's; None keeps that."""
         if level is None:
             return self
         if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
@@ -72,7 +71,7 @@ class Job:
         return files
 
     def inputs(self, data: object) -> dict[Path | int, str]:
-        """The files that a run on `data` reads, each with what it holds."""
+        """Returns the files that a run on `data` reads, each with what it holds."""
         files = self._own_files | ({Path(data): "the data"} if isinstance(data, str | PathLike) else {})
         return {path.absolute(): what for path, what in files.items()}
 

@@ -41,7 +41,7 @@ class ModelCache:
 
 
 def _shape_of(study: Study) -> Hashable | None:
-    """All that a model takes from the table; None where that is more than its levels and populations."""
+    """Returns the table's levels and populations, or None if a model takes more than these from the table."""
     layout, spec = study.sample.layout, study.spec
     plain = spec.sampling is None and spec.incomplete == "drop" and not any(v.is_latent for v in spec.variables)
     if not plain or layout.size > _MOST_CELLS or study.table.scores or layout.populations.dtype == object:

@@ -44,7 +44,7 @@ class _Messages:
 
     @contextmanager
     def attempt(self, name: str, method: str, span: Span) -> Iterator[Announce]:
-        """Keeps a fault of the block as an error of that result. It gives the way to announce the block's progress."""
+        """Records a fault in the block as an error of that result. Yields a function that announces progress."""
         self.announce(doing := f"{name} by {method}")
         try:
             yield lambda detail: self.announce(f"{doing}: {detail}")
@@ -82,7 +82,7 @@ class _Run:
 
     @cached_property
     def _joint(self) -> "_Run":
-        """It adds to the same results and messages."""
+        """This run treats the factors as responses, and adds to the same results and messages."""
         study = with_factors_as_responses(self.study)
         return replace(self, study=study, questions=Questions(study.compiler))
 
@@ -95,7 +95,7 @@ class _Run:
         add_small_sample_p_values(result, case, self.plan, progress)
 
     def _terms(self, model: Hypothesis, method: str) -> None:
-        """The model's own result is the last so far."""
+        """The model's own result must be the last in `results`."""
         of_model = self.results[-1]
         for term, case in term_cases(model, self.questions, self.study, of_model.notes.append).items():
             with self.messages.attempt(case.hypothesis.name, method, model.name_span) as progress:

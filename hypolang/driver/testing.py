@@ -46,7 +46,7 @@ def _beside(outcome: Outcome) -> Beside:
 
 
 def add_small_sample_p_values(result: Result, case: Case, plan: Plan, announce: Callable[[str], None]) -> None:
-    """If this raises, `result` keeps what it has."""
+    """If this raises, `result` keeps the p-values that it already has."""
     if plan.replicates or plan.exact:
         from hypolang.simulation.p_values import add_p_values
 

@@ -1,1 +1,1 @@
-"""From a fit to estimates, intervals, residuals and reference distributions."""
+"""Turns a fit into estimates, intervals, residuals and reference distributions."""

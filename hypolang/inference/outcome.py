@@ -1,4 +1,4 @@
-"""What every method returns."""
+"""The record that every method returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -21,20 +21,20 @@ from hypolang.inference.statistics.distributions import (
 @dataclass
 class Outcome:
     statistics: dict[str, tuple[float | None, int]]
-    """Each statistic with its df, the headline first. None where it does not exist."""
+    """Each statistic with its df, the headline first. A statistic that does not exist is None."""
     df_nominal: int
     fit: Fit | None = None
     measures: dict[str, float | None] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[Diagnostic] = field(default_factory=list)
     estimates: Estimates | None = None
-    """For a method that has no `fit` to take them from."""
+    """The estimates of a method that has no `fit` to take them from."""
     inflation: dict[str, float] = field(default_factory=dict)
-    """For a statistic that tends to a multiple of chi-square, that multiple."""
+    """The multiple of chi-square that a statistic tends to, where it is not one."""
     distributions: dict[str, ReferenceDistribution] = field(default_factory=dict)
-    """For a statistic that is not referred to chi-square on its df, what it is referred to."""
+    """The reference distribution of each statistic that is not referred to chi-square on its df."""
     beside: "Outcome | None" = None
-    """Where `wald` or `minchi` filled empty cells, the test of the same hypothesis by `ml`."""
+    """The test of the same hypothesis by `ml`, where `wald` or `minchi` filled empty cells."""
 
     def distribution_of(self, name: str) -> ReferenceDistribution:
         return self.distributions.get(name) or ChiSquare(self.statistics[name][1])
@@ -42,7 +42,7 @@ class Outcome:
 
 Test: TypeAlias = Callable[[Model, Sample], Outcome]
 Batch: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
-"""From counts by table and cell to the statistics and their df, by table and statistic. 0/0 is 0; NaN is no answer."""
+"""Maps counts by table and cell to statistics and df by table and statistic. 0/0 is 0, and NaN is no answer."""
 
 
 def mismatch(method: str, needs: str, hint: str = "`wald`, `minchi` and `ml` take any hypothesis") -> HypolangError:
@@ -55,6 +55,6 @@ def refuse_given(method: str, model: Model) -> None:
 
 
 def quotient(above: Floats, below: Floats) -> Floats:
-    """Of sums of squares: 0/0 is 0, and a positive number over 0 is infinite."""
+    """Divides sums of squares, so that 0/0 is 0 and a positive number over 0 is infinite."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(below > 0, above / below, np.where(above > 0, np.inf, 0.0))

@@ -1,1 +1,1 @@
-"""One module a method. Each says which models it fits and returns an `Outcome`."""
+"""Each method has a module, which says which models it fits and returns an `Outcome`."""

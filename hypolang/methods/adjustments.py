@@ -1,4 +1,4 @@
-"""The table of what a covariance other than the model's own does to a test."""
+"""The adjustments to a test under a covariance other than the model's own."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from hypolang.methods.rao_scott import adjusted_wald, rao_scott
 ADJUSTMENTS: dict[str, dict[str, Callable[[Outcome, list[Fit]], Outcome]]] = {
     "survey": {"wald": adjusted_wald, "ml": rao_scott},
 }
-"""By the covariance's name and the method. The fits are of the hypothesis and of any model that it is given."""
+"""The keys are the covariance's name and the method. The fits are of the hypothesis and any model it is given."""
 
 
 def adjusted(method: str, outcome: Outcome, fits: list[Fit]) -> Outcome:

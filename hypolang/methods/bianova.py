@@ -31,7 +31,7 @@ _TOLERABLE_SIZE = 0.06
 
 
 class _Plane:
-    """The proportions y that a model allows, and the way to the nearest of them with weights n."""
+    """The proportions y that a model allows, and the projection on them with weights n."""
 
     def __init__(self, model: Model, generic: Generic | None, response: int, sizes: Floats) -> None:
         self.model, self.sizes = model, sizes
@@ -39,7 +39,7 @@ class _Plane:
         self.classes = _equated(generic, model.restrictions) if generic else None
         if self.classes is None and model.simplest.form != "linear":
             raise mismatch("bianova", "a hypothesis that is linear in the proportions")
-        # One cell stands for each level in each population: the model does not tell the others from it.
+        # One cell stands for each level in each population, since the model does not tell such cells apart.
         standing = np.unique(axes.groups((*axes.factors, response)), return_index=True)[1]
         order = np.argsort(standing)
         self.cells, self._first = Cells(axes.cells.layout, axes.cells.numbers[standing[order]]), order % 2 == 0
@@ -60,7 +60,7 @@ class _Plane:
         return problem.solve(-program.evaluate(self.table(y), np.zeros(program.parameters)).value)
 
     def residuals(self, y: Floats) -> Floats:
-        """By table and population."""
+        """Returns the residuals by table and population."""
         if self.classes is not None:
             adding = totals(self.classes, int(self.classes.max()) + 1)
             means: Floats = (adding @ (y * self.sizes).T).T / (adding @ self.sizes)
@@ -86,7 +86,7 @@ class _Design:
     response: int
     level: int
     planes: list[_Plane]
-    """Of the hypothesis, and then of the one it is given."""
+    """The plane of the hypothesis, and then that of any model that it is given."""
 
     def proportions(self, cells: Cells, tables: Floats) -> Floats:
         chosen = Axes(cells).codes(self.response) == self.level
@@ -95,7 +95,7 @@ class _Design:
         return y
 
     def sums_of_squares(self, y: Floats) -> tuple[Floats, Floats, Floats]:
-        """Of the hypothesis, within the populations, and about the hypothesis's fit."""
+        """Returns the sums of squares of the hypothesis, within the populations, and about the hypothesis's fit."""
         sizes = self.planes[0].sizes
         own, *outer = (plane.residuals(y) for plane in self.planes)
         gap, within = own - sum(outer), (y * (1 - y)) @ sizes
@@ -171,7 +171,7 @@ def _design(model: Model, sizes: Floats) -> _Design:
 
 
 def _equated(generic: Generic, restrictions: int) -> Ints | None:
-    """Each population's class, if all that the model says is that the populations of a class are alike."""
+    """Returns each population's class, if the model says only that the populations of a class are alike."""
     classes = generic.classes() if restrictions else np.arange(len(generic.axes.cells.layout.populations))
     return classes if len(classes) - classes.max() - 1 == restrictions else None
 

@@ -30,7 +30,7 @@ class _Design:
     after: int = 0
 
     def analyse(self, axes: Axes, tables: Floats) -> tuple[Correlations, Floats]:
-        """With the scores of the rows that the cells reach."""
+        """Returns the canonical analysis, and the scores of the rows that the cells reach."""
         counts = two_way(tables, axes.codes(self.rows), axes.codes(self.columns))
         return Correlations.of(counts), self.scores[: counts.shape[1]]
 
@@ -76,7 +76,7 @@ def batch(model: Model, cells: Cells) -> Batch:
 
 
 def reconstituted(model: Model, sample: Sample, cells: Cells) -> Floats:
-    """p on `cells` under a hypothesis with `after`: the removed pairs, and the association along the scores."""
+    """Returns p on `cells` under a hypothesis with `after`, from the removed pairs and the scored association."""
     design, axes = _design(model), Axes(cells)
     found, scores = design.analyse(axes, sample.on(cells)[None])
     rest, kept = found.standardised(scores, design.after)[0], slice(design.after)
@@ -105,7 +105,7 @@ def _design(model: Model) -> _Design:
 
 
 def _implied_scores(model: Model, generic: Generic | None) -> _Design | None:
-    """For the model of `scored`, written out as an equation."""
+    """Recovers the scores where the model of `scored` is written out as an equation."""
     if generic is None:
         return None
     axes, tables = generic.axes, np.array(generic.tables)
@@ -135,7 +135,7 @@ def _check_scores(found: Correlations, scores: Floats, after: int, pairs: int) -
 
 
 def _rank_tests(found: Correlations) -> dict[str, float | None]:
-    """The canonical correlations, and Bartlett's test that the rank is at most 0, 1, ..."""
+    """Returns the canonical correlations, and Bartlett's test that the rank is at most 0, 1, ..."""
     n, p, q = found.sizes(1)
     values = found.values[0, : int(min(p[0], q[0]))]
     measures: dict[str, float | None] = {f"correlation_{k}": float(r) for k, r in enumerate(values, 1)}

@@ -52,7 +52,7 @@ def _response(model: Model) -> int:
 
 
 def _analyse(tables: Floats) -> tuple[Floats, Floats, Floats]:
-    """C, its df and R², from counts by table, population and category."""
+    """Returns C, its df and R², from counts by table, population and category."""
     sizes, totals = tables.sum(2, keepdims=True), tables.sum(1, keepdims=True)
     total = sizes.sum(1, keepdims=True)
     between = (sizes * (tables / sizes - totals / total) ** 2).sum((1, 2))

@@ -31,7 +31,7 @@ def cmh(model: Model, sample: Sample) -> Outcome:
 
 
 def of_expected(model: Model, sample: Sample) -> Outcome:
-    """For a table of expected counts. Cochran's variance there is the mean of the usual one over random margins."""
+    """Tests expected counts with Cochran's variance, which is the mean of the usual one over random margins."""
     return _test(model, sample, correction=0.0)
 
 
@@ -50,7 +50,6 @@ def batch(model: Model, cells: Cells) -> Batch:
 
 
 def _scorings(strata: Strata) -> dict[str, Scoring]:
-    """Of each statistic that there are scores for."""
     rows, columns = strata.rows.scores, strata.columns.scores
     found: dict[str, Scoring] = {"general": (None, None)}
     if columns is not None:
@@ -62,7 +61,7 @@ def _scorings(strata: Strata) -> dict[str, Scoring]:
 
 def _test(model: Model, sample: Sample, correction: float) -> Outcome:
     if not model.parent and not model.df:
-        # Such is a member of a family whose stratum has one population.
+        # This happens for a member of a family whose stratum has one population.
         return Outcome({"general": (0.0, 0)}, 0)
     strata = find_strata("cmh", model)
     (stacked,) = strata.stack(strata.axes(sample.cells), sample.counts[None])

@@ -46,7 +46,6 @@ class OneSided:
 
     @property
     def claim(self) -> str:
-        """What a small p-value shows."""
         return listing(
             [self.inequalities.text(number) for number in range(min(len(self.boundaries), 8))], len(self.boundaries)
         )
@@ -97,11 +96,11 @@ class OneSided:
         return outcome
 
     def signs(self, method: str, sample: Sample) -> Floats:
-        """For each instance, 1 if the method's estimate under the wider model satisfies it, and -1 if not."""
+        """Returns, for each instance, 1 if the method's estimate under the wider model satisfies it, and -1 if not."""
         inequalities, by_likelihood = self.inequalities, method in ("ml", "score")
         wider = inequalities.face(frozenset())
         if wider.hides_cells:
-            # For `wald`, the sample is by now the saturated fit.
+            # For `wald`, the sample is already the saturated fit.
             fit = fit_by(method, wider if by_likelihood else wider.listed or wider, sample)
             if by_likelihood:
                 return self._signs_at(fit)
@@ -113,7 +112,7 @@ class OneSided:
         return np.sign(linearised_slacks(inequalities, fit, by_likelihood).at_fit)
 
     def _signs_at(self, fit: Fit) -> Floats:
-        """Zero for a side that the likelihood leaves open."""
+        """The sign is zero where the likelihood leaves the side open."""
         slacks = self.inequalities.slacks(None)
         each = (delta_method(fit, "", System(fit.system.layout, (block,), ()))[0].values for block in slacks.blocks)
         return np.asarray(np.sign(np.nan_to_num(np.concatenate(list(each)))))

@@ -38,8 +38,6 @@ _GAP_NOTE = (
 
 @record
 class Order:
-    """A hypothesis with inequalities."""
-
     inequalities: Inequalities
     essential: Ints
     """The instances that are left when the redundant ones are dropped."""
@@ -55,7 +53,6 @@ class Order:
 
     @cached_property
     def least_favourable(self) -> Model:
-        """Every inequality as an equality, given the wider model."""
         return self.within_wider(self.all_binding)
 
     def within_wider(self, face: frozenset[int]) -> Model:
@@ -69,7 +66,6 @@ class Order:
         return inequalities.compiler.model(hypothesis)
 
     def table_for(self, method: str, sample: Sample) -> Sample:
-        """`sample`, with any empty cells that the method fills to test the equalities."""
         if method in ("ml", "score") or not empty_count(sample):
             return sample
         fit = METHODS[method].test(self.least_favourable, sample).fit
@@ -80,7 +76,7 @@ class Order:
         return sample.once((self, method), lambda: binding_face(self.inequalities, self.essential, method, sample))
 
     def binding(self, face: frozenset[int], method: str, sample: Sample) -> list[str]:
-        """The essential inequalities whose slack is zero at the fit of `face`, as text."""
+        """Returns the essential inequalities whose slack is zero at the fit of `face`, as text."""
         tied = set(face)
         if face:
             fit = fit_by(method, self.inequalities.face(face), sample)
@@ -102,7 +98,7 @@ class OrderOutcome(Outcome):
 class OrderTest:
     order: Order
     null: Model | None = None
-    """For equality against the order, that hypothesis given the order's base. None is the test of the order itself."""
+    """The hypothesis of equality, given the order's base, or None for the test of the order itself."""
 
     @classmethod
     def against(cls, order: Order, hypothesis: Hypothesis) -> "OrderTest":
@@ -124,7 +120,7 @@ class OrderTest:
 
     @property
     def least_favourable(self) -> Model:
-        """The ordinary model of the null hypothesis, whose df are the test's, and from which tables are simulated."""
+        """Returns the ordinary null model, which gives the test its df and from which tables are simulated."""
         return self.null or self.order.least_favourable
 
     def test(self, method: str, sample: Sample, announce: Callable[[str], None] = lambda doing: None) -> OrderOutcome:
@@ -156,7 +152,7 @@ class OrderTest:
         return outcome
 
     def statistics(self, method: str, sample: Sample) -> Outcome:
-        """`test` without the weights, for a simulation that needs no p-value of each table."""
+        """Runs `test` without the weights, for a simulation that needs no p-value of each table."""
         equalities = self._equalities(method, sample)
         assert equalities.fit
         return self._rise(method, equalities, equalities.fit.sample)
@@ -169,7 +165,7 @@ class OrderTest:
         return METHODS[method].test(self.least_favourable, table)
 
     def _rise(self, method: str, equalities: Outcome, table: Sample) -> OrderOutcome:
-        """`table` has the empty cells that the test of the equalities filled, so that both are on one table."""
+        """`table` has the cells that the test of the equalities filled, so that both tests are on one table."""
         face = self.order.binding_face(method, table)
         rise = METHODS[method].test(self._within_face(face) if self.null else self.order.within_wider(face), table)
         df = next(iter(equalities.statistics.values()))[1]
@@ -182,7 +178,7 @@ class OrderTest:
         return OrderOutcome(statistics, equalities.df_nominal, fitted.fit, notes=list(fitted.notes), warnings=warnings)
 
     def _within_face(self, face: frozenset[int]) -> Model:
-        """The null hypothesis given the face. It is written in the order's own functions where those say the same."""
+        """Returns the null hypothesis given the face, in the order's own functions where they are equivalent."""
         assert self.null
         inequalities = self.order.inequalities
         parent = inequalities.face(face) if face else inequalities.base

@@ -32,7 +32,6 @@ class Questions:
             self._made[hypothesis], compiler.warnings[hypothesis] = model, warnings
 
     def plain_models(self) -> dict[Hypothesis, tuple[Model, list[Diagnostic]]]:
-        """The ordinary models compiled so far, with their warnings."""
         warnings = self.compiler.warnings
         return {
             key: (each, warnings[key])
@@ -74,7 +73,7 @@ class Questions:
 
 
 def models_of(question: Question) -> list[Model]:
-    """The ordinary models of the null hypothesis: itself, its least favourable model, or each boundary."""
+    """Returns the ordinary null models: the hypothesis itself, its least favourable model, or each boundary."""
     if isinstance(question, OneSided):
         return question.boundaries
     return [question.least_favourable if isinstance(question, OrderTest) else question]

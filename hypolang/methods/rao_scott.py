@@ -1,4 +1,4 @@
-"""What `wald` and `ml` report under a survey design with ν df: F statistics, each with its design effect."""
+"""The F statistics and design effects that `wald` and `ml` report under a survey design with ν df."""
 
 from dataclasses import replace
 
@@ -25,7 +25,7 @@ def adjusted_wald(outcome: Outcome, fits: list[Fit]) -> Outcome:
 
 
 def rao_scott(outcome: Outcome, fits: list[Fit]) -> Outcome:
-    """From the test by `ml` of the weighted table: X² / Σδ on F(d, d ν), where d = (Σδ)² / Σδ²."""
+    """Refers X² / Σδ, from the `ml` test of the weighted table, to F(d, d ν), where d = (Σδ)² / Σδ²."""
     (pearson, df), design_df = outcome.statistics["pearson"], fits[0].sample.covariance.df
     assert design_df is not None
     outcome.statistics, outcome.measures = {"rao_scott": (0.0, df)}, {}

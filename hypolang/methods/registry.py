@@ -15,7 +15,7 @@ class Method:
     batch: Callable[[Model, Cells], Batch] | None = None
     """The closed form for many tables at once. The general methods have the solvers of `fitting/batch` instead."""
     of_expected: Test | None = None
-    """What gives the non-centrality from a table of expected counts, if `test` itself does not."""
+    """The test that gives the non-centrality from a table of expected counts, if `test` does not."""
 
 
 METHODS = {

@@ -16,10 +16,10 @@ INEQUALITIES = "<= and >="
 @value_record
 class Choice:
     title: str
-    """Its heading in the manual."""
+    """The choice's heading in the manual."""
     code: str
     message: str
-    """The form of its errors, around a refusal's reason."""
+    """The template of the choice's errors, around a refusal's reason."""
 
 
 @value_record
@@ -27,7 +27,7 @@ class Refusal:
     choice: str
     features: tuple[str, ...]
     reason: str
-    """It may name the feature as `{}`."""
+    """The reason may name the feature as `{}`."""
     hint: str | None = None
     code: str | None = None
     """The error's code, if that is not the choice's own."""
@@ -116,7 +116,7 @@ _HINTS = {
     },
     "poisson": {"many-parameters": f"{_POOL_STRATA}; a model of `log(rate)` has no such bias"},
 }
-"""By choice and code, what to say in place of a usual hint that suggests something which the choice refuses."""
+"""Hints, by choice and code, to replace a usual hint that suggests something which the choice refuses."""
 
 _BY_PAIR = {(each.choice, feature): each for each in REFUSALS for feature in each.features}
 

@@ -48,11 +48,9 @@ class SamplingModel:
     population: Ints
     """The population of each cell, in increasing order."""
     sizes: Floats
-    """The size of each population."""
 
     @cached_property
     def cell_sizes(self) -> Floats:
-        """For each cell, the size of its population."""
         if len(self.sizes) == 1:
             return np.broadcast_to(self.sizes, len(self.population))
         return self.sizes[self.population]
@@ -79,5 +77,4 @@ class SamplingModel:
         return self.covariance.variances(self, jacobian, p)
 
     def draw(self, p: Floats, rng: np.random.Generator, count: int) -> Floats:
-        """Returns `count` random tables of counts, one a row."""
         return self.likelihood.draw(p, self.population, self.sizes, rng, count)

@@ -13,7 +13,7 @@ from hypolang.diagnostics import Diagnostic, warning
 
 _MANY_STRATA = 10
 _FEW_OBSERVATIONS = 10
-"""Below this many a stratum, the bias is more than a tenth."""
+"""With fewer observations than this in each stratum, the bias is more than a tenth."""
 
 
 def many_parameters_warning(model: Model, sample: Sample) -> list[Diagnostic]:
@@ -35,7 +35,7 @@ def many_parameters_warning(model: Model, sample: Sample) -> list[Diagnostic]:
 
 
 def _strata(array: Unknowns, sample: Sample) -> int:
-    """The populations that the array tells apart; with no factors, the levels of a third variable."""
+    """Returns the populations that the array tells apart or, with no factors, the levels of a third variable."""
     frame = sample.layout.frame
     if frame.factors:
         factors = {factor.domain for factor in frame.factors}

@@ -41,7 +41,7 @@ def _p_value(outcome: Outcome) -> float | None:
 
 
 def _furthest_parameter(outcome: Outcome, beside: Outcome) -> list[str]:
-    """The one that differs most, if that is by more than either standard error."""
+    """Finds the parameter that differs most, if it differs by more than either standard error."""
     if outcome.fit is None or beside.fit is None:
         return []
     filled, likelihood = parameter_estimates(outcome.fit), parameter_estimates(beside.fit)

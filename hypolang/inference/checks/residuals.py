@@ -1,4 +1,4 @@
-"""Observed against fitted, for cells and for the functions of a hypothesis."""
+"""Compares observed with fitted values, for cells and for the functions of a hypothesis."""
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,6 @@ class Comparison:
     observed: Floats
     fitted: Floats
     errors: Floats
-    """The standard errors of the observed values."""
     adjusted: Floats
     """Residuals over their own standard errors; NaN where the model fits the value exactly by construction."""
 
@@ -35,7 +34,6 @@ def _compare(fit: Fit, jacobian: Matrix, p: Floats, observed: Floats, fitted: Fl
 
 
 def _explained(fit: Fit, jacobian: Sparse) -> Floats:
-    """The variances of the fitted functions."""
     count = fit.tangent.parameters
     step = max(1, 2**22 // (count + 1))
     chunks = (jacobian[start : start + step] for start in range(0, jacobian.shape[0], step))
@@ -74,7 +72,7 @@ def compare_cells(fit: Fit) -> Comparison:
 
 
 def compare_functions(fit: Fit) -> Comparison:
-    """For a model whose written equations are separable."""
+    """The model's written equations must be separable."""
     program = fit.model.written.functions(fit.cells)
     none, p = np.zeros(program.parameters), fit.counts / fit.sizes
     data = program.evaluate(p, none)

@@ -15,7 +15,7 @@ _SUBJECTS_A_PARAMETER = 10
 
 
 def effective_counts(H: Matrix, p: Floats, sampling: SamplingModel) -> Floats:
-    """For each function, its sample size over the kurtosis of one observation's influence on it.
+    """Returns each function's sample size over the kurtosis of one observation's influence on it.
 
     For a single cell that is about the expected count, so the usual rule carries over to means and margins.
     """
@@ -42,7 +42,7 @@ def effective_counts(H: Matrix, p: Floats, sampling: SamplingModel) -> Floats:
 
 
 def small_sample_warning(counts: Floats, what: str) -> list[Diagnostic]:
-    """Cochran's rule: none below 1, and at most a fifth below 5."""
+    """Cochran's rule allows no count below 1, and at most a fifth of the counts below 5."""
     few = int(np.count_nonzero(counts < 5))
     if not few or (few <= len(counts) / 5 and counts.min() >= 1):
         return []

@@ -34,11 +34,11 @@ _FAR = 1e12
 _SLOW, _FAST = -5.0, -12.5
 """The logs of vanishing cells on a trial path. A fast cell is smaller than the product of two slow ones."""
 _SETTLING = 10.0
-"""A value has come to rest if its derivatives fell by this factor along the path. A ratio's fall far more slowly."""
+"""A value has settled if its derivatives fell by this factor along the path. A ratio's fall far more slowly."""
 
 
 def vanishing_derivatives(fit: Fit, at: Evaluation, H: Matrix, X: Floats) -> tuple[Sparse, Floats]:
-    """The derivatives in the logs of the vanishing cells that matter, and each value's natural size.
+    """Returns the derivatives in the logs of the vanishing cells that matter, and each value's natural size.
 
     That size is how far a unit change in every log p and working parameter would move it. What a vanishing cell loses
     goes to the rest of its population, so that `1 - p` vanishes as a cell does.
@@ -60,7 +60,7 @@ def vanishing_derivatives(fit: Fit, at: Evaluation, H: Matrix, X: Floats) -> tup
 def boundary_values(
     fit: Fit, at: Evaluation, covariance: FunctionCovariance, vanishing: Sparse, sizes: Floats
 ) -> tuple[Floats, Floats]:
-    """Values and standard errors. `vanishing` has the derivatives in the logs of the cells that vanish."""
+    """Returns values and standard errors. `vanishing` has the derivatives in the logs of the vanishing cells."""
     b = working_limits(fit) if len(at.b) else at.b
     limit = CancellingEvaluation(at.program, fit.p, b).value
     path = _path(fit, at)
@@ -103,7 +103,7 @@ def boundary_values(
 
 
 def _path(fit: Fit, at: Evaluation) -> list[Evaluation]:
-    """Three evenly spaced points that end at `at`. No vanishing log p is more than a third of the way back to zero."""
+    """Returns three evenly spaced points ending at `at`. No vanishing log p is over a third of the way back to 0."""
     interior = fit.interior
     assert interior.p_recession is not None
     falling = interior.p_recession < 0
@@ -122,14 +122,14 @@ def _diverges(course: Floats, sizes: Floats) -> Bools:
 
 
 def _free_cells(fit: Fit) -> Bools:
-    """The vanishing cells whose rates the model leaves open."""
+    """Marks the vanishing cells whose rates the model leaves open."""
     free = fit.p == 0
     free[fit.tangent.loose] = free[fit.tangent.solved] = False
     return np.asarray(free)
 
 
 def _depends_on_path(fit: Fit, at: Evaluation, values: Floats) -> Bools:
-    """Which of the finite `values` are not reached if the cells that raise them, or lower them, vanish faster.
+    """Marks the finite `values` that change if the cells that raise them, or lower them, vanish faster.
 
     With one cell seen, Goodman and Kruskal's gamma tends to 1 if the others vanish at one rate, and yet is 0/0.
     """
@@ -167,7 +167,7 @@ def _has_one_path(fit: Fit) -> bool:
 
 
 def _far_out(fit: Fit, at: Evaluation, b: Floats, steps: float) -> Floats:
-    """The functions of the parameters alone, so many steps along the direction of recession; NaN for the others."""
+    """Evaluates functions of the parameters alone, `steps` along the direction of recession. Other rows are NaN."""
     if fit.interior.b_recession is None:
         return np.full(at.program.size, np.nan)
     far = at.b + steps * fit.coding.of(fit.interior.b_recession) * np.isinf(b)

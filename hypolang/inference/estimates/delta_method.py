@@ -39,7 +39,6 @@ def estimand_names(name: str, estimand: System) -> list[str]:
 
 
 def under(fit: Fit, estimand: System) -> System:
-    """The estimand as a function of this fit's parameters."""
     return System(estimand.layout, estimand.blocks, (), fit.system) if fit.system.arrays else estimand
 
 
@@ -48,7 +47,7 @@ def depends_on_coding(fit: Fit, at: Evaluation) -> bool:
 
 
 def delta_method(fit: Fit, name: str, estimand: System, scheffe: bool = False) -> tuple[Estimates, list[str]]:
-    """The estimates and notes on them. Raises EmptyCellsError if the expression has no value at the fitted table."""
+    """Returns estimates and notes. Raises EmptyCellsError if the expression has no value at the fitted table."""
     program, coding, notes = under(fit, estimand).program(fit.cells), fit.coding, list[str]()
     p, correction = _table_of(fit, notes) if estimand.margins and fit.at_data else (fit.interior.p, None)
     on_boundary = fit.interior.p_recession is not None and not fit.p.all()
@@ -98,7 +97,7 @@ def _evaluate(program: Program, p: Floats, b: Floats) -> Evaluation:
 
 
 def _smooth_rows(fit: Fit, at: Evaluation) -> Bools:
-    """The rows with a value and a derivative. The others are at a kink or a pole, or are 0/0."""
+    """Marks the rows that have a value and a derivative, unlike a kink, a pole or 0/0."""
     if at.exists:
         return np.ones(at.program.size, bool)
     if fit.at_data and empty_count(fit.sample):
@@ -116,7 +115,6 @@ def _smooth_rows(fit: Fit, at: Evaluation) -> Bools:
 
 
 def _on_rows(jacobian: Matrix, kept: Bools) -> Matrix:
-    """With zeros in the other rows."""
     if kept.all():
         return jacobian
     jacobian = to_sparse(jacobian)
@@ -124,7 +122,7 @@ def _on_rows(jacobian: Matrix, kept: Bools) -> Matrix:
 
 
 def _in_the_coding(fit: Fit, jacobian: Floats, b: Floats) -> Floats:
-    """A Jacobian in the coded parameters as one in the fitted ones, with those at infinity held there."""
+    """Converts a Jacobian from the coded parameters to the fitted ones, holding infinite parameters fixed."""
     coding, units, far = fit.coding, fit.tangent.problem.units[: len(b)], fit.tangent.at_infinity
     noise = ELIMINATION_NOISE * np.abs(jacobian * units).max(1, keepdims=True, initial=0)
     jacobian = jacobian - jacobian @ coding.directions @ coding.conditions
@@ -134,13 +132,13 @@ def _in_the_coding(fit: Fit, jacobian: Floats, b: Floats) -> Floats:
 
 
 def _moves(at: Evaluation, directions: Floats, scale: Floats) -> Bools:
-    """Which functions change along `directions`; `scale` gives the parameters' units."""
+    """Marks the functions that change along `directions`. `scale` gives the parameters' units."""
     noise = np.outer(magnitudes(at.X) @ scale, np.abs(directions / scale[:, None]).max(0, initial=0))
     return np.asarray((np.abs(at.X @ directions) > SPANNED * noise).any(1))
 
 
 def _flat_rows(fit: Fit, H: Matrix, X: Floats) -> Bools:
-    """Which functions change along a direction in which the likelihood does not."""
+    """Marks the functions that change along a direction in which the likelihood is flat."""
     flat = flat_directions(fit)
     if not flat.in_p.size:
         return np.zeros(H.shape[0], bool)
@@ -156,7 +154,7 @@ def _rank(covariance: FunctionCovariance) -> int:
 
 
 def _table_of(fit: Fit, notes: list[str]) -> tuple[Floats, tuple[LeastSquares, Matrix] | None]:
-    """The table whose functions are those that weighted least squares fitted, so that `logit(p)` comes out as X b.
+    """Returns the table that has the functions fitted by weighted least squares, so that `logit(p)` comes out as X b.
 
     The covariance is still the one at the data; the second value carries a derivative from this table back to there.
     """

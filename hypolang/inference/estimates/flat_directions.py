@@ -32,7 +32,7 @@ _MOST_CELLS = 2000
 
 @record
 class FlatDirections:
-    """One column a direction, each about a standard error long."""
+    """Each column is a direction, about one standard error long."""
 
     cells: Ints
     in_p: Floats
@@ -41,7 +41,7 @@ class FlatDirections:
 
 
 def is_strictly_concave(model: Model) -> bool:
-    """Whether its likelihood is known to be, as that of a log-linear model or of one with links is."""
+    """Whether the likelihood is known to be strictly concave, as for a log-linear model or one with links."""
     return bool(model.hierarchy or model.log_linear or model.linked)
 
 
@@ -52,7 +52,7 @@ def flat_directions(fit: Fit) -> FlatDirections:
     if fit.at_data:
         return none
     empty = np.flatnonzero((fit.counts == 0) & (fit.p > 0))
-    # A cell that is the only such one in its fixed total has none to share with.
+    # An empty cell that is alone in its fixed total has no other to share probability with.
     total = fit.cells.fixed_totals[empty] + 1
     empty = empty[(total == 0) | (np.bincount(total)[total] > 1)]
     if not len(empty) or is_strictly_concave(fit.model) or (fit.model.explicit and len(empty) > _MOST_CELLS):
@@ -60,7 +60,7 @@ def flat_directions(fit: Fit) -> FlatDirections:
     at = fit.system.program(fit.cells).evaluate(fit.interior.p, fit.interior.b)
     deviations = np.sqrt(fit.p / fit.sizes)
     tangents = _tangents(fit, at, empty, deviations)
-    # Those that move only the parameters are the model's own redundancy, which the tangent space knows of.
+    # Directions that move only the parameters are redundancy, which the tangent space accounts for.
     moving = Columns(tangents[: len(empty)], RANK_NEAR_BOUNDARY)
     if not moving.rank:
         return none
@@ -74,7 +74,7 @@ def flat_directions(fit: Fit) -> FlatDirections:
 
 
 def _tangents(fit: Fit, at: Evaluation, empty: Ints, deviations: Floats) -> Floats:
-    """The model's moves in the cells `empty`, in standard deviations, and then in the parameters."""
+    """Returns the model's moves in the cells `empty`, in standard deviations, and then in the parameters."""
     fixed = fit.cells.fixed_totals
     by_cell = scale_columns(stack_rows([to_sparse(at.H), totals(fixed, int(fixed.max()) + 1)]), deviations)
     by_parameter = to_sparse(at.X).copy()
@@ -85,7 +85,7 @@ def _tangents(fit: Fit, at: Evaluation, empty: Ints, deviations: Floats) -> Floa
 
 
 def _curvature(fit: Fit, at: Evaluation, tangents: FlatDirections) -> Floats:
-    """The Hessian of the Lagrangian along `tangents`, whose expected information is the identity."""
+    """Returns the Hessian of the Lagrangian along `tangents`, whose expected information is the identity."""
     kept = np.flatnonzero(fit.p)
     H = to_sparse(at.H)[:, kept]
     problem = fit.sampling.on(kept).least_squares(H, at.X, fit.p[kept], RANK_NEAR_BOUNDARY)

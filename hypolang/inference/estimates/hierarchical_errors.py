@@ -30,7 +30,7 @@ def _margins(table: Floats) -> Callable[[Axes], Floats]:
 
 
 def hierarchical_parameters(fit: Fit, hierarchy: Hierarchy) -> tuple[Floats, Floats, Callable[[], Floats]]:
-    """The estimates, their standard errors and what computes their covariance, in the coding."""
+    """Returns the coded estimates, their standard errors and a function that computes their covariance."""
     system, layout = fit.system, fit.sample.layout
     (block,) = system.blocks
     (log_weight,) = (term.weight.item() for term in block.grid.terms if not isinstance(term.node, Unknowns))

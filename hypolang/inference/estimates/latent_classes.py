@@ -1,4 +1,4 @@
-"""What a latent class fit says of its classes: their sizes, their conditional tables, and who belongs to them."""
+"""The sizes, conditional tables and members of the classes of a latent class fit."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_IN_DOUBT
 
 
 def table_estimates(fit: CellSumFit) -> Estimates:
-    """The entries of the conditional tables, with intervals from their logits. One at 0 or 1 has no standard error."""
+    """Estimates the conditional tables, with logit intervals. An entry at 0 or 1 has no standard error."""
     p, confidence = fit.p, Confidence.of(fit.sample)
     factor, flat = np.zeros((len(p), fit.errors.in_p.shape[1])), np.zeros(len(p), bool)
     complete_errors = np.sqrt(p * (1 - p) / fit.sizes)
@@ -35,14 +35,14 @@ def has_own_parameters(fit: Fit) -> bool:
 
 
 def reports_tables(fit: CellSumFit) -> bool:
-    """Whether the conditional tables are the estimates: those of classes, or in place of parameters given up."""
+    """Whether the conditional tables are reported as the estimates, in place of the user's own parameters."""
     model = fit.model
     is_wanted = bool(model.latent) or not all(form.is_implicit for form in model.forms)
     return is_wanted and not model.listed and not has_own_parameters(fit)
 
 
 def class_chances(fit: CellSumFit) -> tuple[list[str], Floats]:
-    """Names like `z=1`, and for each observed profile the probability of each."""
+    """Returns class names such as `z=1`, and the probability of each class for each observed profile."""
     layout, names, columns = fit.model.layout, [], []
     latent = layout.latent
     joint = fit.posterior.of_classes.reshape(-1, *(layout.response_shape[k] for k in latent))
@@ -54,7 +54,7 @@ def class_chances(fit: CellSumFit) -> tuple[list[str], Floats]:
 
 
 def profile_labels(fit: CellSumFit) -> tuple[list[str], list[tuple[str | None, ...]]]:
-    """The observed variables that the model has, in the order of the slots of `p`, and each observation's labels."""
+    """Returns the model's observed variables, in the order of the slots of `p`, and each observation's labels."""
     layout, patterns = fit.model.layout, fit.sums.patterns
     frame = layout.frame
     codes = dict(zip(frame.factors, (code[patterns.population] for code in layout.factor_codes), strict=True))

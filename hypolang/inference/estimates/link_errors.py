@@ -12,7 +12,7 @@ _MOST_ENTRIES = 20_000_000
 
 
 def link_covariance_factor(fit: Fit) -> Floats | None:
-    """F, where F F' is the covariance of the working parameters; None unless all are free and well determined."""
+    """Returns F, with F F' the working parameters' covariance, or None unless all are free and well determined."""
     if fit.at_data or fit.system is not fit.model.simplest or not fit.p.all():
         return None
     linked, b = fit.model.linked, fit.interior.b

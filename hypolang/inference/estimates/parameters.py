@@ -21,15 +21,15 @@ from hypolang.records import record
 from hypolang.sampling.covariance.covariance import Covariance
 from hypolang.semantics.checked import Interval
 
-# These are in working parameters, which have a natural size of one whatever the user's units.
+# These limits are in working parameters, whose natural size is one whatever the user's units.
 DRIFT = 1e-2
-"""What moves by less in one step towards the boundary stands still."""
+"""A parameter that moves by less than this in one step towards the boundary counts as still."""
 REMAINDER = 0.2
-"""What is below this share of its change in that step, and has no variance, is on its way to zero."""
+"""A value with no variance is on its way to zero if it is below this share of its change in that step."""
 _UNINFORMED = 1e3
-"""A larger standard error is that of a parameter with no information."""
+"""A parameter whose standard error exceeds this has no information."""
 _SATURATED = 8
-"""A larger argument is in the flat tail of `expit` or `exp`."""
+"""An argument beyond this is in the flat tail of `expit` or `exp`."""
 
 
 @record
@@ -43,11 +43,11 @@ class Estimates:
     upper: Floats
     interval: Interval = "delta"
     level: float | None = None
-    """None for estimates that have no intervals."""
+    """The confidence level, or None for estimates that have no intervals."""
     z: Floats | None = None
     p_values: Floats | None = None
     covariance: Callable[[], Floats] | None = None
-    """Computes the matrix, which may be far larger than the rest. It means nothing where `errors` is NaN."""
+    """Computes the covariance on demand, since it may be large. It means nothing where `errors` is NaN."""
 
     @classmethod
     def symmetric(cls, names: list[str], values: Floats, errors: Floats, quantile: float) -> "Estimates":
@@ -55,7 +55,6 @@ class Estimates:
         return cls(names, values, errors, values - quantile * errors, values + quantile * errors)
 
     def without(self, unidentified: Bools) -> "Estimates":
-        """These, with no number at all for the `unidentified` ones."""
         columns = self.values, self.errors, self.lower, self.upper
         values, errors, lower, upper = (np.where(unidentified, np.nan, column) for column in columns)
         return replace(self, values=values, errors=errors, lower=lower, upper=upper)
@@ -102,7 +101,7 @@ def parameter_estimates(fit: Fit) -> Estimates:
 
 
 def linearised_parameters(fit: Fit) -> tuple[Floats, Floats]:
-    """The estimates and their standard errors, in the coding and in the user's units."""
+    """Returns the estimates and their standard errors, in the coding and in the user's units."""
     system, coding, scaling = fit.system, fit.coding, fit.system.scaling
     units = fit.tangent.problem.units[: fit.tangent.parameters]
     values = fit.reported_parameters
@@ -136,7 +135,7 @@ def _flat_by_likelihood(fit: Fit) -> Bools | bool:
 
 
 def working_limits(fit: Fit) -> Floats:
-    """The working parameters at the fit itself: infinite or NaN where no finite value is theirs."""
+    """Returns the working parameters at the fit itself, infinite or NaN where they have no finite value."""
     values, units = fit.coding.of(fit.interior.b), fit.tangent.problem.units[: fit.tangent.parameters]
     zero = np.maximum(np.abs(values), row_norms(_covariance_factor(fit))) < NEGLIGIBLE * units
     null, _, recession = _unbounded(fit)
@@ -144,7 +143,7 @@ def working_limits(fit: Fit) -> Floats:
 
 
 def _unbounded(fit: Fit) -> tuple[Floats, Bools, Floats]:
-    """The directions that the data leave open, the parameters with no information, and the way that they run off."""
+    """Returns the directions that the data leave open, the parameters with no information, and how they diverge."""
     coding, tangent, interior = fit.coding, fit.tangent, fit.interior
     count, values = tangent.parameters, coding.of(interior.b)
     null = _above(coding.of(tangent.problem.undetermined[:count]), NULL_COMPONENT * tangent.problem.units[:count, None])

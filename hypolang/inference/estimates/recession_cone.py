@@ -18,7 +18,7 @@ _FAR = 1e9
 
 
 def depends_on_direction(fit: Fit, at: Evaluation, values: Floats) -> Bools:
-    """Which of `values` are not the limit along every direction. Those that are NaN are not looked at."""
+    """Marks the `values` that are not the limit along every direction. NaN values are skipped."""
     found, recession = np.zeros(len(values), bool), fit.interior.b_recession
     rows = np.flatnonzero(~np.isnan(values) & (at.sensitivity == 0))[:_MOST_ROWS]
     if not len(rows) or recession is None or not (fit.model.linked or fit.model.log_linear):
@@ -39,7 +39,7 @@ def depends_on_direction(fit: Fit, at: Evaluation, values: Floats) -> Bools:
 
 
 def _cone(fit: Fit) -> tuple[Floats, Floats]:
-    """The directions that move no positive cell, as columns, and how fast each moves the log of each vanishing one."""
+    """Returns the directions that move no positive cell, as columns, and their rates in each vanishing log p."""
     tangent = fit.tangent
     null, count = tangent.problem.undetermined, tangent.parameters
     null = null * reciprocal(np.abs(null[:count]).max(0))

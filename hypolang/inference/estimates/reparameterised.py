@@ -1,4 +1,4 @@
-"""From the estimates of substituted parameters, as they were fitted, to those of the user's own."""
+"""Converts the estimates of substituted parameters to estimates of the parameters that the user wrote."""
 
 from collections.abc import Callable
 
@@ -17,7 +17,7 @@ from hypolang.numerics.operations import reciprocal, to_dense
 def as_written(
     fit: Fit, values: Floats, errors: Floats, covariance: Callable[[], Floats]
 ) -> tuple[Floats, Floats, Callable[[], Floats]]:
-    """The delta method, on derivatives of size one so that a standard error of 1e-200 is not lost in its square."""
+    """The delta method runs on derivatives of size one, so that an error of 1e-200 is not lost in its square."""
     places, written, derivatives = _substituted(fit, values)
     values, jacobian = values.copy(), np.eye(len(values))
     is_unknown = (derivatives[:, ~np.isfinite(values)] != 0).any(1) | ~_in_range(written, values[places])
@@ -32,7 +32,7 @@ def as_written(
 
 
 def range_notes(fit: Fit) -> list[str]:
-    """On parameters that the origin or the units of a score put beyond the range of floats."""
+    """Notes the parameters that the origin or the units of a score put beyond the range of floats."""
     system = fit.system
     if not fit.model.parameters.substitutions:
         return []
@@ -52,7 +52,7 @@ def _in_range(written: Floats, fitted: Floats) -> Bools:
 
 
 def _substituted(fit: Fit, fitted: Floats) -> tuple[Ints, Floats, Floats]:
-    """The places of the substituted parameters, their values as written, and their derivatives in the fitted ones."""
+    """Returns the substituted parameters' places, values as written, and derivatives in the fitted parameters."""
     system, parameters = fit.system, fit.model.parameters
     lowering = Lowering(system.layout.frame, None, parameters)
     found: list[tuple[Ints, Floats, Floats]] = [(np.zeros(0, int), np.zeros(0), np.zeros((0, len(fitted))))]
@@ -66,7 +66,7 @@ def _substituted(fit: Fit, fitted: Floats) -> tuple[Ints, Floats, Floats]:
             with np.errstate(all="ignore"):
                 at = program.evaluate(fit.p, fitted)
                 own_places = np.arange(len(fitted))[system.places[array]]
-                is_zero = (fitted[own_places] == 0) & substitution.is_multiple  # Even if its factor overflows.
+                is_zero = (fitted[own_places] == 0) & substitution.is_multiple  # Zero times an overflow is still zero.
                 found.append((own_places, np.where(is_zero, 0, at.value[rows]), to_dense(at.X)[rows]))
     places, values, derivatives = map(np.concatenate, zip(*found, strict=True))
     return places, values, derivatives

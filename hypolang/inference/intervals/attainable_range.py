@@ -29,16 +29,16 @@ class Attainable:
 
     @cached_property
     def scattered(self) -> Floats:
-        """The values at some seeded tables, from nearly even to extreme, one row a table."""
+        """Returns the values at some seeded tables, from nearly even to extreme, with one row for each table."""
         rng, sizes = np.random.default_rng(0), (len(self.cells), len(self.start.b))
         tables = ([rng.normal(0, spread, size) for size in sizes] for spread in np.geomspace(0.5, 6, 16))
         return np.array([self._at(x, b).value for x, b in tables])
 
     @np.errstate(all="ignore")
     def end(self, row: int, side: int, enough: float | None = None, local: bool = False) -> float | None:
-        """The extreme on one side. None if there is none, it cannot be told, or the expression passes `enough`.
+        """Returns one side's extreme, or None if it is absent, cannot be told, or the expression passes `enough`.
 
-        A `local` one may be exceeded elsewhere, as beyond a pole.
+        A `local` extreme may be exceeded elsewhere, as beyond a pole.
         """
         at, step = self.start, 1.0
         first = float(at.value[row])
@@ -65,7 +65,7 @@ class Attainable:
         return end if gain <= NEGLIGIBLE * size else None
 
     def _direction(self, at: Evaluation, row: int, side: int) -> tuple[Floats, Floats, float]:
-        """A step whose largest element is one, and the most that a unit change in each unknown could still gain."""
+        """Returns a step whose largest element is one, and the most that a unit change in each unknown could gain."""
         in_p, in_b = (side * to_dense(jacobian[[row]])[0] for jacobian in (at.H, at.X))
         fixed = self.cells.fixed_totals
         in_p = in_p - np.bincount(fixed + 1, at.p * in_p)[fixed + 1] * (fixed >= 0)

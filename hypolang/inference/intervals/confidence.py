@@ -35,7 +35,7 @@ class Confidence:
         return self.distribution.critical_value(self.tail)
 
     def simultaneous_quantile(self, rank: int) -> float:
-        """Scheffé's, for every combination of estimates of this rank."""
+        """Returns Scheffé's quantile, which covers every combination of estimates of this rank."""
         if not isinstance(self.distribution, StudentT):
             return float(np.sqrt(ChiSquare(rank).critical_value(1 - self.level)))
         # With a covariance that is estimated on ν df, this is Hotelling's T².
@@ -43,5 +43,5 @@ class Confidence:
         return float(np.sqrt(FDistribution(rank, error_df).critical_value(1 - self.level) * rank * df / error_df))
 
     def p_values(self, z: Floats) -> Floats:
-        """Two-sided."""
+        """The p-values are two-sided."""
         return np.array([2 * self.distribution.p_value(size) for size in np.abs(z).tolist()])

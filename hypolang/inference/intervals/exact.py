@@ -53,7 +53,7 @@ def exact_intervals(sample: Sample, estimand: System, estimates: Estimates) -> E
 
 
 def _groups(derivatives: Sparse, p: Floats, cells: Cells) -> list[Ints]:
-    """The cells that share a derivative other than zero along the simplex, from the largest derivative down."""
+    """Groups the cells that share a nonzero derivative along the simplex, from the largest derivative down."""
     read = np.flatnonzero(np.isin(cells.population, cells.population[derivatives.indices]))
     gradient, population = derivatives[:, read].toarray()[0], cells.population[read]
     gradient = gradient - np.bincount(population, gradient * p[read])[population]
@@ -72,7 +72,7 @@ def _formula(sums: list[float]) -> float:
 
 
 def _are_sampled_whole(groups: list[Ints], cells: Cells) -> bool:
-    """Whether each group is of one population, and each population has as many above the line as below."""
+    """Whether each group lies in one population, and each population has as many in numerator as in denominator."""
     populations = [np.unique(cells.population[group]).tolist() for group in groups]
     half = len(groups) // 2
     return all(len(each) == 1 for each in populations) and sorted(populations[:half]) == sorted(populations[half:])
@@ -85,7 +85,7 @@ def _clopper_pearson(counts: list[float], tail: float) -> tuple[float, float]:
 
 
 def _conditional_limits(counts: list[float], tail: float) -> tuple[float, float]:
-    """The odds ratios at which a tail of the non-central hypergeometric distribution has the probability `tail`."""
+    """Returns the odds ratios at which a tail of the non-central hypergeometric distribution equals `tail`."""
     from scipy.optimize import brentq
 
     a, d, b, c = counts

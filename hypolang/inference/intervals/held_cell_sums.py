@@ -16,7 +16,7 @@ def _search_on(system: System, fit: CellSumFit) -> CellSumSearch:
 
 
 def cell_sum_centre(fit: CellSumFit) -> InteriorPoint:
-    """A point of the model near the fit and inside the simplex."""
+    """Returns a point of the model near the fit and inside the simplex."""
     return fit.interior if fit.p.all() else _search_on(fit.system, fit).inside(fit.interior)
 
 

@@ -36,7 +36,7 @@ _LARGEST_DENSE = 400
 """The most cells, parameters and equations that Newton's method takes as one matrix."""
 _STARTS = 6
 _OFF_POLE = 0.1
-"""In standard errors, how far from a pole a search starts."""
+"""A search starts this many standard errors from a pole."""
 _NEARER = np.logspace(0, -5, 6)
 """Shares of the way from a fit on the boundary to its smoothed twin."""
 _FARTHEST_MIRROR = 1.5
@@ -44,7 +44,7 @@ _FARTHEST_MIRROR = 1.5
 
 
 def central_point(fit: Fit) -> InteriorPoint:
-    """A point of the model near the fit and well inside the simplex, where standard errors give a sense of scale."""
+    """Returns a point of the model near the fit and well inside the simplex, where standard errors give a scale."""
     empty = fit.counts == 0
     if fit.p.all() and (fit.expected[empty] > NEGLIGIBLE_COUNT).all():
         return fit.interior
@@ -76,7 +76,7 @@ class HeldFits:
         self.centre = self._on_cells(centre)
         self._bind()
         self.beyond_pole = self._centre_beside_estimate() if may_have_pole(self.program) else None
-        """Where the estimate is at a pole, a point on its other side."""
+        """A point on the other side of the pole, if the estimate is at one."""
         at = self._evaluate(self.centre)
         self.start, self.scale = float(at.value[-1]), self._error(at)
         """The expression at the centre, and its standard error there."""
@@ -131,7 +131,6 @@ class HeldFits:
         return self.program.evaluate(point.p, point.b)
 
     def _tangent(self, at: Evaluation) -> TangentSpace:
-        """The model's, without the equation that holds the expression."""
         problem = self.sampling.least_squares(at.H[:-1], at.X[:-1], at.p, RANK_AT_FIT)
         return TangentSpace(problem, np.arange(len(at.p)), len(at.b))
 
@@ -141,7 +140,7 @@ class HeldFits:
         return float(np.sqrt(self._tangent(at).covariance_of(at.H[-1:], None, to_dense(at.X[-1:])).variances[0]))
 
     def _scattered(self, distance: float) -> list[HeldPoint]:
-        """Seeded points, that many standard errors from the centre."""
+        """Returns seeded points that are `distance` standard errors from the centre."""
         rng, centre = np.random.default_rng(0), self.centre
         deviations = distance / np.sqrt(1 + centre.p * self.sampling.cell_sizes)
         return [
@@ -175,7 +174,7 @@ class HeldFits:
         return None
 
     def _spread(self) -> float:
-        """Stands for the standard error at a kink: how far the expression moves when the table moves by one."""
+        """Returns how far the expression moves when the table moves by one standard error, for use at a kink."""
         moved = self._scattered(1.0)
         changes = np.nan_to_num([abs(self._evaluate(point).value[-1] - self.start) for point in moved], posinf=0)
         return float(np.median(changes))
@@ -185,7 +184,7 @@ class HeldFits:
         return Attainable(self.program, self.cells, self.centre.p, self.centre.b)
 
     def end_of_range(self, side: int) -> float | None:
-        """The extreme of the expression over all tables and parameters, if one is found."""
+        """Returns the extreme of the expression over all tables and parameters, if one is found."""
         return self._attainable.end(self.program.size - 1, side)
 
     def is_extreme(self, value: float, side: int) -> bool:
@@ -199,7 +198,7 @@ class HeldFits:
         return reached is None or not self._error(self._evaluate(reached)) > self.scale / 100
 
     def root(self, value: float, thorough: bool = False) -> float | None:
-        """The root of the test's statistic; None if no fit was found. `thorough` also searches from seeded starts."""
+        """Returns the statistic's root, or None if no fit is found. `thorough` also searches from seeded starts."""
         nearest = min(self.points, key=lambda known: abs(known - value), default=None)
         if nearest is None or (abs(self.start - value) < abs(nearest - value) and not self.singular):
             nearest, start = self.start, self.centre
@@ -221,7 +220,7 @@ class HeldFits:
         return self._root_at(found)
 
     def rival_root(self, value: float, side: int) -> float | None:
-        """The root at a better fit on another branch, such as the negative one of `abs(d)`, if there is one."""
+        """Returns the root at any better fit on another branch, such as the negative branch of `abs(d)`."""
         point = self.points[value]
         mirrored = self._mirrored(point)
         turns_back = side * (self._evaluate(mirrored).value[-1] - self.start) / abs(value - self.start + VANISHED)

@@ -16,7 +16,7 @@ from hypolang.records import record
 
 _FIRST_BARRIER = 1e-1
 _LAST_STEP = 5e-4
-"""In standard errors. Convergence is quadratic, so the error that remains is about its square."""
+"""The last step is below this many standard errors. Convergence is quadratic, so about its square remains."""
 _LONGEST_LOG_STEP, _TO_BOUNDARY = 3.0, 0.999
 _SHORTEST_STEP, _STEPS = 1e-4, 50
 
@@ -29,7 +29,6 @@ class HeldPoint:
     multipliers: Floats | None = None
 
     def towards(self, other: "HeldPoint", share: float) -> "HeldPoint":
-        """That share of the way to `other`, if Newton's method found both."""
         if self.duals is None or other.duals is None or self.multipliers is None or other.multipliers is None:
             return self
         return HeldPoint(
@@ -41,13 +40,13 @@ class HeldPoint:
 
 
 def _in_p(at: Evaluation) -> Floats:
-    """The Jacobian in p, without the costly removal of rounding noise that only ranks need."""
+    """Returns the Jacobian in p, without the costly removal of rounding noise that only ranks need."""
     jacobian = at.jacobians_in_p[-1]
     return np.zeros((at.program.size, len(at.p))) if jacobian is None else to_dense(jacobian)
 
 
 def _sizes(at: Evaluation) -> Floats:
-    """How far each equation moves for a relative change of one in every unknown."""
+    """Returns how far each equation moves for a relative change of one in every unknown."""
     return np.asarray(np.abs(_in_p(at)) @ at.p + np.abs(at.X) @ (1 + np.abs(at.b)))
 
 
@@ -62,7 +61,7 @@ class HeldNewton:
 
     @np.errstate(all="ignore")
     def solve(self, value: float, start: HeldPoint, distance: float) -> HeldPoint | None:
-        """The local optimum that `start` leads to, about `distance` standard errors away; None if none is found."""
+        """Returns the local optimum reached from `start`, about `distance` standard errors away, or None."""
         last = LAST_BARRIER * self.unit
         barrier = max(min(distance**2, _FIRST_BARRIER) * self.unit, last) if self.empty.any() else last
         p, duals = self._centred(start, barrier)
@@ -108,7 +107,7 @@ class HeldNewton:
     def _kkt(
         self, at: Evaluation, value: float, duals: Floats, multipliers: Floats, target: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        """The equilibrated system for the steps in log p, the parameters and the multipliers, and its scale."""
+        """Returns the equilibrated system for the steps in log p, parameters and multipliers, and its scale."""
         p, cells, equations = at.p, len(at.p), self.program.size
         unknowns = cells + len(at.b)
         by_p = np.concatenate([p, np.ones(len(at.b))])
@@ -134,7 +133,6 @@ class HeldNewton:
     def _advance(
         self, at: Evaluation, relative: Floats, in_b: Floats, value: float, leash: float
     ) -> tuple[Evaluation, float] | None:
-        """The next point, and the fraction of the step that leads to it."""
         if self.logarithmic:
             # A cell may grow freely for as long as its expected count stays small.
             room = _LONGEST_LOG_STEP + np.maximum(-np.log(self.sizes * at.p), 0)

@@ -1,4 +1,4 @@
-"""The delta method on the log or logit scale, and what says that one of them is called for."""
+"""The delta method on the log or logit scale, and advice on when to use either scale."""
 
 from dataclasses import replace
 from typing import Literal
@@ -22,7 +22,7 @@ from hypolang.numerics.programs.program import Program
 _MOST_CELLS = 2000
 """The largest table on which a linear program looks for the range that a model implies."""
 _MOST_ASCENTS = 12
-"""The limits of one statement that are checked against its range one at a time, the most extreme first."""
+"""At most this many limits of a statement are checked against its range one by one, the most extreme first."""
 
 
 def transformed_intervals(fit: Fit, estimates: Estimates, scale: Literal["log", "logit"]) -> Estimates:
@@ -45,7 +45,7 @@ def transformed_intervals(fit: Fit, estimates: Estimates, scale: Literal["log", 
 
 
 def advice_on(fit: Fit, estimand: System, estimates: Estimates) -> tuple[list[str], list[Diagnostic]]:
-    """For symmetric intervals: a note if logs are usual, and a warning if a limit is a value that cannot occur."""
+    """Notes where logs are usual, and warns where a symmetric interval's limit is a value that cannot occur."""
     program = under(fit, estimand).program(fit.cells).quickest
     attainable, notes = Attainable(program, fit.cells, fit.interior.p, fit.coding.of(fit.interior.b)), []
     is_ratio = _is_ratio(estimand, attainable) and not (estimates.values < 0).any()
@@ -81,7 +81,7 @@ def _model_may_bind(fit: Fit, program: Program) -> bool:
 
 
 def _end_on_model(fit: Fit, program: Program, row: int, side: int, enough: float) -> float | None:
-    """The m of `p_j1 = m` is a probability, which only the model can tell. None if it can move by `enough`."""
+    """Only the model can tell that the m of `p_j1 = m` is a probability. Returns None if it can move by `enough`."""
     at = program.evaluate(np.zeros(program.cells), np.zeros(program.parameters))
     by_p, by_b = (-side * to_dense(jacobian[[row]])[0] for jacobian in (at.H, at.X))
     equations = fit.system.program(fit.cells)
@@ -92,7 +92,7 @@ def _end_on_model(fit: Fit, program: Program, row: int, side: int, enough: float
 
 
 def _is_ratio(estimand: System, attainable: Attainable) -> bool:
-    """Whether it is an exponential, or a quotient that is not a probability and that no table makes negative."""
+    """Whether the estimand is an exponential, or a quotient that is never negative and is not a probability."""
     root = estimand.root
     if len(root.terms) != 1 or root.constant.any():
         return False

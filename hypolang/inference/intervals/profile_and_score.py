@@ -24,20 +24,19 @@ _ROOT_ACCURACY = 5e-7
 _CLOSE = 1e-6
 """Two values within this many standard errors are one."""
 _FAR = 300
-"""The standard errors beyond which, or their reciprocal within which of an end, a root may be seen to level off."""
+"""A root may count as level beyond this many standard errors, or within its reciprocal of an end of the range."""
 _PATIENCE = 3
-"""The failures in a row, at ever shorter steps, before a search from several starts."""
+"""After this many failures in a row, at ever shorter steps, the search tries several starts."""
 _FIRST_STEP = 0.6
-"""As a share of the delta method's reach, which often leaves the range."""
+"""The first step is this share of the delta method's reach, since the whole reach often leaves the range."""
 _REMOTE = 3
-"""An estimate that is more standard errors from the centre is too far to start from."""
+"""An estimate more than this many standard errors from the centre is too far to start from."""
 _MOST_FITS = 150
 
 
 def inverted_intervals(
     fit: Fit, estimand: System, estimates: Estimates, kind: Literal["profile", "score"]
 ) -> tuple[Estimates, list[str]]:
-    """`estimates` with the limits of that kind, and notes on confidence sets that are not intervals."""
     at = under(fit, estimand).program(fit.cells).evaluate(fit.interior.p, fit.interior.b)
     if depends_on_coding(fit, at):
         hint = "estimate a contrast, or add a side condition such as `sum_j(t_j) = 0` to the model"
@@ -79,7 +78,7 @@ class _Inversion:
         return found
 
     def _accepted(self, estimate: float) -> float:
-        """A value inside the interval, on the way from the centre to the estimate."""
+        """Returns a value inside the interval, on the way from the centre to the estimate."""
         value, reach = self.fits.start, self.fits.scale
         for _ in range(_MOST_FITS):
             if self._root(value) < self.quantile:
@@ -88,7 +87,7 @@ class _Inversion:
         raise self._failure(value)
 
     def _outwards(self, inside: float, side: int, end: float | None = None) -> float:
-        """From an accepted value to the first limit on one side, going no farther than `end`."""
+        """Searches from an accepted value to the first limit on one side, going no farther than `end`."""
         fits, scale, origin = self.fits, self.fits.scale, inside
         reach, failures, changes = _FIRST_STEP * self.quantile * scale, 0, [np.inf]
         looked_for_end = end is not None

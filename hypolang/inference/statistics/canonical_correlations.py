@@ -30,7 +30,7 @@ class Correlations:
     column_shares: Floats
     values: Floats
     row_scores: Floats
-    """By table, pair and level, with mean 0 and variance 1."""
+    """The optimal row scores by table, pair and level, with mean 0 and variance 1."""
     column_scores: Floats
 
     @classmethod
@@ -44,12 +44,12 @@ class Correlations:
         return cls(total, rows, columns, values, (left * down).transpose(0, 2, 1), right * across)
 
     def sizes(self, after: int) -> tuple[Floats, Floats, Floats]:
-        """The paper's n, p and q, counting only the rows and columns with observations."""
+        """Returns Kshirsagar's n, p and q, counting only the rows and columns with observations."""
         rows, columns = ((shares > 0).sum(1) for shares in (self.row_shares, self.column_shares))
         return self.total - after, rows - after, columns - after
 
     def standardised(self, scores: Floats, after: int) -> tuple[Floats, Bools]:
-        """`scores` less their mean and their regression on the first pairs, and whether anything is left."""
+        """Returns `scores` less their mean and their regression on the first pairs, and whether anything is left."""
 
         def variance(values: Floats) -> Floats:
             return np.asarray((self.row_shares * values**2).sum(1))
@@ -61,12 +61,11 @@ class Correlations:
         return rest * (left * reciprocal(np.sqrt(variance(rest))))[:, None], left
 
     def agreement(self, scores: Floats) -> Floats:
-        """The correlation of standardised `scores` with the row scores of each pair."""
         found: Floats = np.einsum("tki,ti->tk", self.row_scores, self.row_shares * scores)
         return found
 
     def tests(self, scores: Floats, after: int) -> tuple[Floats, Floats]:
-        """The `STATISTICS`, NaN where they are 0/0, and their df."""
+        """Returns the `STATISTICS`, NaN where they are 0/0, and their df."""
         n, p, q = self.sizes(after)
         rest, left = self.standardised(scores, after)
         squares = self.values[:, after:] ** 2
@@ -91,7 +90,7 @@ class Correlations:
 
 
 def bartlett(wilks: Floats, n: Floats, p: Floats, q: Floats) -> Floats:
-    """Bartlett's chi-square for a Λ(n, p, q), or NaN if n is too small for one."""
+    """Returns Bartlett's chi-square for a Λ(n, p, q), or NaN if n is too small for one."""
     multiplier = n - (p + q + 1) / 2
     with np.errstate(all="ignore"):
         return np.where(multiplier > 0, -multiplier * np.log(wilks), np.nan)

@@ -23,17 +23,17 @@ _NODES = 20
 _QUADRATURE_ERROR = 1e-6
 """The even weights and the odd ones each add to one half. Quadrature that misses this by more is not used."""
 RELATIVE_ERROR, ABSOLUTE_ERROR = 0.01, 1e-5
-"""A simulated p-value is within the larger of these, by `_STANDARD_ERRORS` of the simulation."""
+"""A simulated p-value is within the larger of these errors, by `_STANDARD_ERRORS` of the simulation."""
 _STANDARD_ERRORS = 3.0
 _STREAMS, _FIRST_DRAWS = 16, 256
 _MOST_WORK = 1e10
-"""Draws times the square of the number of inequalities, so that every machine stops at the same draw."""
+"""The limit on draws times the squared number of inequalities. Every machine thus stops at the same draw."""
 
 
 @record
 class ChiBarSquare:
     weights: Floats
-    """By df, from zero."""
+    """Weight k is that of chi-square on k df."""
 
     def p_value(self, statistic: float) -> float:
         return min(float(self.weights @ _tails(len(self.weights), statistic)), 1.0)
@@ -48,7 +48,6 @@ class ChiBarSquare:
 
 
 def _tails(count: int, statistic: float) -> Floats:
-    """The p-values of `statistic` on 0 to count - 1 df."""
     if statistic <= ZERO_STATISTIC:
         return np.ones(count)
     return np.concatenate([[0.0], special.chdtrc(np.arange(1, count), statistic)])
@@ -57,7 +56,7 @@ def _tails(count: int, statistic: float) -> Floats:
 def chi_bar_square(
     F: Floats, extra_df: int, towards_cone: bool, statistics: Sequence[float], announce: Callable[[str], None]
 ) -> tuple[ChiBarSquare, float | None]:
-    """The distribution, and the error bound of its p-values at `statistics` if they miss the promised accuracy.
+    """Returns the distribution, and the error bound of its p-values at `statistics` if they miss the promised accuracy.
 
     F has rows of length one. With `towards_cone` the test is of the cone's vertex against the cone, and otherwise of
     the cone against everything. `extra_df` counts the equalities that are tested at the same time.
@@ -117,7 +116,6 @@ class _Projections:
 
 
 def kudo_weights(correlation: Floats) -> Floats:
-    """The weights of independent inequalities, as sums of products of orthant probabilities."""
     count = len(correlation)
     inverse, weights = np.linalg.inv(correlation), np.zeros(count + 1)
     for size in range(count + 1):
@@ -131,7 +129,7 @@ def kudo_weights(correlation: Floats) -> Floats:
 
 
 def _orthant(covariances: Floats) -> Floats:
-    """For each matrix, the chance that a centred normal vector is positive throughout.
+    """Returns, for each matrix, the chance that a centred normal vector is positive throughout.
 
     Past three dimensions this is Plackett's (1954) reduction: the first variable's correlations are turned on by
     degrees, and the derivative in each is a density times an orthant probability of two dimensions fewer.

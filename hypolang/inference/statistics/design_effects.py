@@ -29,7 +29,7 @@ class DesignEffects:
 
 
 def design_effects(fit: Fit, df: int) -> DesignEffects | None:
-    """For the test, on `df`, whose maximum-likelihood fit this is. None if they are too many to work out."""
+    """Returns the design effects of the test on `df` at this maximum-likelihood fit, or None if they are too many."""
     fit = fit.core or fit
     sampling, p = fit.sampling, fit.counts / fit.sizes
     factor = _design(fit).cell_factor(sampling, p)
@@ -53,20 +53,20 @@ def design_effects(fit: Fit, df: int) -> DesignEffects | None:
 
 
 def _added_constraints(problems: list[Sandwich], df: int) -> Floats:
-    """An orthonormal basis of them. Their number is known, so the projections of a few more random moves span them."""
+    """Returns an orthonormal basis of the `df` added constraints, from projections of a few more random moves."""
     moves = np.random.default_rng(0).normal(size=(len(problems[0].deviation), df + _SPARE_MOVES))
     projected = problems[0].projected(moves) - sum(each.projected(moves) for each in problems[1:])
     return np.asarray(np.linalg.svd(projected, full_matrices=False)[0][:, :df])
 
 
 def total_design_effect(fit: Fit) -> float:
-    """Σδ of all the constraints of a fit by weighted least squares, as it linearised them."""
+    """Returns Σδ over all the constraints, as weighted least squares linearised them."""
     problem = _unweighted(fit)
     return float((problem.departures(problem.factor) ** 2).sum())
 
 
 def singular_design_warning(fit: Fit) -> list[Diagnostic]:
-    """For weighted least squares, which gives all the weight to a combination that the clusters happen to agree in."""
+    """Weighted least squares gives all the weight to a combination in which the clusters happen to agree."""
     if not (fit.sample.covariance.df and fit.at_data and fit.at_data.df):
         return []
     rank, wanted = fit.at_data.random_functions, _unweighted(fit).random_functions
@@ -80,7 +80,7 @@ def singular_design_warning(fit: Fit) -> list[Diagnostic]:
 
 
 def _unweighted(fit: Fit) -> Sandwich:
-    """The problem that a fit by weighted least squares solved, with the multinomial's weights."""
+    """Returns the problem that weighted least squares solved, but with the multinomial's weights."""
     at = fit.program.evaluate(fit.p, fit.found.b)
     return _design(fit).sandwich(fit.sampling, at.H, at.X, fit.counts / fit.sizes, RANK_AT_FIT)
 
@@ -91,7 +91,7 @@ def _design(fit: Fit) -> FullCovariance:
 
 
 def _at_data(fit: Fit, model: Model) -> Sandwich | None:
-    """None if empty cells leave some of the model's functions with no value or no variance."""
+    """Linearises the model at the data, or returns None if empty cells leave a function no value or no variance."""
     design, observed = _design(fit), fit.counts / fit.sizes
     if (model.hierarchy or model.log_linear) and not observed.all():
         if fit.model.parent and (observed[fit.p > 0] == 0).any():

@@ -1,4 +1,4 @@
-"""The seam between a statistic and the distribution that it is referred to."""
+"""The interface of the distributions that statistics are referred to."""
 
 from typing import Protocol
 

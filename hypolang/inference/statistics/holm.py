@@ -6,7 +6,7 @@ from hypolang.arrays import Floats
 
 
 def holm(p_values: Floats, untested: int = 0) -> Floats:
-    """The k-th smallest of m is multiplied by m - k + 1. `untested` members count in m, as if their p-value were 1."""
+    """The k-th smallest of m p-values is multiplied by m - k + 1. `untested` members count in m, as if p were 1."""
     order = np.argsort(p_values, kind="stable")
     multiples = np.arange(len(order), 0, -1) + untested
     adjusted = np.empty(len(order))

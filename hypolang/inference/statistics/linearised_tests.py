@@ -62,7 +62,7 @@ def _constant_rows(linear: Linearised) -> Bools:
 
 
 def _without_variance(at: Evaluation, cells: Cells, p: Floats) -> Bools:
-    """A function has none if no move of the table within its observed cells changes it."""
+    """A function has no variance if no move of the table within its observed cells changes it."""
     move = p * np.random.default_rng(0).uniform(1, 2, len(p))
     move -= p * cells.totals(move)[cells.population] * (cells.fixed_totals >= 0)
     still: Bools = np.abs(at.H @ move) <= SOLVE_NOISE * (magnitudes(at.H) @ p)

@@ -37,7 +37,7 @@ def expected_counts(tables: Floats) -> Floats:
 
 
 def generalised_statistics(tables: Floats, scorings: Iterable[Scoring], correction: float = 1.0) -> Floats:
-    """The statistics, and then their df, by table and scoring, from counts by table, stratum, row and column.
+    """Returns statistics and df by table and scoring, from counts by table, stratum, row and column.
 
     The covariances are divided by n - `correction`: 1 is Mantel and Haenszel's, and 0 is Cochran's.
     """
@@ -63,7 +63,7 @@ def generalised_statistics(tables: Floats, scorings: Iterable[Scoring], correcti
 
 
 def _centred(scores: Floats, totals: Floats) -> Floats:
-    """The scores less their mean in each stratum. Scores that do not vary there give exactly zero."""
+    """Centres the scores in each stratum. Scores that do not vary there give exactly zero."""
     shifted = scores - scores[totals.argmax(-1)][..., None]
     sizes = np.maximum(totals.sum(-1, keepdims=True), SMALLEST_DIVISOR)
     centred: Floats = shifted - (shifted * totals).sum(-1, keepdims=True) / sizes
@@ -71,7 +71,7 @@ def _centred(scores: Floats, totals: Floats) -> Floats:
 
 
 def _squares(totals: Floats, scores: Floats | None) -> Floats:
-    """S for each table and stratum."""
+    """Returns the S of the module's formula, by table and stratum."""
     if scores is not None:
         scored: Floats = (totals * _centred(scores, totals) ** 2).sum(-1)[..., None, None]
         return scored
@@ -101,7 +101,7 @@ def _covariance(
 
 
 def _whitening(covariances: Floats) -> tuple[Floats, Floats]:
-    """For each V, a matrix W for which W W' is a generalised inverse; and the rank, judged on the correlations."""
+    """Returns, for each V, a W such that W W' is a generalised inverse, and the rank, judged on correlations."""
     deviations = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
     units = np.divide(1, deviations, out=np.zeros(deviations.shape), where=deviations > 0)
     values, vectors = np.linalg.eigh(covariances * units[:, :, None] * units[:, None])
@@ -124,7 +124,7 @@ class Fourfold:
 
     @classmethod
     def of(cls, stacked: Floats) -> "Fourfold | None":
-        """From counts by stratum, row and column, if the informative strata use just two rows and two columns."""
+        """Takes counts by stratum, row and column. Returns None unless the informative strata make a 2 × 2."""
         used = stacked[informative(stacked)]
         rows, columns = np.flatnonzero(used.any((0, 2))), np.flatnonzero(used.any((0, 1)))
         if len(rows) != 2 or len(columns) != 2:
@@ -137,7 +137,7 @@ class Fourfold:
         return self.a + self.b + self.c + self.d
 
     def odds_ratio(self) -> tuple[float, float]:
-        """Mantel and Haenszel's estimate, and Robins, Breslow and Greenland's standard error of its logarithm."""
+        """Returns Mantel and Haenszel's estimate, and Robins, Breslow and Greenland's standard error of its log."""
         n = self.sizes
         concordant, discordant = self.a * self.d / n, self.b * self.c / n
         above, below = float(concordant.sum()), float(discordant.sum())
@@ -148,7 +148,7 @@ class Fourfold:
         return above / below, float(np.sqrt(variance))
 
     def fitted(self, odds_ratio: float) -> Floats:
-        """By cell and stratum, the counts with the observed margins and this odds ratio."""
+        """Returns the counts that have the observed margins and this odds ratio, by cell and stratum."""
         a, b, c, d = self.a, self.b, self.c, self.d
         # Moving t from b and c to a and d gives a quadratic in t. This form of its root does not cancel.
         linear, constant = a + d + odds_ratio * (b + c), a * d - odds_ratio * b * c
@@ -156,13 +156,13 @@ class Fourfold:
         return np.array([a + moved, b - moved, c - moved, d + moved])
 
     def breslow_day(self, odds_ratio: float) -> float:
-        """The test that every stratum has this estimated odds ratio, with Tarone's correction."""
+        """Tests that every stratum has this estimated odds ratio, with Tarone's correction."""
         fitted = self.fitted(odds_ratio)
         gaps, variances = self.a - fitted[0], 1 / (1 / fitted).sum(0)
         return max(float((gaps**2 / variances).sum() - gaps.sum() ** 2 / variances.sum()), 0.0)
 
     def room(self) -> float:
-        """Mantel and Fleiss's criterion: how far Σ a can move from its expectation, on the side where that is less."""
+        """Returns Mantel and Fleiss's criterion: how far Σ a can move from its expectation on the tighter side."""
         row, column, n = self.a + self.b, self.a + self.c, self.sizes
         expected = row * column / n
         below, above = expected - np.maximum(row + column - n, 0), np.minimum(row, column) - expected

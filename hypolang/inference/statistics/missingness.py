@@ -25,7 +25,7 @@ class Missingness:
 
 
 def unmatched_subjects(sample: PatternSample) -> float:
-    """The incomplete subjects with whom no complete one agrees, so that nothing says how they would have answered."""
+    """Counts incomplete subjects who agree with no complete one, so that nothing says how they would have answered."""
     patterns, layout = sample.patterns, sample.layout
     is_complete, total = patterns.seen.all(1), 0.0
     if layout.size > PROBABILITIES.most or layout.latent:

@@ -16,7 +16,7 @@ from hypolang.numerics.tolerances import NEGLIGIBLE_COUNT, NULL_COMPONENT
 
 
 def pearson(observed: Floats, expected: Floats) -> float | None:
-    """None if it is infinite."""
+    """Returns X², or None if it is infinite."""
     gap, positive = observed - expected, expected > 0
     if not positive.all():
         if gap[~positive].max() > NEGLIGIBLE_COUNT:
@@ -39,7 +39,7 @@ def pearson_statistics(fit: Fit, wider: Fit | None) -> tuple[dict[str, float | N
 
 
 def _of_cell_sums(fit: CellSumFit, wider: Fit | None) -> dict[str, float | None]:
-    """There is none where responses are missing: it would also test whether they are missing completely at random."""
+    """Missing responses allow no X², which would also test whether they are missing completely at random."""
     patterns = fit.sums.patterns
     if not patterns.is_complete:
         return {}
@@ -52,7 +52,7 @@ def _of_cell_sums(fit: CellSumFit, wider: Fit | None) -> dict[str, float | None]
 
 
 def pearson_difference(wider: Fit, stricter: Fit) -> tuple[float | None, int]:
-    """The statistic, and how many cells were merged with others."""
+    """Returns the statistic, and how many cells were merged with others."""
     fits = wider, stricter
     if wider.core and stricter.core and wider.core.cells.layout.kept == stricter.core.cells.layout.kept:
         return pearson_difference(wider.core, stricter.core)
@@ -68,7 +68,7 @@ def pearson_difference(wider: Fit, stricter: Fit) -> tuple[float | None, int]:
 
 
 def _exchanging(fit: Fit) -> Ints | None:
-    """In two rows, the numbers of the pairs of cells in one population that flat directions move together."""
+    """Returns, in two rows, the pairs of cells in one population that flat directions move together."""
     flat = flat_directions(fit)
     if not flat.in_p.shape[1]:
         return None

@@ -19,16 +19,16 @@ from hypolang.records import record
 @record
 class Occasions:
     orders: dict[int, Ints]
-    """For each response that is compared, the place of each of its levels among those of the first."""
+    """Maps each compared response to the places of its levels among the first response's levels."""
     levels: int
-    """How many can occur."""
+    """The number of levels that can occur."""
 
     @property
     def df(self) -> int:
         return len(self.orders) - 1
 
     def ranks(self, cells: Cells) -> Ints:
-        """Twice the centred mid-ranks, which are whole numbers, by cell and occasion."""
+        """Returns twice the centred mid-ranks, which are whole numbers, by cell and occasion."""
         levels = np.stack([order[cells.codes[response]] for response, order in self.orders.items()], axis=1)
         return np.stack([np.sign(column[:, None] - levels).sum(1) for column in levels.T], axis=1)
 
@@ -57,7 +57,7 @@ class Occasions:
         return outcome
 
     def _too_few(self, changing: float) -> list[Diagnostic]:
-        """Tate and Brown's rule."""
+        """Warns, by Tate and Brown's rule, if too few subjects change their response."""
         if changing >= 4 and changing * len(self.orders) > 24:
             return []
         message = f"the chi-square approximation may be poor: the response changes in {counted(changing, 'subject')}"
@@ -79,7 +79,7 @@ def find_occasions(method: str, model: Model) -> Occasions:
 
 
 def _equal_to(generic: Generic, first: int) -> Occasions:
-    """The responses whose margin, pooled over the populations, is that of `first` throughout the model."""
+    """Returns the responses whose margin, pooled over the populations, is that of `first` throughout the model."""
     cells = generic.axes.cells
     frame, sizes = cells.layout.frame, cells.layout.sizes
     reference = frame.levels[frame.responses[first].domain]

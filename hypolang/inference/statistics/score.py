@@ -15,7 +15,7 @@ from hypolang.fitting.tangent_space import TangentSpace
 
 
 def score_statistic(fit: Fit, wider: Model | None) -> float:
-    """`fit` is by maximum likelihood. `wider` has some of its model's equations; None is the saturated model."""
+    """`fit` is by maximum likelihood. `wider` has some of its equations, or is None for the saturated model."""
     if wider is None:
         return pearson(fit.counts, fit.expected)
     system = wider.simplest
@@ -37,6 +37,5 @@ def pearson(counts: Floats, expected: Floats) -> float:
 
 
 def score_within(tangent: TangentSpace, counts: Floats, p: Floats, sizes: Floats) -> float:
-    """The statistic at the table `p`, where `tangent` is the wider model's."""
     gradient = np.divide(counts - sizes * p, p, out=np.zeros(len(p)), where=p > 0)
     return float(tangent.covariance_of(gradient[None], None, np.zeros((1, tangent.parameters))).variances[0])

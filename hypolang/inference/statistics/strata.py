@@ -16,18 +16,17 @@ from hypolang.semantics.checked import Reference, Variable, free_indices
 
 @record
 class Side:
-    """The rows or the columns."""
+    """The row variable or the column variable of the two-way tables."""
 
     axis: int
     variable: Variable
     levels: Ints
-    """Those that the hypothesis compares."""
     scores: Floats | None
-    """For each of `levels`; None if that would need an order that is not declared."""
+    """The score of each level, or None if scores would need an order that is not declared."""
     scored_by: str
 
     def places(self, axes: Axes) -> Ints:
-        """Each cell's place among `levels`, or -1."""
+        """Returns each cell's place among `levels`, or -1."""
         places = np.full(axes.shape[self.axis], -1)
         places[self.levels] = np.arange(len(self.levels))
         return places[axes.codes(self.axis)]
@@ -40,14 +39,14 @@ class Strata:
     classes: Ints | None
     rows: Side
     columns: Side
-    """The response; the one declared last, if both sides are responses."""
+    """The response or, if both sides are responses, the one declared last."""
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.rows.levels), len(self.columns.levels)
 
     def stack(self, axes: Axes, tables: Floats) -> Floats:
-        """Counts by table and cell, added up by table, stratum, row and column."""
+        """Adds up counts by table and cell into counts by table, stratum, row and column."""
         strata, (height, width) = axes.groups(self.given), self.shape
         rows, columns = self.rows.places(axes), self.columns.places(axes)
         count, compared = int(strata.max()) + 1, (rows >= 0) & (columns >= 0)
@@ -70,7 +69,7 @@ def find_strata(method: str, model: Model) -> Strata:
         given, varying = _split(structure, axes)
         if all(len(side) == 1 for side in varying):
             pair = sorted(side[0] for side in varying)
-            # A stratum with one row or one column, such as a population that the hypothesis leaves free, is no part.
+            # A stratum with one row or one column, such as a population that the hypothesis leaves free, is left out.
             compared = np.all([_varies(axes, given, axis) for axis in pair], axis=0)
             if compared.any():
                 scores = _given_scores(method, model, pair)
@@ -81,7 +80,7 @@ def find_strata(method: str, model: Model) -> Strata:
 
 
 def _split(structure: Factorisation, axes: Axes) -> tuple[frozenset[int], list[list[int]]]:
-    """What the two margins share, and the variables of each that vary when that is held fixed."""
+    """Returns the axes that the two margins share, and the variables of each that vary when those are fixed."""
     first, second = structure.margins
     given = first & second
     if structure.classes is not None:
@@ -101,7 +100,7 @@ def _variable(frame: Frame, axis: int) -> Variable:
 
 
 def _given_scores(method: str, model: Model, pair: list[int]) -> dict[int, Reference]:
-    """By axis. Scores go to the variable that their index names, or else to the only one that has its levels."""
+    """Returns scores by axis. They go to the variable that their index names, or else the only one with its levels."""
     variables = {axis: _variable(model.layout.frame, axis) for axis in pair}
     found: dict[int, Reference] = {}
     for scores in model.hypothesis.cmh_scores:

@@ -37,16 +37,15 @@ class Clusters:
     """The units of the design, each a cluster or the subjects of one stratum and cell."""
 
     totals: Sparse
-    """By unit and observed cell."""
+    """The totals of the weights, by unit and observed cell."""
     stratum: Ints
     loadings: Floats
-    """What each unit's row is multiplied by in its stratum's total."""
+    """The multiplier of each unit's row in its stratum's total."""
     counts: Floats
-    """For each stratum, its number of clusters."""
 
     @classmethod
     def of(cls, sums: Sparse, squares: Sparse | None, stratum: Ints, counts: Floats) -> "Clusters":
-        """From sums of weights by cluster, or else from those and the sums of their squares by stratum."""
+        """Takes sums of weights by cluster, or else sums of weights and of their squares by stratum."""
         if squares is None:
             return cls(sums, stratum, np.ones(len(stratum)), counts)
         rows, roots = entry_rows(squares), np.sqrt(squares.data)
@@ -59,19 +58,19 @@ class Clusters:
 
     @cached_property
     def _by_stratum(self) -> tuple[Sparse, Floats, Floats]:
-        """V, c and s such that s (I - V' c V) is the symmetric root of m/(m - 1) (I - V'V/m)."""
+        """Returns V, c and s such that s (I - V' c V) is the symmetric root of m/(m - 1) (I - V'V/m)."""
         left = 1 - sums_by(self.stratum, self.loadings**2, len(self.counts)) / self.counts
         shrinkage = 1 / (self.counts * (1 + np.sqrt(np.where(left > SOLVE_NOISE, left, 0))))
         adding = scale_columns(totals(self.stratum, len(self.counts)), self.loadings)
         return adding, shrinkage, np.sqrt(self.counts / (self.counts - 1))[self.stratum]
 
     def centred(self, values: Floats) -> Floats:
-        """Columns of values by unit, about their strata's means. Their cross products are then covariances."""
+        """Centres columns of values by unit on their strata's means, so that their cross products are covariances."""
         adding, shrinkage, scale = self._by_stratum
         return np.asarray(scale[:, None] * (values - adding.T @ (shrinkage[:, None] * (adding @ values))))
 
     def added_up(self, cell: Ints, count: int) -> "Clusters":
-        """With each cell's totals moved to the one that `cell` names, and left out where that is -1."""
+        """Moves each cell's totals to the cell that `cell` names, and drops them where `cell` is -1."""
         return replace(self, totals=self.totals @ totals(cell, count).T)
 
 
@@ -80,7 +79,7 @@ class ClusterFactor:
     """The factor L for a list of cells, with the clusters' residuals taken about the proportions `p`."""
 
     clusters: Clusters
-    """Their totals are by those cells."""
+    """The clusters, with a column of totals for each listed cell."""
     population: Ints
     p: Floats
 
@@ -94,7 +93,7 @@ class ClusterFactor:
 
     @cached_property
     def _weights(self) -> Floats:
-        """For each cell, 1/N."""
+        """Returns 1/N for each cell."""
         sizes = self.clusters.loadings @ self._population_totals
         return reciprocal(sizes)[self.population]
 

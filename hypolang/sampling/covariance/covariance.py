@@ -29,20 +29,20 @@ class Information:
     """The number of each kind of observation, in increasing order. For a cell it is the cell's own."""
     counts: Floats
     scores: Callable[[], Floats]
-    """It gives the derivatives of one subject's log-likelihood, by direction and kind of observation."""
+    """Computes the derivatives of one subject's log-likelihood, by direction and kind of observation."""
 
 
 class Covariance:
     """The model's own covariance, which is the inverse of its information. Others derive from this class."""
 
     name: ClassVar[str] = "model"
-    """What `combinations.py` and the table of adjusted tests call it."""
+    """The name in `combinations.py` and in the table of adjusted tests."""
     has_likelihood: ClassVar[bool] = True
     """Whether the fit's likelihood is the probability of the data, so that AIC and BIC can be made of it."""
 
     @property
     def df(self) -> int | None:
-        """The degrees of freedom with which it is estimated, or None if it is taken as known."""
+        """The degrees of freedom of the estimated covariance, or None if the covariance is taken as known."""
         return None
 
     def renumbered(self, change: Callable[[Ints], Ints]) -> Self:

@@ -85,7 +85,7 @@ class DesignSquares(LeastSquares):
 
 
 class Sandwich(LeastSquares):
-    """Its solutions and ranks are those of the weights 1/`variance`, and its covariances are the design's."""
+    """Solutions and ranks come from the weights 1/`variance`, and covariances come from the design."""
 
     def __init__(
         self, H: Matrix, X: Matrix, variance: Floats, population: Ints, factor: CellFactor, tolerance: float
@@ -95,7 +95,7 @@ class Sandwich(LeastSquares):
 
     @cached_property
     def _whitening(self) -> Matrix:
-        """From δ to the whitened functions."""
+        """The map from δ to the whitened functions."""
         return scale_columns(self._whitened.orthonormal, reciprocal(self.deviation))
 
     @cached_property
@@ -109,7 +109,7 @@ class Sandwich(LeastSquares):
 
     @cached_property
     def _scores(self) -> Floats:
-        """From δ to the error of the parameters, in the coordinates of `_working_factor`."""
+        """The map from δ to the error of the parameters, in the coordinates of `_working_factor`."""
         return -to_dense(self._fitted_basis.T @ self._whitening)
 
     @cached_property
@@ -128,7 +128,7 @@ class Sandwich(LeastSquares):
         return nothing, nothing, self.factor.of(influence * varying[:, None])
 
     def departures(self, factor: CellFactor) -> Floats:
-        """By cell and unit, the part of L that leaves the model, in the cells' working standard deviations.
+        """Returns the part of L that leaves the model, by cell and unit, in the cells' working standard deviations.
 
         Its squared singular values are the design effects of the constraints (Rao and Scott, 1984).
         """
@@ -136,11 +136,11 @@ class Sandwich(LeastSquares):
         return self._unexplained(factor.of(self._whitening))
 
     def residual_variances(self, jacobian: Matrix) -> Floats:
-        """Those of observed less fitted functions. A fit that is not efficient is correlated with its residuals."""
+        """Returns the variances of observed less fitted functions. An inefficient fit correlates with its residuals."""
         return row_norms(scale_columns(jacobian, self.deviation) @ self.departures(self.factor)) ** 2
 
     def projected(self, moves: Floats) -> Floats:
-        """The same part of any columns of moves in those standard deviations, once they keep the fixed totals."""
+        """Returns the part of `moves` that keeps the fixed totals and leaves the model, in `departures` units."""
         across = scale_columns(totals(self._population, self.populations), self.deviation)
         across = scale_rows(reciprocal(row_norms(across)), across)
         return self._unexplained(self._whitened.orthonormal @ (moves - across.T @ (across @ moves)))

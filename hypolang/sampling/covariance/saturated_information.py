@@ -16,7 +16,7 @@ from hypolang.sampling.sampling_model import SamplingModel
 
 @record
 class SaturatedInformation(FullCovariance):
-    """Its matrices have a row for each of the cells `numbers`."""
+    """The matrices have a row for each cell in `numbers`."""
 
     name = "saturated fit"
 
@@ -24,7 +24,7 @@ class SaturatedInformation(FullCovariance):
     errors: Floats
     """A factor of the covariance of the saturated fit."""
     flat: Floats
-    """The directions in which the likelihood does not change, one a column."""
+    """Each column is a direction in which the likelihood does not change."""
 
     def cell_factor(self, sampling: SamplingModel, p: Floats) -> "_DenseFactor":
         return _DenseFactor(self.errors[np.searchsorted(self.numbers, sampling.numbers)])

@@ -15,7 +15,7 @@ from hypolang.records import record
 
 
 def deviances(counts: Floats, expected: Floats) -> Floats:
-    """G² along the last axis. Each term is taken near zero, so that rounding does not drown it in a huge sample."""
+    """Returns G² along the last axis. Each term is taken near zero, so that a huge sample's rounding is harmless."""
     gap = counts - expected
     with np.errstate(all="ignore"):
         excess = gap / expected
@@ -29,7 +29,6 @@ def deviances(counts: Floats, expected: Floats) -> Floats:
 
 
 def deviance(counts: Floats, expected: Floats) -> float:
-    """G² of one table, in an array of any shape."""
     return max(float(deviances(counts.ravel(), expected.ravel())), 0.0)
 
 

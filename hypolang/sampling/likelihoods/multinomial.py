@@ -13,7 +13,7 @@ from hypolang.sampling.likelihoods.likelihood import Likelihood
 
 
 def conditional_covariances(H: Floats, variance: Floats, members: Floats) -> Floats:
-    """By table, the covariance of H δ for independent δ that are conditioned on adding to zero in each population.
+    """Returns, by table, the covariance of H δ for independent δ conditioned on adding to zero in each population.
 
     `H` is by table, function and cell, `variance` by table and cell, and `members` by cell and population.
     """

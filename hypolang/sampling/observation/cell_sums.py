@@ -30,7 +30,7 @@ COMPLETIONS = Limit(5_000_000, "ways to complete the observations with their mis
 _BATCH_ENTRIES = 2**21
 _DENSE_SHARE = 0.1
 _LOG_OF_ZERO = -1e4
-"""Its exponential is zero, and unlike minus infinity it may be multiplied by zero."""
+"""The exponential of this is zero, and unlike minus infinity it may be multiplied by zero."""
 
 
 @record
@@ -41,9 +41,9 @@ class ConditionalTable:
     parents: tuple[int, ...]
     context: Ints
     entries: Ints
-    """The place in θ, by context, parents and children; -1 for an excluded cell."""
+    """Each entry's place in θ, by context, parents and children, or -1 for an excluded cell."""
     factors: tuple[int, ...] = ()
-    """Those that the context tells apart."""
+    """The factors that the context tells apart."""
 
     @property
     def responses(self) -> tuple[int, ...]:
@@ -59,14 +59,14 @@ class CellSums:
         self.tables, self.shape, self.latent, self.patterns = tables, shape, latent, patterns
         self.size = 1 + max(int(table.entries.max()) for table in tables)
         self.classes = math.prod(shape[k] for k in latent)
-        """The combinations of levels of the latent responses."""
+        """The number of combinations of levels of the latent responses."""
         self._observation, codes, reads = self._completions()
         self._starts = np.flatnonzero(np.diff(self._observation, prepend=-1))
         self._is_expanded = len(self._observation) > len(patterns)
         self._entries, self._features = self._design(codes, reads)
 
     def _completions(self) -> tuple[Ints, Ints, Bools]:
-        """Rows in which the missing responses that matter are filled in: their observations, levels and tables."""
+        """Fills in the missing responses that matter. Returns each resulting row's observation, levels and tables."""
         needed, codes = self.patterns.seen.copy(), self.patterns.codes
         needed[:, list(self.latent)] = True
         reads = np.zeros((len(codes), len(self.tables)), bool)
@@ -89,7 +89,7 @@ class CellSums:
         return observation, codes, reads[observation]
 
     def _design(self, codes: Ints, reads: Bools) -> tuple[Ints, Matrix]:
-        """A feature is a table with levels for its observed responses. Its entry by class, and those of each row."""
+        """Returns each feature's entry by class, and each row's features. A feature is a table at observed levels."""
         population, entries, start = self.patterns.population[self._observation], [], 0
         of_class = np.indices([self.shape[k] for k in self.latent]).reshape(-1, self.classes)
         features = np.zeros(reads.shape, np.int32)
@@ -116,13 +116,13 @@ class CellSums:
         return (slice(start, start + step) for start in range(0, count, step))
 
     def of_completions(self, values: Floats, excluded: float = 0.0) -> Floats:
-        """By start, class and row, the sum of `values` over the entries that the completion reads."""
+        """Sums `values` over the entries that each completion reads, by start, class and row."""
         picked = np.column_stack([values, np.full(len(values), excluded)])[:, self._entries]
         sums: Floats = picked.reshape(-1, picked.shape[-1]) @ self._features.T
         return sums.reshape(len(values), self.classes, -1)
 
     def of_entries(self, weights: Floats) -> Floats:
-        """The transpose of `of_completions`."""
+        """Applies the transpose of `of_completions`."""
         count, width = len(weights), self.size + 1
         by_feature = weights.reshape(-1, weights.shape[-1]) @ self._features
         places = self._entries + width * np.arange(count)[:, None, None]
@@ -158,7 +158,6 @@ class Posterior:
             return np.asarray(np.log(self.chances) @ self.sums.patterns.counts)
 
     def _shared(self, amounts: Floats | float) -> Floats:
-        """Each observation's amount, shared among its completions."""
         return self.joint * self.sums.by_row(amounts / np.where(self.chances > 0, self.chances, 1))[:, None]
 
     @cached_property
@@ -167,12 +166,12 @@ class Posterior:
 
     @cached_property
     def expected_counts(self) -> Floats:
-        """By start and entry."""
+        """The expected counts, by start and entry."""
         return self.sums.of_entries(self._weights)
 
     @property
     def of_classes(self) -> Floats:
-        """By observation, the probability of each class given the observation."""
+        """The probability of each class given each observation, by observation and class."""
         return self.sums.by_observation(self._shared(1.0)[0]).T
 
     def _means(self, of_completions: Floats) -> Floats:
@@ -180,13 +179,13 @@ class Posterior:
         return weighted / np.maximum(self.chances, SMALLEST_DIVISOR)
 
     def scores(self, directions: Floats) -> Floats:
-        """By direction in log θ and by observation, the derivative of log P."""
+        """Returns the derivative of log P, by direction in log θ and by observation."""
         sums = self.sums
         parts = [self._means(sums.of_completions(directions[batch])) for batch in sums.batches(len(directions))]
         return np.vstack([np.zeros((0, len(sums.patterns))), *parts])
 
     def missing_information(self, directions: Floats) -> Floats:
-        """The product of Σ n Var(s | y) with each direction in log θ."""
+        """Returns the product of Σ n Var(s | y) with each direction in log θ."""
         sums, products = self.sums, np.zeros(directions.shape)
         for batch in sums.batches(len(directions)):
             values = sums.of_completions(directions[batch])
@@ -194,5 +193,5 @@ class Posterior:
         return products
 
     def information(self, directions: Floats) -> Floats:
-        """Minus the Hessian of the log-likelihood in θ, between moves of θ that are given as shares of θ."""
+        """Returns minus the log-likelihood's Hessian in θ, between moves that are given as shares of θ."""
         return np.asarray((directions * self.expected_counts - self.missing_information(directions)) @ directions.T)

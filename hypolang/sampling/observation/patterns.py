@@ -14,7 +14,7 @@ UNSEEN = -1
 
 
 def distinct_rows(matrix: Ints) -> tuple[Ints, Ints]:
-    """The first of each kind of row, in increasing order of the rows, and the kind of each. Entries are at least -1."""
+    """Returns the first row of each kind, in sorted order, and each row's kind. Entries must be at least -1."""
     # With the most significant byte first, the order of the bytes is the order of the rows.
     packed = np.ascontiguousarray(matrix + 1, ">u1" if matrix.max(initial=0) < 255 else ">u4")
     as_bytes = packed.view(f"V{packed.itemsize * packed.shape[1]}")[:, 0]
@@ -24,16 +24,15 @@ def distinct_rows(matrix: Ints) -> tuple[Ints, Ints]:
 
 @record
 class Patterns:
-    """One row for each distinct observation, population by population."""
+    """Each row is a distinct observation, and the rows are grouped by population."""
 
     population: Ints
     codes: Ints
-    """One column a response: its level, or `UNSEEN`."""
+    """Each response's level, or `UNSEEN`, with a column for each response."""
     counts: Floats
 
     @classmethod
     def merged(cls, population: Ints, codes: Ints, counts: Floats) -> "Patterns":
-        """From rows in any order, some of which may be alike."""
         first, kind = distinct_rows(np.column_stack([population, codes]))
         return cls(population[first], codes[first], sums_by(kind, counts))
 
@@ -46,12 +45,11 @@ class Patterns:
 
     @cached_property
     def strata(self) -> tuple[Ints, Ints]:
-        """A stratum is a population and a set of observed responses. The first row of each, and each row's stratum."""
+        """Returns each stratum's first row and each row's stratum. A stratum is a population and the responses seen."""
         return distinct_rows(np.column_stack([self.population, self.seen]))
 
     @cached_property
     def stratum_sizes(self) -> Floats:
-        """For each row, the size of its stratum."""
         stratum = self.strata[1]
         return sums_by(stratum, self.counts)[stratum]
 
@@ -61,14 +59,13 @@ class Patterns:
         return bool((self.seen == self.seen[0]).all())
 
     def deviance(self, chances: Floats) -> float:
-        """G² against a free distribution for each stratum, from the probability of each observation."""
+        """Returns G² against a free distribution for each stratum, from the probability of each observation."""
         return 2 * float(self.counts @ np.log(self.counts / (self.stratum_sizes * chances)))
 
     def on(self, rows: Ints | Bools) -> "Patterns":
         return Patterns(self.population[rows], self.codes[rows], self.counts[rows])
 
     def without(self, responses: Iterable[int]) -> "Patterns":
-        """As if those responses had not been observed."""
         chosen = [k for k in responses if self.seen[:, k].any()]
         if not chosen:
             return self
