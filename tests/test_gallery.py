@@ -1,4 +1,7 @@
-"""Every spec of the gallery runs, and gives the figures of its paper, of R, or of a calculation made here."""
+"""Every spec of the gallery runs, and gives the figures of its paper, of R, or of a calculation made here.
+
+tests/r/gallery.R prints the figures from R.
+"""
 
 import csv
 import re

@@ -1,4 +1,7 @@
-"""The counts here are made up. Figures credited to R are from `mantelhaen.test` in R 4.2.2."""
+"""The counts here are made up. Figures credited to R are from `mantelhaen.test` in R 4.2.2.
+
+tests/r/cmh.R prints the figures from R.
+"""
 
 import numpy as np
 import pytest

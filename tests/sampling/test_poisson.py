@@ -1,4 +1,7 @@
-"""Rates, on the made-up injuries of the gallery. Figures are from glm in R 4.2.2, or from closed forms."""
+"""Rates, on the made-up injuries of the gallery. Figures are from glm in R 4.2.2, or from closed forms.
+
+tests/r/poisson.R prints the figures from R.
+"""
 
 from pathlib import Path
 

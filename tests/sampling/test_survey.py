@@ -1,4 +1,7 @@
-"""Surveys, on the made-up one of the gallery. Figures are from R's survey 4.1.1, or are worked out here by subject."""
+"""Surveys, on the made-up one of the gallery. Figures are from R's survey 4.1.1, or are worked out here by subject.
+
+tests/r/survey.R prints the figures from R.
+"""
 
 from pathlib import Path
 
