@@ -3,13 +3,7 @@ from pathlib import Path
 
 import click
 
-from hypolang.cli.common import (
-    activity,
-    data_option,
-    json_option,
-    open_job,
-    show_diagnostics,
-)
+from hypolang.cli.common import activity, data_option, json_option, open_job, show_diagnostics
 
 
 @click.command("diff")

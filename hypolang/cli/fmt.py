@@ -3,12 +3,7 @@ from pathlib import Path
 
 import click
 
-from hypolang.cli.common import (
-    open_source,
-    show_diagnostics,
-    specs_argument,
-    text_option,
-)
+from hypolang.cli.common import open_source, show_diagnostics, specs_argument, text_option
 from hypolang.diagnostics import HypolangError, printable
 
 

@@ -21,14 +21,7 @@ from hypolang.compiler.lowering.graph import Affine, Apply, Margin, Node, Unknow
 from hypolang.diagnostics import error
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.linear.least_squares import LeastSquares, Solution
-from hypolang.numerics.operations import (
-    all_finite,
-    column_norms,
-    reciprocal,
-    row_lengths,
-    stack_rows,
-    to_dense,
-)
+from hypolang.numerics.operations import all_finite, column_norms, reciprocal, row_lengths, stack_rows, to_dense
 from hypolang.numerics.programs import program as steps
 from hypolang.numerics.programs.program import Program
 from hypolang.numerics.programs.scaling import Scaling, find_scaling

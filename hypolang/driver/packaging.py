@@ -27,21 +27,10 @@ from hypolang.inference.estimates.parameters import Estimates, parameter_estimat
 from hypolang.inference.estimates.reparameterised import range_notes
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.outcome import Outcome
-from hypolang.inference.statistics.distributions import (
-    ReferenceDistribution,
-)
+from hypolang.inference.statistics.distributions import ReferenceDistribution
 from hypolang.numerics.threads import one_thread
 from hypolang.numerics.tolerances import SAME_MINIMUM
-from hypolang.results import (
-    Cells,
-    Classes,
-    Covariance,
-    Estimate,
-    Functions,
-    Message,
-    Result,
-    Statistic,
-)
+from hypolang.results import Cells, Classes, Covariance, Estimate, Functions, Message, Result, Statistic
 from hypolang.semantics.checked import Hypothesis
 from hypolang.semantics.vocabulary import GENERAL_METHODS
 

@@ -12,10 +12,7 @@ from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, HypolangError, error
 from hypolang.fitting.fit import Fit
 from hypolang.inference.estimates.parameters import Estimates
-from hypolang.inference.statistics.distributions import (
-    ChiSquare,
-    ReferenceDistribution,
-)
+from hypolang.inference.statistics.distributions import ChiSquare, ReferenceDistribution
 
 
 @dataclass

@@ -16,10 +16,7 @@ from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.inference.checks.small_samples import small_sample_warning
 from hypolang.inference.estimates.parameters import parameter_estimates
 from hypolang.inference.outcome import Batch, Outcome, mismatch, quotient
-from hypolang.inference.statistics.distributions import (
-    ChiSquare,
-    FDistribution,
-)
+from hypolang.inference.statistics.distributions import ChiSquare, FDistribution
 from hypolang.numerics.linear.least_squares import LeastSquares, Solution
 from hypolang.numerics.operations import totals
 from hypolang.numerics.tolerances import SOLVE_NOISE

@@ -15,9 +15,7 @@ from hypolang.inference.checks.small_samples import small_sample_warning
 from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.outcome import Batch, Outcome, mismatch, refuse_given
 from hypolang.inference.statistics.canonical_correlations import STATISTICS, Correlations, bartlett
-from hypolang.inference.statistics.distributions import (
-    ChiSquare,
-)
+from hypolang.inference.statistics.distributions import ChiSquare
 from hypolang.numerics.tolerances import NEGLIGIBLE
 from hypolang.records import record
 

@@ -3,11 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, Protocol, TypeVar
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    PrivateAttr,
-)
+from pydantic import BaseModel, ConfigDict, PrivateAttr
 
 from hypolang.diagnostics import Diagnostic, HypolangError
 

@@ -3,13 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
 
-from hypolang.results.parts import (
-    Message,
-    Record,
-    Simulation,
-    TableSummary,
-    look_up,
-)
+from hypolang.results.parts import Message, Record, Simulation, TableSummary, look_up
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,14 +16,7 @@ from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.numerics.linear.columns import Columns
 from hypolang.numerics.linear.least_squares import LeastSquares
-from hypolang.numerics.operations import (
-    entry_rows,
-    keep_entries,
-    magnitudes,
-    reciprocal,
-    to_dense,
-    to_sparse,
-)
+from hypolang.numerics.operations import entry_rows, keep_entries, magnitudes, reciprocal, to_dense, to_sparse
 from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.programs.cancellation import CancellingEvaluation
 from hypolang.numerics.programs.program import Evaluation, Program

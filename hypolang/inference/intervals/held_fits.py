@@ -19,7 +19,8 @@ from hypolang.fitting.tangent_space import TangentSpace
 from hypolang.inference.intervals.attainable_range import Attainable
 from hypolang.inference.intervals.held_newton import HeldNewton, HeldPoint
 from hypolang.inference.intervals.poles import between, crosses_pole, may_have_pole
-from hypolang.inference.statistics.score import pearson, score_within
+from hypolang.inference.statistics.pearson import pearson
+from hypolang.inference.statistics.score import score_within
 from hypolang.numerics.operations import to_dense, to_sparse
 from hypolang.numerics.programs.cancellation import CancellingEvaluation
 from hypolang.numerics.programs.program import Evaluation, Linear
@@ -284,5 +285,5 @@ class HeldFits:
                 self._tangent(self._evaluate(point)), self.counts, point.p, self.sampling.cell_sizes
             )
         else:
-            statistic = pearson(self.counts, self._expected(point))
+            statistic = pearson(self.counts, self._expected(point)) or 0.0
         return float(np.sqrt(max(statistic, 0)))

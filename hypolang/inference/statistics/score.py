@@ -12,9 +12,10 @@ from hypolang.compiler.model import Model
 from hypolang.diagnostics import error
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.tangent_space import TangentSpace
+from hypolang.inference.statistics.pearson import pearson
 
 
-def score_statistic(fit: Fit, wider: Model | None) -> float:
+def score_statistic(fit: Fit, wider: Model | None) -> float | None:
     """`fit` is by maximum likelihood. `wider` has some of its equations, or is None for the saturated model."""
     if wider is None:
         return pearson(fit.counts, fit.expected)
@@ -27,13 +28,6 @@ def score_statistic(fit: Fit, wider: Model | None) -> float:
         )
         raise error("method-mismatch", message, hint="use `ml` with `--replicates`")
     return score_within(tangent, fit.counts, fit.p, fit.sizes)
-
-
-def pearson(counts: Floats, expected: Floats) -> float:
-    """Cells that are fitted as zero are empty, and add nothing."""
-    positive = expected > 0
-    gap = (counts - expected)[positive]
-    return float(gap @ (gap / expected[positive]))
 
 
 def score_within(tangent: TangentSpace, counts: Floats, p: Floats, sizes: Floats) -> float:

@@ -3,18 +3,7 @@
 from collections.abc import Sequence
 
 from hypolang.records import value_record
-from hypolang.report.plots.drawing import (
-    LETTER,
-    WIDTH,
-    Dot,
-    Drawing,
-    Group,
-    Label,
-    Line,
-    Mark,
-    Scale,
-    shortened,
-)
+from hypolang.report.plots.drawing import LETTER, WIDTH, Dot, Drawing, Group, Label, Line, Mark, Scale, shortened
 from hypolang.report.text_tables import fixed
 
 MOST_BARS, _MOST_NAMED = 100, 6

@@ -4,16 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from hypolang.report.many_tests import SIGNIFICANCE
-from hypolang.report.plots.drawing import (
-    WIDTH,
-    Dot,
-    Drawing,
-    Group,
-    Label,
-    Line,
-    Mark,
-    Scale,
-)
+from hypolang.report.plots.drawing import WIDTH, Dot, Drawing, Group, Label, Line, Mark, Scale
 from hypolang.report.text_tables import probability
 from hypolang.results import Result
 

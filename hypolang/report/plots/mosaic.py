@@ -9,18 +9,7 @@ from collections.abc import Iterator, Sequence
 from hypolang.diagnostics import display_width
 from hypolang.records import value_record
 from hypolang.report.content import count_text
-from hypolang.report.plots.drawing import (
-    LETTER,
-    WIDTH,
-    Dot,
-    Drawing,
-    Group,
-    Label,
-    Line,
-    Mark,
-    Rectangle,
-    shortened,
-)
+from hypolang.report.plots.drawing import LETTER, WIDTH, Dot, Drawing, Group, Label, Line, Mark, Rectangle, shortened
 from hypolang.report.text_tables import fixed
 from hypolang.results import Cells, TableSummary, VariableSummary
 

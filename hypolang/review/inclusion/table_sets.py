@@ -111,7 +111,7 @@ class _Functions:
 
     def __init__(self, tables: TableSet, cells: Cells, places: Ints, budget: Budget) -> None:
         """`places` gives the position in `cells` of each cell of an incoming table."""
-        base, self._places, self._back, self._budget = tables.base, places, np.argsort(places), budget
+        base, self._back, self._budget = tables.base, np.argsort(places), budget
         slacks = tables.inequalities.slacks(base.written if base else None) if tables.inequalities else None
         reads_parameters = slacks and any(term.node.has_parameters for one in slacks.blocks for term in one.grid.terms)
         if base and reads_parameters:
