@@ -11,7 +11,7 @@ import polars as pl
 
 from hypolang.data.read import read_table
 from hypolang.data.request import Request
-from hypolang.semantics.checked import SurveyColumns, Variable
+from hypolang.semantics.checked import StatedSampling, SurveyColumns, Variable
 
 
 def asking(names: list[str], factors: int = 0, **options: object) -> Request:
@@ -24,7 +24,7 @@ def cases(folder: Path) -> Iterator[tuple[str, object, Request]]:
     cluster = random.integers(0, 1000, size)
     people = {"a": random.integers(0, 3, size), "b": random.integers(0, 4, size), "w": random.uniform(1, 9, size)}
     people |= {"stratum": cluster % 50, "psu": cluster}
-    design = asking(["a", "b"], sampling=SurveyColumns(None, "w", "stratum", "psu"))
+    design = asking(["a", "b"], sampling=StatedSampling(None, survey=SurveyColumns(None, "w", "stratum", "psu")))
     yield "200,000 respondents in 1,000 clusters, pandas", pd.DataFrame(people), design
     yield "the same, polars", pl.DataFrame(people), design
     items = pd.DataFrame({f"v{k}": random.integers(0, 2, 10_000) for k in range(40)})

@@ -25,7 +25,7 @@ from hypolang.sampling.likelihoods.multinomial import Multinomial
 from hypolang.sampling.likelihoods.poisson import Poisson
 from hypolang.sampling.observation.observation import Observation
 from hypolang.sampling.sampling_model import Sampling, SamplingModel
-from hypolang.semantics.checked import CheckedSpec, PoissonColumns
+from hypolang.semantics.checked import CheckedSpec
 from hypolang.semantics.level_checks import check_levels
 
 T = TypeVar("T")
@@ -102,7 +102,7 @@ def make_frame(
 
 def stated_sampling(spec: CheckedSpec, missing: frozenset[int] = frozenset()) -> Sampling:
     """Returns the likelihood and the observation. Any covariance but the model's own needs the table too."""
-    likelihood = Poisson() if isinstance(spec.sampling, PoissonColumns) else Multinomial()
+    likelihood = Poisson() if spec.has_rates else Multinomial()
     return Sampling(likelihood, Observation(missing, any(variable.is_latent for variable in spec.variables)))
 
 

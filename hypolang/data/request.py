@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from hypolang.diagnostics import Span
 from hypolang.levels import Levels
 from hypolang.records import value_record
-from hypolang.semantics.checked import PoissonColumns, SurveyColumns, Variable
+from hypolang.semantics.checked import StatedSampling, SurveyColumns, Variable
 
 
 @value_record
@@ -36,7 +36,7 @@ class Request:
     """The columns `events` and `trials` together give a binary response."""
     missing: tuple[str, ...] = ()
     """Further marks of a missing value in the variables' columns."""
-    sampling: SurveyColumns | PoissonColumns | None = None
+    sampling: StatedSampling | None = None
     keeps_incomplete: bool = False
     """The spec says `incomplete mar`."""
 
@@ -51,15 +51,19 @@ class Request:
     @property
     def is_of_rates(self) -> bool:
         """A table of rates is informative even with no events."""
-        return isinstance(self.sampling, PoissonColumns)
+        return self.sampling is not None and self.sampling.poisson
+
+    @property
+    def survey(self) -> SurveyColumns | None:
+        return self.sampling.survey if self.sampling else None
 
     @property
     def named_columns(self) -> dict[str, tuple[str, Span | None]]:
         """The columns that are neither variables, scores nor counts, by the word that names each in the spec."""
         words = {"events": self.events, "trials": self.trials}
         named = {word: (name, self.span) for word, name in words.items() if name is not None}
-        if isinstance(design := self.sampling, SurveyColumns):
-            words = {"weights": design.weights, "strata": design.strata, "clusters": design.clusters}
-        else:
-            words = {"exposure": design.exposure if design else None}
-        return named | {word: (name, design.span) for word, name in words.items() if design and name is not None}
+        if not (sampling := self.sampling):
+            return named
+        words = {word: getattr(self.survey, word, None) for word in ("weights", "strata", "clusters", "population")}
+        words["exposure"] = sampling.exposure
+        return named | {word: (name, sampling.span) for word, name in words.items() if name is not None}

@@ -19,10 +19,9 @@ from hypolang.syntax import tree
 from hypolang.syntax.keywords import (
     DATA_WORDS,
     FORMS,
-    POISSON_WORDS,
+    SAMPLING_WORDS,
     SHORTHANDS,
     STATEMENT_WORDS,
-    SURVEY_WORDS,
     opening_keyword,
     quoted,
     spelling,
@@ -38,7 +37,8 @@ _CHOICES = {
     r"zeros": ("auto", "keep", "add"),
     r"intervals": tuple(INTERVALS),
     r"incomplete": INCOMPLETE_RULES,
-    r"sampling(\s[^:]*,)?": (*SURVEY_WORDS, *POISSON_WORDS),
+    r"sampling(\s[^:]*,)?": SAMPLING_WORDS,
+    r"sampling\s([^:]*,\s*)?lonely": ("centre", "certain"),
     r"data\s+\S+(\s+\w+\s+\S+)*": DATA_WORDS,
 }
 """Maps a statement so far to the words that may come next. The first full match wins."""

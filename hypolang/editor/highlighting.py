@@ -9,7 +9,7 @@ from typing import ClassVar
 from pygments.lexer import RegexLexer, bygroups
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
 
-from hypolang.syntax.keywords import DATA_WORDS, JOINING_WORDS, POISSON_WORDS, STATEMENT_WORDS, SURVEY_WORDS
+from hypolang.syntax.keywords import DATA_WORDS, JOINING_WORDS, SAMPLING_WORDS, STATEMENT_WORDS
 
 
 def _any_of(*words: str) -> str:
@@ -30,8 +30,9 @@ _RULES = (
         Keyword,
     ),
     (rf"([^\W\d_][\w']*)(?={_REST_OF_HEAD})", Name.Label),
-    (rf"({_any_of(*JOINING_WORDS)}|(?<=sampling )poisson\b)", Keyword),
-    (rf"({_any_of(*DATA_WORDS, *SURVEY_WORDS, *POISSON_WORDS)})(?={_OPERAND})", Keyword),
+    (rf"({_any_of(*JOINING_WORDS)}|(?<=sampling )(?:poisson|overdispersed)\b)", Keyword),
+    (rf"(?<=, )({_any_of('overdispersed', 'jackknife', 'brr', 'bootstrap', 'sdr')})", Keyword),
+    (rf"({_any_of(*DATA_WORDS, *SAMPLING_WORDS)})(?={_OPERAND})", Keyword),
     (rf"({_any_of('first', 'last')})", Keyword.Constant),
     (rf"{_NAME}(?={_BRACKETS}[ \t]*\()", Name.Builtin, Name.Attribute),
     (_NAME, Name, Name.Attribute),

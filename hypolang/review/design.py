@@ -3,11 +3,21 @@
 from collections.abc import Iterator
 
 from hypolang.review.phrases import joined
-from hypolang.semantics.checked import CheckedSpec, DataFile, PoissonColumns, SurveyColumns, Variable
+from hypolang.semantics.checked import CheckedSpec, DataFile, SurveyColumns, Variable
+
+_REPLICATES = {
+    "jackknife": "an unstratified jackknife",
+    "brr": "balanced half-samples",
+    "fay": "balanced half-samples with Fay's coefficient {:.15g}",
+    "bootstrap": "a bootstrap",
+    "sdr": "successive differences",
+    "scale": "their sum of squares times {:.15g}",
+}
+_LONELY = {"centre": "adds its squared distance from the mean of all clusters", "certain": "adds no variance"}
 
 
 def is_poisson(spec: CheckedSpec) -> bool:
-    return isinstance(spec.sampling, PoissonColumns)
+    return spec.has_rates
 
 
 def role_of(variable: Variable, spec: CheckedSpec) -> str:
@@ -19,13 +29,16 @@ def role_of(variable: Variable, spec: CheckedSpec) -> str:
 def sampling_sentence(spec: CheckedSpec) -> str:
     factors = [variable.column for variable in spec.variables if variable.is_factor]
     each = f"level of {factors[0]}" if len(factors) == 1 else f"combination of {joined(factors)}"
-    if isinstance(spec.sampling, PoissonColumns):
+    if spec.sampling and spec.has_rates:
         unit = f"for each unit of {spec.sampling.exposure}" if spec.sampling.exposure else "with an exposure of 1"
+        unit += " for each row" * spec.sampling.unit_exposure
+        if spec.survey:
+            return f"A sample counts events in each {each}, and `rate` is their mean {unit}. {_design(spec.survey)}"
         return f"Each {each} has an independent Poisson count, and no total is fixed. `rate` is its mean {unit}."
     responses = joined(v.column for v in spec.variables if not (v.is_factor or v.is_latent))
-    if isinstance(spec.sampling, SurveyColumns):
+    if spec.survey:
         domains = f" Each {each} is a domain of it." if factors else ""
-        return f"A survey sample is classified by {responses}.{domains} {_survey_sentence(spec.sampling)}"
+        return f"A survey sample is classified by {responses}.{domains} {_design(spec.survey)}"
     if spec.all_margins_fixed:
         return f"Every margin of {responses} is fixed; large-sample tests treat the table as one multinomial sample."
     if not factors:
@@ -33,11 +46,20 @@ def sampling_sentence(spec: CheckedSpec) -> str:
     return f"Each {each} is a separate multinomial sample of fixed size, classified by {responses}."
 
 
-def _survey_sentence(survey: SurveyColumns) -> str:
-    units = f"The clusters of {survey.clusters}" if survey.clusters else "Subjects"
-    within = f" within the strata of {survey.strata}" if survey.strata else ""
+def _design(survey: SurveyColumns) -> str:
     weighted = f"weighted by {survey.weights}" if survey.weights else "not weighted"
-    return f"{units} count as drawn with replacement{within}, and proportions are {weighted}."
+    df = f" The design has {survey.df} degrees of freedom, as stated." if survey.df else ""
+    if replicates := survey.replicates:
+        kind = _REPLICATES[replicates.kind].format(replicates.constant)
+        columns = f"the columns that match `{replicates.pattern}`"
+        return f"Proportions are {weighted}, and variances come from the replicate weights in {columns}: {kind}.{df}"
+    units = f"The clusters of {survey.clusters}" if survey.clusters else "Subjects"
+    drawn = "with replacement"
+    if survey.population:
+        drawn = f"without replacement, from the numbers or at the rates in {survey.population},"
+    within = f" within the strata of {survey.strata}" if survey.strata else ""
+    lonely = f" A stratum's only cluster {_LONELY[survey.lonely]}." if survey.lonely else ""
+    return f"{units} count as drawn {(drawn + within).rstrip(',')}, and proportions are {weighted}.{lonely}{df}"
 
 
 def data_sentences(spec: CheckedSpec) -> Iterator[str]:

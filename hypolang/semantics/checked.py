@@ -7,7 +7,7 @@ the data are read.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import ClassVar, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 from hypolang.diagnostics import Diagnostic, Source, Span
 from hypolang.levels import Levels
@@ -304,25 +304,48 @@ class DataFile(Node):
     trials: str | None = None
 
 
+@value_record
+class ReplicateColumns:
+    """`replicates "rw*", fay 0.5`."""
+
+    pattern: str
+    kind: str
+    constant: float = 0.0
+    """The number after `fay` or `scale`."""
+
+
 @record
 class SurveyColumns(Node):
-    """`sampling weights w, strata s, clusters c`, with at least one of the three."""
+    """The parts of `sampling` that state a design."""
 
-    choices: ClassVar[tuple[str, ...]] = ("survey",)
-    """The names under which `sampling/combinations.py` lists what it refuses."""
-
-    weights: str | None
-    strata: str | None
-    clusters: str | None
+    weights: str | None = None
+    strata: str | None = None
+    clusters: str | None = None
+    population: str | None = None
+    lonely: str | None = None
+    """The rule for a stratum of one cluster: `centre` or `certain`."""
+    replicates: ReplicateColumns | None = None
+    df: int | None = None
 
 
 @record
-class PoissonColumns(Node):
-    """`sampling poisson`. Every variable is then a factor, and `rate` is a `Probability` with no event."""
+class StatedSampling(Node):
+    """The `sampling` statement. `poisson` chooses the likelihood, and `overdispersed` or a survey the covariance."""
 
-    choices: ClassVar[tuple[str, ...]] = ("poisson",)
+    poisson: bool = False
+    """Every variable is then a factor, and `rate` is a `Probability` with no event."""
+    exposure: str | None = None
+    """The column of exposures."""
+    unit_exposure: bool = False
+    """Whether the spec says `exposure 1`, for each row."""
+    overdispersed: bool = False
+    survey: SurveyColumns | None = None
 
-    exposure: str | None
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """The names under which `sampling/combinations.py` lists what this sampling refuses."""
+        stated = {"survey": self.survey is not None, "overdispersed": self.overdispersed, "poisson": self.poisson}
+        return tuple(name for name, is_stated in stated.items() if is_stated)
 
 
 @record
@@ -361,7 +384,7 @@ class CheckedSpec:
     level: float = CONFIDENCE_LEVEL
     missing: tuple[str, ...] = ()
     """Further marks of a missing value."""
-    sampling: SurveyColumns | PoissonColumns | None = None
+    sampling: StatedSampling | None = None
     """None means independent multinomial samples."""
     incomplete: Literal["drop", "mar"] = "drop"
     terms: tuple[Hypothesis, ...] = ()
@@ -374,9 +397,17 @@ class CheckedSpec:
         return self.file.source
 
     @property
+    def has_rates(self) -> bool:
+        return self.sampling is not None and self.sampling.poisson
+
+    @property
+    def survey(self) -> SurveyColumns | None:
+        return self.sampling.survey if self.sampling else None
+
+    @property
     def cell_symbol(self) -> str:
         """What a hypothesis calls a cell of the table."""
-        return "rate" if isinstance(self.sampling, PoissonColumns) else "p"
+        return "rate" if self.has_rates else "p"
 
     @property
     def hypotheses(self) -> tuple[Hypothesis, ...]:

@@ -10,12 +10,11 @@ from hypolang.semantics.checked import CheckedSpec
 from hypolang.semantics.declarations import declared_levels
 from hypolang.semantics.expressions import Resolver
 from hypolang.semantics.inline_counts import inline_counts
+from hypolang.semantics.sampling import check_sampling
 from hypolang.semantics.using import method_named
 from hypolang.semantics.vocabulary import CODINGS, INCOMPLETE_RULES, INTERVALS
 from hypolang.syntax import tree
-from hypolang.syntax.keywords import POISSON_WORDS, SURVEY_WORDS
 
-_DESIGNS = "write `sampling weights w, strata s, clusters c`, with any of the three; or `sampling poisson, exposure t`"
 _GIVEN_ONCE = {tree.Data: "the table", tree.Counts: "the table", tree.Missing: "`missing`", tree.Sampling: "`sampling`"}
 
 
@@ -34,7 +33,7 @@ def with_statement(spec: CheckedSpec, statement: tree.Statement, resolver: Resol
         case tree.Missing(marks=marks):
             return replace(spec, missing=declared_levels(marks).labels)
         case tree.Sampling():
-            return replace(spec, sampling=_sampling(statement, spec))
+            return replace(spec, sampling=check_sampling(statement, spec))
         case tree.Exclude(condition=written):
             return replace(spec, exclusions=(*spec.exclusions, _exclusion(written, resolver)))
         case tree.Setting():
@@ -109,25 +108,3 @@ def _data_file(statement: tree.Data) -> checked.DataFile:
     each = count is not None and count.text == "none" and not count.quoted
     column = None if each or count is None else count.text
     return checked.DataFile(statement.span, path.text, column, each, sheet, events, trials)
-
-
-def _sampling(statement: tree.Sampling, spec: CheckedSpec) -> checked.SurveyColumns | checked.PoissonColumns:
-    columns: dict[str, str | None] = {}
-    for part in statement.parts:
-        keyword = _one_of(part.keyword, (*SURVEY_WORDS, *POISSON_WORDS), "sampling term")
-        if keyword in columns:
-            raise error("duplicate-name", f"`{keyword}` is given twice", part.span, _DESIGNS)
-        if (part.column is None) != (keyword == "poisson"):
-            takes = "takes no column" if part.column else "needs the name of a column"
-            raise error("bad-setting", f"`{keyword}` {takes}", part.span, _DESIGNS)
-        columns[keyword] = part.column.text if part.column else None
-    if columns.keys().isdisjoint(POISSON_WORDS):
-        return checked.SurveyColumns(statement.span, *map(columns.get, SURVEY_WORDS))
-    if not columns.keys().isdisjoint(SURVEY_WORDS):
-        raise error("bad-setting", "a survey design cannot be joined to Poisson sampling", statement.span, _DESIGNS)
-    if "poisson" not in columns:
-        raise error("bad-setting", "`exposure` belongs to `poisson`", statement.span, _DESIGNS)
-    if latent := next((variable for variable in spec.variables if variable.is_latent), None):
-        message = f"under `sampling poisson` every variable is a factor, so `{latent.name}` cannot be latent"
-        raise error("bad-declaration", message, latent.span, "drop one of the two statements")
-    return checked.PoissonColumns(statement.span, columns.get("exposure"))

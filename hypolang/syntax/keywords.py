@@ -34,8 +34,11 @@ STATEMENT_WORDS = (*FORMS, "responses", "factors")
 JOINING_WORDS = ("given", "where", "using", "like", "and", "or", "not")
 SHORTHANDS = ("independent", "scored")
 DATA_WORDS = ("count", "sheet", "events", "trials")
-SURVEY_WORDS = ("weights", "strata", "clusters")
-POISSON_WORDS = ("poisson", "exposure")
+REPLICATE_KINDS = ("jackknife", "brr", "fay", "bootstrap", "sdr", "scale")
+SAMPLING_WORDS = (
+    *("weights", "strata", "clusters", "poisson", "exposure", "overdispersed"),
+    *("population", "lonely", "replicates", *REPLICATE_KINDS, "df"),
+)
 _EVERYDAY_WORDS = (
     "latent",
     "use",
@@ -56,9 +59,9 @@ RESERVED_WORDS = frozenset(
 DECLARING_WORDS = ("response", "factor", "repeated", "latent", "index")
 _FROM_OTHER_TOOLS = {
     **dict.fromkeys(("outcome", "outcomes", "variable", "variables", "variate", "variates", "var"), "response"),
+    **dict.fromkeys((*SAMPLING_WORDS, "weight", "cluster", "survey", "design", "offset"), "sampling"),
     **dict.fromkeys(("population", "populations", "predictor", "covariate", "class", "group"), "factor"),
     **dict.fromkeys(("const", "constant"), "scores"),
-    **dict.fromkeys((*SURVEY_WORDS, *POISSON_WORDS, "weight", "cluster", "survey", "design", "offset"), "sampling"),
     **dict.fromkeys(("alpha", "confidence"), "level"),
     "anova": "terms",
     **dict.fromkeys(("def", "define"), "let"),

@@ -9,7 +9,7 @@ from data.reading import CELLS, ask, cells, refusal
 from pyspark.sql import SparkSession
 
 from hypolang.data.read import read_table
-from hypolang.semantics.checked import SurveyColumns
+from hypolang.semantics.checked import StatedSampling, SurveyColumns
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +38,8 @@ def test_cells_with_dots_in_the_names(spark):
 
 def test_a_survey_is_reduced_by_cluster(spark):
     frame = spark.range(1000).selectExpr("id % 2 as arm", "id % 5 as psu", "1 + id / 8 as w")
-    table = read_table(frame, ask("arm", options={"sampling": SurveyColumns(None, "w", None, "psu")}))
+    table = read_table(
+        frame, ask("arm", options={"sampling": StatedSampling(None, survey=SurveyColumns(None, "w", None, "psu"))})
+    )
     expected = [[sum(1 + n / 8 for n in range(1000) if (n % 5, n % 2) == (c, a)) for a in range(2)] for c in range(5)]
     np.testing.assert_allclose(table.survey.totals.toarray(), expected)

@@ -10,7 +10,7 @@ from data.reading import ask, cells, notes, refusal, warnings
 import hypolang
 from hypolang.data.read import read_table
 from hypolang.data.sources.dataframes import open_frame
-from hypolang.semantics.checked import PoissonColumns, SurveyColumns
+from hypolang.semantics.checked import StatedSampling, SurveyColumns
 from hypolang.study import read_spec_table
 
 RANDOM = np.random.default_rng(0)
@@ -27,12 +27,12 @@ RESPONDENTS = pd.DataFrame(
 
 
 def survey(weights="w", strata="stratum", clusters="psu", **options):
-    sampling = SurveyColumns(None, weights, strata, clusters)
+    sampling = StatedSampling(None, survey=SurveyColumns(None, weights, strata, clusters))
     return ask(arm="A B", cured="no yes", options={"sampling": sampling, **options})
 
 
 def rates(exposure="years", **options):
-    return ask("age", "age", options={"sampling": PoissonColumns(None, exposure), "count": "deaths", **options})
+    return ask("age", "age", options={"sampling": StatedSampling(None, True, exposure), "count": "deaths", **options})
 
 
 def by_definition(frame, strata, clusters):
@@ -119,7 +119,7 @@ def test_exposures_add_up_and_make_the_cells(read):
 
 
 def test_with_no_exposure_every_cell_has_one(read):
-    request = ask("age", "age", options={"sampling": PoissonColumns(None, None)}, age="40 50 60")
+    request = ask("age", "age", options={"sampling": StatedSampling(None, True, None)}, age="40 50 60")
     for table in (read("age,n\n40,3\n60,1\n", request), read_table([3, 0, 1], request)):
         assert (table.cells.tolist(), table.exposure.amounts.tolist()) == ([0, 2], [1, 1, 1])
 
@@ -147,7 +147,7 @@ def test_a_latent_variable_has_no_axis(tmp_path):
 
 
 def test_rates_need_exposure_but_no_events(read):
-    request = ask("arm", "arm", options={"count": "events", "sampling": PoissonColumns(None, "years")})
+    request = ask("arm", "arm", options={"count": "events", "sampling": StatedSampling(None, True, "years")})
     table = read("arm,events,years\nA,0,5000\nB,0,300\n", request)
     assert (table.counts.tolist(), table.exposure.amounts.tolist()) == ([], [5000, 300])
     refusal("no-observations", read, "arm,events,years\nA,0,0\n", request)

@@ -5,7 +5,7 @@ from hypolang.editor import glossary
 from hypolang.editor.assistance import Assistant
 from hypolang.editor.background import Summary
 from hypolang.semantics.vocabulary import BUILT_IN, INTERVALS, METHODS
-from hypolang.syntax.keywords import FORMS, SHORTHANDS
+from hypolang.syntax.keywords import FORMS, SAMPLING_WORDS, SHORTHANDS
 from hypolang.syntax.source import make_source
 
 HEAD = 'repeated i[t] = u, v {yes, "not sure", t}; factor arm {A, B}\nscores x_t = 0, 1\nmain_fit: p[u, v, arm] = m\n'
@@ -30,7 +30,8 @@ def at_caret(text):
         ("coding f@", ["sum", "first", "last"], "f"),
         ("terms m@", ["main_fit"], "m"),
         ("incomplete @", ["drop", "mar"], ""),
-        ("sampling weights w, s@", ["weights", "strata", "clusters", "poisson", "exposure"], "s"),
+        ("sampling weights w, s@", list(SAMPLING_WORDS), "s"),
+        ("sampling strata s, lonely c@", ["centre", "certain"], "c"),
         ('data "a b.csv" events dead @', ["count", "sheet", "events", "trials"], ""),
         ("show S: m > 0 using @", ["wald", "minchi", "ml", "score"], ""),
         ("sampling poisson; H: rate[u, v, @", ["arm", "A", "B", "first", "last"], ""),

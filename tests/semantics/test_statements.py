@@ -57,7 +57,7 @@ def test_settings():
     )
     assert (spec.level, spec.incomplete, spec.missing) == (0.9, "mar", ("-9", "97", "98", "99", "n/a"))
     assert (spec.table.events, spec.table.trials, spec.declared["i"].labels) == ("dead", "n", ("1.1", "1.10"))
-    assert (spec.sampling.weights, spec.sampling.strata, spec.sampling.clusters) == ("w", None, "the psu")
+    assert (spec.survey.weights, spec.survey.strata, spec.survey.clusters) == ("w", None, "the psu")
     assert [(each.is_latent, each.is_factor) for each in spec.variables] == [(False, False), (True, False)]
 
 
@@ -135,7 +135,20 @@ def test_scores_for_cmh_count_as_used():
 @pytest.mark.parametrize(
     "statement",
     [
-        "sampling poisson, weights w",
+        "sampling poisson, exposure 2",
+        "sampling overdispersed, clusters c",
+        "sampling weights 1",
+        'sampling weights w, replicates "r*"',
+        'sampling replicates "r*", brr',
+        'sampling weights w, replicates "r*", brr, sdr',
+        'sampling weights w, replicates "r*", fay 1',
+        'sampling weights w, replicates "r*", scale 0',
+        'sampling weights w, replicates "r*", sdr, clusters c',
+        "sampling weights w, brr",
+        "sampling weights w, lonely centre",
+        "sampling strata s, lonely adjust",
+        "sampling weights w, df 2.5",
+        "sampling df 30",
         "sampling exposure t",
         "sampling weights",
         'data "f" events a trials a',

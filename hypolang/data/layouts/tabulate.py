@@ -20,7 +20,6 @@ from hypolang.data.table import ListedScores, Table
 from hypolang.data.words import trimmed
 from hypolang.diagnostics import Diagnostic, collecting, counted, error, listing, raise_errors
 from hypolang.levels import Levels
-from hypolang.semantics.checked import SurveyColumns
 
 _MOST_DENSE_SCORES = 1_000_000
 _MAR_ADVICE = " The statement `incomplete mar` keeps the subjects who gave some of the responses."
@@ -45,7 +44,7 @@ def tabulate(entries: Entries, request: Request, origin: Origin) -> Table:
     table = Table.from_codes(request.variables, levels, whole, entries.counts[complete], reading)
     if request.keeps_incomplete:
         table = replace(table, incomplete=incomplete_patterns(request.variables, codes, entries.counts))
-    elif isinstance(request.sampling, SurveyColumns):
+    elif request.survey:
         table = with_survey(table, sampled, kept, codes, origin)
     elif request.is_of_rates:
         table = with_exposure(table, entries, codes, origin)

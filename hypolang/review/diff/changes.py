@@ -1,12 +1,11 @@
 """Finds changes outside the hypotheses of two specs."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import fields
 
 from hypolang.diagnostics import listing
 from hypolang.levels import Levels, label_key
 from hypolang.notation.typeset import typeset
-from hypolang.review.design import is_poisson, role_of
+from hypolang.review.design import role_of
 from hypolang.review.diff.matching import Pairs
 from hypolang.review.diff.method_changes import method_changes
 from hypolang.review.diff.same_data import same_data
@@ -52,10 +51,18 @@ def _zeros(spec: CheckedSpec) -> str:
 
 
 def _sampling(spec: CheckedSpec) -> str:
-    if spec.sampling is None:
+    if (sampling := spec.sampling) is None:
         return "multinomial"
-    columns = {each.name: getattr(spec.sampling, each.name) for each in fields(spec.sampling) if each.name != "span"}
-    parts = ["poisson"] * is_poisson(spec) + [f"{role} {column}" for role, column in columns.items() if column]
+    # A column that is called 1 is not the number.
+    exposure = "1" if sampling.unit_exposure else '"1"' if sampling.exposure == "1" else sampling.exposure
+    parts = ["poisson"] * sampling.poisson + [f"exposure {exposure}"] * bool(exposure)
+    parts += ["overdispersed"] * sampling.overdispersed
+    if survey := sampling.survey:
+        words = ("weights", "strata", "clusters", "population", "lonely", "df")
+        parts += [f"{word} {value}" for word in words if (value := getattr(survey, word))]
+        if replicates := survey.replicates:
+            constant = f" {replicates.constant:.15g}" * (replicates.kind in ("fay", "scale"))
+            parts += [f'replicates "{replicates.pattern}"', replicates.kind + constant]
     return f"`sampling {', '.join(parts)}`"
 
 

@@ -7,7 +7,7 @@ from hypolang.review.design import is_poisson
 from hypolang.review.explain.associations import association_claim, model_terms, shorthand_terms
 from hypolang.review.null_models import kind_of
 from hypolang.review.phrases import Phrases, joined, unconstrained
-from hypolang.semantics.checked import CheckedSpec, Equation, Estimand, Hypothesis, Relation, SurveyColumns
+from hypolang.semantics.checked import CheckedSpec, Equation, Estimand, Hypothesis, Relation
 
 _INTERVALS = {
     "delta": "delta-method interval",
@@ -33,7 +33,7 @@ def claim_sentence(hypothesis: Hypothesis, model: Model) -> str:
     if hypothesis.family:
         sentences.append("Each member is fitted on its own, and the p-values are also adjusted by Holm's method.")
     if model.pooled and not (model.parent and model.parent.pooled):
-        sizes = "weights" if isinstance(spec.sampling, SurveyColumns) else "sample sizes"
+        sizes = "weights" if spec.survey else "sample sizes"
         sentences.append(f"Populations are pooled in proportion to their {'exposures' if is_poisson(spec) else sizes}.")
     if hypothesis.cmh_scores:
         sentences.append(f"The test uses the scores {joined(f'`{one.span.text}`' for one in hypothesis.cmh_scores)}.")
