@@ -1,6 +1,7 @@
 """The ordinary models behind a hypothesis that has inequalities or latent variables, or that is a family."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +12,15 @@ from hypolang.compiler.inequalities import has_inequalities
 from hypolang.compiler.layout import Layout
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import stated_sampling
+from hypolang.diagnostics import HypolangError
+from hypolang.methods.registry import METHODS
 from hypolang.review.records import Kind
 from hypolang.semantics.checked import Hypothesis
+from hypolang.semantics.selection import methods_of
 
 _MOST_LISTED = 300_000
+_POOLING_METHODS = ("cmh", "friedman")
+"""They add up over strata or over ranks, and so test fewer contrasts than the model has restrictions."""
 
 
 def kind_of(hypothesis: Hypothesis) -> Kind:
@@ -73,8 +79,15 @@ def ranked(compiler: Compiler, hypothesis: Hypothesis) -> Model:
 
 
 def degrees_of_freedom(model: Model) -> int:
-    """The model's df, less the rows and columns that `scored(…, after = s)` removes."""
+    """Returns the df of the hypothesis's test, which some special methods make fewer than the model's own."""
     scored, frame = model.hypothesis.scored, model.layout.frame
+    method = methods_of(model.hypothesis, frame.spec, ())[0]
+    if method in _POOLING_METHODS and (batch := METHODS[method].batch):
+        # If the method does not suit the model, `run` says so.
+        with suppress(HypolangError):
+            cells = model.simplest.cells
+            table = np.random.default_rng(0).integers(5, 50, (1, len(cells))).astype(float)
+            return int(batch(model, cells)(table)[1][0, 0])
     if not (scored and scored.after):
         return model.df
     rows, columns = (len(frame.levels[frame.spec.indices[name].domain]) for name in (scored.rows, scored.columns))

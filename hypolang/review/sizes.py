@@ -79,7 +79,7 @@ class Sizes:
     ) -> None:
         self.specs = specs
         self.needs_real_levels = False
-        """Whether there is a condition like `value(j) > 50`, whose effect made-up levels may not show."""
+        """Whether there is a condition or a corner, as in `value(j) > 50`, that made-up levels may not reach."""
         self._known = {(side, name): levels for side, own in enumerate(known) for name, levels in own.items()}
         self._sets = {
             (side, domain): LevelSet([(side, domain)])
@@ -127,7 +127,11 @@ class Sizes:
                 case checked.Measure(pairs=pairs):
                     for index in pairs:
                         self._sets[side, index.domain].size = self._sets[side, index.domain].size or 2
-                case checked.ValueComparison():
+                case (
+                    checked.ValueComparison()
+                    | checked.Call(function="abs" | "max" | "min")
+                    | checked.Reduction(operator="max" | "min")
+                ):
                     self._read_comparison(side, list(walk(node)))
 
     def _read_comparison(self, side: int, nodes: list[checked.Node]) -> None:

@@ -28,6 +28,8 @@ from hypolang.review.sizes import Shape, Sizes
 from hypolang.semantics.checked import Hypothesis
 
 _STARTS = (0, 1, 2, 3, 5, 8, 12)
+_LAST_SEARCHED_START = 1
+"""Terms that cannot absorb the totals give a model several components, and df is the least of their polynomials."""
 _LARGEST_IMPLIED = 11
 _CHECKED_CELLS, _CHECKED_CELLS_ITERATED = 2500, 200
 _MOST_CELLS, _MOST_FUNCTIONS, _MOST_ITERATED = 2_000_000, 6000, 1100
@@ -61,6 +63,8 @@ def find_formula(sizes: Sizes, hypothesis: Hypothesis, work: float) -> Formula:
     search = _Search(sizes, hypothesis, work)
     try:
         for step in _STARTS:
+            if search.has_searched and step > _LAST_SEARCHED_START:
+                break
             origin = tuple(size + step for size in sizes.smallest)
             polynomial = search.interpolate(origin)
             if polynomial is not None and search.confirms(polynomial, origin):
@@ -88,7 +92,7 @@ class _Search:
     def __init__(self, sizes: Sizes, hypothesis: Hypothesis, work: float) -> None:
         self._sizes, self._hypothesis, self._budget = sizes, as_equalities(hypothesis), Budget(work)
         self._found: dict[tuple[Shape, bool], int | None] = {}
-        self._iterates = self._linear = self._is_hidden = False
+        self._iterates = self._linear = self._is_hidden = self.has_searched = False
         self.fault: str | None = None
 
     def _models(self, shape: Shape, irregular: bool = False) -> list[Model]:
@@ -120,6 +124,7 @@ class _Search:
         models = self._models(shape, irregular)
         # A search that fails may raise an error, so each is paid for in advance, and repaid if it succeeds.
         searched = [model for model in models if _is_ranked_by_search(model)]
+        self.has_searched |= any(model.simplest.arrays and model.simplest.form != "parametric" for model in searched)
         self._budget.spend(FAILED_SEARCH * len(searched))
         df, *others = set(map(degrees_of_freedom, models))
         self._budget.left += FAILED_SEARCH * sum(model.generic.inside for model in searched)

@@ -17,7 +17,7 @@ from hypolang.review.explain.df_arithmetic import arithmetic, unknowns
 from hypolang.review.explain.instances import left_out, terms_left_out, written_instances
 from hypolang.review.explain.nesting import find_nesting
 from hypolang.review.explain.sentences import claim_sentence, estimand_sentence, null_sentence
-from hypolang.review.null_models import as_equalities, comparing_compiler, kind_of, lowered
+from hypolang.review.null_models import as_equalities, comparing_compiler, degrees_of_freedom, kind_of, lowered
 from hypolang.review.phrases import joined
 from hypolang.review.records import AnalysisRecord, HypothesisRecord, Link, SingleTest, VariableRecord
 from hypolang.review.reviewed_spec import ReviewedSpec
@@ -115,6 +115,13 @@ def _describe_hypothesis(record: HypothesisRecord, hypothesis: Hypothesis, revie
     record.df_notes += _meaning_of_df(record, reviewed.spec)
     if hypothesis.scored and hypothesis.scored.after:
         record.df_notes.append(f"Removing {counted(hypothesis.scored.after, 'canonical pair')} lowers df.")
+    elif (tested := degrees_of_freedom(model)) != model.df:
+        record.df_notes.append(
+            f"`{record.method}` tests {tested:,} of the model's {model.df:,} restrictions"
+            + " in the example" * bool(compiled.example)
+            + ", as it adds up over "
+            + ("the strata." if record.method == "cmh" else "the ranks.")
+        )
     elif not hypothesis.is_show:
         record.arithmetic = arithmetic(model)
     _add_formula(record, hypothesis, reviewed)
@@ -150,8 +157,6 @@ def _meaning_of_df(record: HypothesisRecord, spec: CheckedSpec) -> Iterator[str]
         yield f"That is judged from {len(record.members)} of the members."
     elif len({member.df for member in record.members}) == 1:
         yield "That is for each member."
-    if record.method == "cmh":
-        yield "That is the model's own. The Mantel–Haenszel statistics add over the strata, and have fewer."
     if any(variable.is_latent for variable in spec.variables):
         yield "It counts restrictions on the observed table."
 

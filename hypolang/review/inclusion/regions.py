@@ -12,10 +12,12 @@ from hypolang.compiler.structure.hierarchy import Hierarchy
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import column_norms, magnitudes, reciprocal, scale_rows, to_dense
+from hypolang.numerics.optimisers.damping import Damping
 from hypolang.numerics.optimisers.surface import Surface, random_parameters
 from hypolang.numerics.programs.program import Evaluation, Program
 from hypolang.records import value_record
 from hypolang.review.inclusion.budget import Budget, TooLarge, solving_work, step_work
+from hypolang.review.inclusion.kinks import KinkSides
 
 ROUNDING = 1e-13
 _LEAST_SHARE = 1e-5
@@ -45,6 +47,7 @@ class Region:
         self._drawn: list[ModelTable | None] = []
         self._rng = np.random.default_rng(1)
         self._start: Floats = np.zeros(0)
+        self.sides = KinkSides()
 
     @cached_property
     def program(self) -> Program:
@@ -102,6 +105,7 @@ class Region:
         found = surface.project(point, start + 1 / len(start), steps=80)
         if found is None or found.p.min() < _LEAST_SHARE * found.p.mean():
             return None
+        self.sides.note(found.at)
         # A small cell in a large sum is known less well than the sum.
         return ModelTable(found.p, max(found.distance, ROUNDING) * found.p.mean() / found.p.min())
 
@@ -189,8 +193,14 @@ def _descend(program: Program, p: Floats, b: Floats, budget: Budget) -> tuple[fl
     at = program.evaluate(p, b)
     if not at.exists:
         return np.inf, b, False
-    scale, damping, lengths = row_scale(at), 1e-2, np.zeros(len(b))
-    stalled = False
+    scale, lengths, stalled = row_scale(at), np.zeros(len(b)), False
+    damping = Damping(1e-2, most=1e8, least=1e-18)
+
+    def attempt(amount: float) -> tuple[Evaluation, bool] | None:
+        step = right.T @ (left.T @ misfit * values / (values**2 + amount)) * reciprocal(lengths)
+        trial = program.evaluate(p, at.b - step)
+        return (trial, True) if np.sum((scale * trial.value) ** 2) < misfit @ misfit and trial.exists else None
+
     with np.errstate(all="ignore"):
         for _ in range(_STEPS):
             budget.spend(step_work(program))
@@ -199,14 +209,6 @@ def _descend(program: Program, p: Floats, b: Floats, budget: Budget) -> tuple[fl
                 break
             lengths = np.maximum(lengths / 2, np.linalg.norm(jacobian, axis=0))
             left, values, right = np.linalg.svd(jacobian * reciprocal(lengths), full_matrices=False)
-            along, before = left.T @ misfit, misfit @ misfit
-            while damping < 1e8:
-                step = right.T @ (along * values / (values**2 + damping)) * reciprocal(lengths)
-                trial = program.evaluate(p, at.b - step)
-                if (after := np.sum((scale * trial.value) ** 2)) < before and trial.exists:
-                    at, damping, stalled = trial, max(damping / 10, 1e-18), bool(after > before * (1 - 1e-6))
-                    break
-                damping *= 10
-            else:
-                stalled = True
+            at = damping.step(attempt) or at
+            stalled = bool(np.sum((scale * at.value) ** 2) > misfit @ misfit * (1 - 1e-6))
     return float(np.abs(scale * at.value).max(initial=0)), at.b, stalled

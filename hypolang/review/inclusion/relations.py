@@ -18,6 +18,7 @@ from hypolang.numerics.programs.program import Program
 from hypolang.records import value_record
 from hypolang.review.inclusion.budget import Budget, TooLarge, needs_iteration
 from hypolang.review.inclusion.cell_map import CellMap
+from hypolang.review.inclusion.kinks import ONE_SIDED
 from hypolang.review.inclusion.regions import ModelTable, Region
 
 Relation: TypeAlias = Literal["same", "stricter", "weaker", "different", "unknown"]
@@ -150,7 +151,7 @@ def _within(inner: Region, outer: Region, cell_map: CellMap) -> Finding:
         return Finding(None, doubt="a table of one could neither be fitted by the other nor shown to lie outside it")
     if len(answers) < (1 if exact else _FEWEST_TABLES):
         return Finding(None, doubt="too few tables with positive probabilities were found in one of them")
-    return Finding(True, exact)
+    return Finding(True, exact) if inner.sides.are_all_seen else Finding(None, doubt=ONE_SIDED)
 
 
 def fitted(p: Floats, region: Region, error: float, with_parameters: bool = False) -> tuple[bool | None, Floats]:

@@ -21,6 +21,7 @@ from hypolang.numerics.operations import reciprocal, to_dense
 from hypolang.records import record, value_record
 from hypolang.review.inclusion.budget import Budget, TooLarge
 from hypolang.review.inclusion.cell_map import CellMap
+from hypolang.review.inclusion.kinks import ONE_SIDED, KinkSides
 from hypolang.review.inclusion.regions import ModelTable, Region, row_scale
 from hypolang.review.inclusion.relations import TOO_LARGE, Comparer, Finding, fitted, has_kinks
 from hypolang.review.null_models import ranked, without_inequalities
@@ -119,7 +120,7 @@ class _Functions:
         self._region = Region(base, cells, budget) if base else None
         self._rank = tables.base.restrictions if tables.base else 0
         self.slacks = slacks.program(cells) if slacks else None
-        self._reads_parameters = bool(reads_parameters)
+        self._reads_parameters, self.sides = bool(reads_parameters), KinkSides()
         self.reads_nonlinear_parameters = bool(reads_parameters and base and base.written.form == "parametric")
         totals = cells.fixed_totals[places]
         self._same_total = (totals[:, None] == totals) & (totals >= 0)
@@ -157,6 +158,7 @@ class _Functions:
         if self.slacks is None:
             return _Point(p, b, correction, normals, np.zeros(0), np.zeros((0, len(p))))
         at = self.slacks.evaluate(own, b if self._reads_parameters else np.zeros(self.slacks.parameters))
+        self.sides.note(at)
         gradients = at.H @ by_logs + (at.X @ following if self._reads_parameters else 0)
         return _Point(p, b, correction, normals, at.value, gradients) if at.exists else None
 
@@ -213,6 +215,8 @@ def _bounds_hold(inner: TableSet, outer: TableSet, cell_map: CellMap, budget: Bu
             is_stuck |= crossed is None
     if is_stuck:
         return Finding(None, doubt="the search for a table that satisfies one and not the other could not go on")
+    if not (here.sides.are_all_seen and there.sides.are_all_seen):
+        return Finding(None, doubt=ONE_SIDED)
     return Finding(True) if len(inside) > 1 else too_few
 
 
