@@ -25,6 +25,7 @@ from hypolang.report.extras import require_extra
 from hypolang.simulation.plan import ALLOCATIONS, Plan, PowerRequest
 
 _RANGE = re.compile(r"(\d{1,15})(?:(?:\.\.|:)(\d{1,15})(?:(?:\.\.|:)(\d{1,15}))?)?")
+_FRACTION = re.compile(r"\d*\.\d+")
 _MOST_STEPS = 25
 
 
@@ -94,8 +95,11 @@ def command(
     sys.exit(1 if report.errors else 0)
 
 
-def _sizes(text: str) -> Iterator[int]:
+def _sizes(text: str) -> Iterator[float]:
     for part in text.split(","):
+        if _FRACTION.fullmatch(part.strip()):
+            yield float(part)
+            continue
         match = _RANGE.fullmatch(part.strip())
         if not match or int(match[2] or match[1]) < int(match[1]) or not int(match[3] or 1):
             raise click.BadParameter("write it like 50, or 20,50,100, or 20..200, or 20..200:20", param_hint="--n")

@@ -21,13 +21,13 @@ class Power(Record):
 class PowerResult(Power):
     """One hypothesis by one method. Its own power is the headline statistic's.
 
-    `n` counts each population, or all of them if `allocation` is `table`.
+    `n` counts each population, or all of them if `allocation` is `table`. An exposure may be a fraction.
     """
 
     name: str
     method: str
     given: str | None = None
-    n: int
+    n: int | float
     allocation: Literal["equal", "table"] = "equal"
     alpha: float
     target: float | None = None

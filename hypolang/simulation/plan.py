@@ -1,5 +1,6 @@
 """The checked options of a simulation, and the limits on enumeration."""
 
+import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Literal, TypeAlias
@@ -43,7 +44,8 @@ class Plan:
 
 @value_record
 class PowerRequest:
-    sizes: tuple[int, ...]
+    sizes: tuple[float, ...]
+    """They are whole numbers, but for exposures."""
     target: float | None
     alpha: float
     plan: Plan
@@ -51,7 +53,12 @@ class PowerRequest:
 
     @classmethod
     def of(
-        cls, n: int | Iterable[int] | None, target: float | None, alpha: float, plan: Plan, allocation: str = "equal"
+        cls,
+        n: float | Iterable[float] | None,
+        target: float | None,
+        alpha: float,
+        plan: Plan,
+        allocation: str = "equal",
     ) -> "PowerRequest":
         if allocation not in ALLOCATIONS:
             raise error("bad-option", "`allocation` must be equal or table")
@@ -63,14 +70,15 @@ class PowerRequest:
             raise error("bad-option", "`alpha` must be between 0 and 1")
         if target is not None and not (isinstance(target, Real) and alpha < target < 1):
             raise error("bad-option", "`target` must be between `alpha` and 1")
-        sizes: dict[int, None] = {}
+        sizes: dict[float, None] = {}
         for size in n if isinstance(n, Iterable) else [] if n is None else [n]:
-            _whole("n", size, 1)
-            sizes[int(size)] = None
+            if isinstance(size, bool) or not isinstance(size, Real) or not 0 < size < math.inf:
+                raise error("bad-option", "`n` must be a positive number")
+            sizes[int(size) if size % 1 == 0 else float(size)] = None
             if len(sizes) > MOST_SAMPLE_SIZES:
                 raise error("bad-option", f"`n` may list at most {MOST_SAMPLE_SIZES:,} sizes")
         if target is None and not (sizes and max(sizes) <= LARGEST_SAMPLE):
-            raise error("bad-option", f"`n` must list sample sizes from 1 to {LARGEST_SAMPLE:,}")
+            raise error("bad-option", f"`n` must list sample sizes of at most {LARGEST_SAMPLE:,}")
         return cls(tuple(sizes), target, alpha, plan, allocation)
 
 

@@ -26,13 +26,19 @@ from hypolang.simulation.procedure import Procedure, cells_to_fill
 from hypolang.simulation.question_procedures import procedure_for
 from hypolang.simulation.sample_size import apportion, first_guess, size_that_reaches
 from hypolang.simulation.samplers.product_multinomial import Multinomials
-from hypolang.simulation.tallies import Tally
+from hypolang.simulation.tallies import Draw, Tally
 
 _REPLICATES, _SLOW_REPLICATES = 10_000, 1_000
 """The default replicates where cells are empty, for batched and for single fits. They also cap enumeration."""
 _LARGE_SAMPLE = 10**6
 _GUESSES = 4
+_MOST_DECIMALS = 16
 _SURVEYED = 20
+_CHECKS, _SLOW_CHECKS = 4000, 200
+"""The tables on which an approximate power is tried, if they are fitted together, and if one at a time."""
+_MOST_CELLS_CHECKED = 200
+_TOLERATED = 0.03
+"""An approximate power may be this far from the test's own, since discrete counts alone can move it as much."""
 
 
 @dataclass(eq=False)
@@ -42,25 +48,42 @@ class PowerAnalysis:
     truth: Sample
     request: PowerRequest
     announce: Callable[[str], None]
-    _results: dict[int, PowerResult] = field(default_factory=dict)
-    _too_small: set[int] = field(default_factory=set)
-    _failed: dict[int, float] = field(default_factory=dict)
+    _results: dict[float, PowerResult] = field(default_factory=dict)
+    _too_small: set[float] = field(default_factory=set)
+    _distrusts_approximation: bool = False
+    _misses: dict[float, tuple[float, float]] = field(default_factory=dict)
+    _failed: dict[float, float] = field(default_factory=dict)
 
     def results(self) -> list[PowerResult]:
         target = self.request.target
         if target is None:
+            if not self.truth.layout.has_rates and any(n % 1 for n in self.request.sizes):
+                raise error("bad-option", "`n` counts subjects here, so it must be a whole number")
             # An enumeration that is too large is refused before any other is begun.
             self._at(max(self.request.sizes))
-            return [self._at(n) for n in self.request.sizes]
+            results = [self._at(n) for n in self.request.sizes]
+            # An approximation is likeliest to mislead where the curve is steep.
+            self._check(min(results, key=lambda each: abs((each.power or 0.0) - 0.7)), slow_checks=0)
+            return results
         if not self._model.df:
             return []
         found = self._at(self._size_for(target))
+        if self._check(found, _SLOW_CHECKS):
+            approximate_size, self._distrusts_approximation = found.n, True
+            self._results.clear()
+            found = self._at(self._size_for(target))
+            found.notes.append(
+                f"The large-sample approximation says n = {approximate_size:,}, where the test's own power is about "
+                f"{self._misses[approximate_size][1]:.2f}, so it is not used."
+            )
+            self._misses.clear()
+            self._too_small.clear()
         found.target = target
         if found.by in ("simulation", "enumeration"):
             found.notes.append("Counts are discrete, so the power may dip below the target again at a larger n.")
         return [found]
 
-    def warnings(self, sizes: list[int]) -> list[Diagnostic]:
+    def warnings(self, sizes: list[float]) -> list[Diagnostic]:
         if not sizes:
             return [warning("unreachable-power", "the model is saturated, so no sample rejects it")]
         found = []
@@ -69,6 +92,9 @@ class PowerAnalysis:
             message = f"the {law} may be a poor approximation at n = {listing(small)}"
             options = "`--replicates 10000`" + " or `--exact`" * (not self.truth.layout.has_rates)
             found.append(warning("small-sample", message, hint=f"{options} does without it"))
+        for n, (rough, simulated) in self._misses.items():
+            message = f"at n = {n:,} the approximation is {rough:.2f}, but the test's power is {simulated:.2f}"
+            found.append(warning("approximate-power", message, hint="`--replicates 10000` gives the test's own power"))
         if failed := max(self._failed.get(n, 0.0) for n in sizes):
             message = f"the fit failed for up to {100 * failed:.2g}% of the tables; they count as not rejecting"
             found.append(warning("failed-replicates", message, hint="`ml` with `zeros auto` fails least often"))
@@ -107,22 +133,27 @@ class PowerAnalysis:
 
     @property
     def _counts_tables(self) -> bool:
-        return bool(self.request.plan.exact or self.request.plan.replicates or self._has_empty_cells)
+        return bool(
+            self.request.plan.exact
+            or self.request.plan.replicates
+            or self._distrusts_approximation
+            or self._has_empty_cells
+        )
 
     def _sized(self, sizes: Floats) -> tuple[Cells, Procedure]:
         cells = Cells(self.truth.layout.resized(sizes * self.truth.layout.rate_unit), self._cells.numbers)
         return cells, procedure_for(self.question, self.method, cells)
 
-    def _approximation(self, n: int) -> Approximation:
+    def _approximation(self, n: float) -> Approximation:
         cells, procedure = self._sized(n * self._shares)
         return approximate(procedure, cells.sampling.cell_sizes * self._p, self.request.alpha)
 
-    def _at(self, n: int) -> PowerResult:
+    def _at(self, n: float) -> PowerResult:
         if n not in self._results:
             self._results[n] = self._compute(n)
         return self._results[n]
 
-    def _compute(self, n: int) -> PowerResult:
+    def _compute(self, n: float) -> PowerResult:
         self.announce(f"n = {n:,}")
         approximation, hypothesis = self._approximation(n), _as_written(self.question)
         outcome = approximation.outcome
@@ -149,7 +180,7 @@ class PowerAnalysis:
                 self._too_small.add(n)
         return result
 
-    def _notes(self, n: int) -> list[str]:
+    def _notes(self, n: float) -> list[str]:
         notes = []
         if empty := empty_count(self.truth):
             what = "rate" if self.truth.layout.has_rates else "probability"
@@ -158,23 +189,49 @@ class PowerAnalysis:
             notes.append("The power is the chance of showing the claim, and the level is one-sided.")
         shares_subjects = self._is_shared and not self.truth.layout.has_rates
         if shares_subjects and len(self._shares) > 1 and len(self.request.sizes) <= 1:
-            sizes = [f"{size:,.0f}" for size in apportion(n, self._shares)]
+            sizes = [f"{size:,.0f}" for size in apportion(int(n), self._shares)]
             notes.append(f"The table's shares of {n:,} observations are {listing(sizes)}.")
         return notes
+
+    def _prepared(self, result: PowerResult) -> tuple[Cells, Procedure, Draw]:
+        """Sets up the test at the result's size, with a way to draw its tables from the truth."""
+        n, is_apportioned = result.n, self._is_shared and not self.truth.layout.has_rates
+        sizes = apportion(int(n), self._shares) if is_apportioned else n * self._shares
+        if not sizes.all():
+            raise error("bad-option", f"a total of {n:,} leaves a population with no observations")
+        cells, procedure = self._sized(sizes)
+        draw = partial(cells.sampling.draw, self._p)
+        procedure.prepare(list(result.statistics), cells.sampling.cell_sizes * self._p, draw, self.request.alpha)
+        return cells, procedure, draw
+
+    def _check(self, result: PowerResult, slow_checks: int) -> bool:
+        """Tries an approximate power on simulated tables, and says whether it is clearly wrong."""
+        if self._counts_tables or result.power is None or len(self._cells) > _MOST_CELLS_CHECKED:
+            return False
+        rng = np.random.default_rng(self.request.plan.seed)
+        try:
+            _, procedure, draw = self._prepared(result)
+            count = slow_checks if procedure.slow_share(draw(rng, _SURVEYED)) else _CHECKS
+            if not count:
+                return False
+            simulated = float(_rejections(procedure, draw(rng, count))[:, 0, 0].mean())
+        except HypolangError:
+            return False
+        if abs(simulated - result.power) <= _TOLERATED + 2 * math.sqrt(result.power * (1 - result.power) / count):
+            return False
+        self._misses[result.n] = result.power, simulated
+        return True
 
     def _count_rejections(self, result: PowerResult) -> None:
         """Puts the power over enumerated or simulated tables in place of the approximation."""
         n, plan, has_rates = result.n, self.request.plan, self.truth.layout.has_rates
-        sizes = apportion(n, self._shares) if self._is_shared and not has_rates else n * self._shares
-        if not sizes.all():
-            raise error("bad-option", f"a total of {n:,} leaves a population with no observations")
-        cells, procedure = self._sized(sizes)
-        sampling, draw = cells.sampling, partial(cells.sampling.draw, self._p)
-        procedure.prepare(list(result.statistics), sampling.cell_sizes * self._p, draw, self.request.alpha)
+        cells, procedure, draw = self._prepared(result)
+        sampling = cells.sampling
         tables = None if has_rates else Multinomials(supports(self._p, sampling.population, sampling.sizes), self._p)
         if not (plan.exact or plan.replicates):
             plan = _affordable(plan, tables, procedure.slow_share(draw(np.random.default_rng(0), _SURVEYED)))
-            result.notes.append("With empty cells the large-sample approximation fails, so it is not used.")
+            if self._has_empty_cells:
+                result.notes.append("With empty cells the large-sample approximation fails, so it is not used.")
         score, doing = partial(_rejections, procedure), lambda bar: self.announce(f"n = {n:,} {bar}")
         tally = Tally(score, len(cells), procedure.slow_share, plan, doing)
         if plan.replicates:
@@ -198,22 +255,37 @@ class PowerAnalysis:
         result.power, result.se = headline.power, headline.se
         result.by = "simulation" if plan.replicates else "enumeration"
 
-    def _size_for(self, target: float) -> int:
-        smallest = 1 if self.truth.layout.has_rates else max(math.ceil(1 / self._shares.min() - NEGLIGIBLE), 2)
+    def _size_for(self, target: float) -> float:
+        """An exposure of at most one unit is sought again in smaller units, so that it has two digits or more."""
+        whole = self._steps_for(target, 1)
+        if whole > 1 or not self.truth.layout.has_rates:
+            return whole
+        for parts in (10**digits for digits in range(2, _MOST_DECIMALS, 2)):
+            if (steps := self._steps_for(target, parts)) >= 10:
+                break
+        return 1 if steps == parts else steps / parts
+
+    def _steps_for(self, target: float, parts: int) -> int:
+        """Returns the size that reaches the target, in steps of 1 / `parts`."""
+        smallest = 1 if self.truth.layout.has_rates else math.ceil(1 / self._shares.min() - NEGLIGIBLE)
         n = _LARGE_SAMPLE
-        # The statistic of the expected table grows in proportion to n, apart from the rules for empty cells.
+
+        def size(steps: int) -> float:
+            return steps if parts == 1 else steps / parts
+
+        # The statistic of the expected table grows in proportion to n, but for the rules for empty cells.
         for _ in range(_GUESSES if empty_count(self.truth) else 1):
-            n = first_guess(partial(_headline, self._approximation(n)), n, smallest, target)
+            n = first_guess(partial(_headline, self._approximation(size(max(n, 2)))), max(n, 2), smallest, target)
             if n > LARGEST_SAMPLE:
                 raise self._unreachable()
 
         def reaches(n: int) -> bool:
             if n > LARGEST_SAMPLE:
                 raise self._unreachable()
-            return n >= smallest and (self._at(n).power or 0.0) >= target
+            return n >= smallest and (self._at(size(n)).power or 0.0) >= target
 
         step = max(n // 16, 1) if self._counts_tables and not self.request.plan.exact else 1
-        return size_that_reaches(reaches, n, step, lambda n: self._at(n).by == "enumeration")
+        return size_that_reaches(reaches, n, step, lambda n: self._at(size(n)).by == "enumeration")
 
     def _unreachable(self) -> HypolangError:
         reason, wanted = "the table satisfies the hypothesis", "with the departure that you want to detect"
