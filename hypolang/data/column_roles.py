@@ -21,6 +21,10 @@ class Roles:
     count: int | None
     named: Mapping[str, int]
     """The keys come from `Request.named_columns`."""
+    missing: tuple[str, ...] = ()
+    """The marks that the spec's `missing` lists."""
+    adds_up: bool = True
+    """Whether the source may add up the weights or exposures."""
 
     @property
     def used(self) -> list[int]:
@@ -41,7 +45,7 @@ class Roles:
     def measure(self) -> int | None:
         """The column of weights or exposures, if nothing needs its values one by one."""
         position = self.named.get("weights", self.named.get("exposure"))
-        return None if position in (*self.labels, *self.scores.values()) else position
+        return position if self.adds_up and position not in (*self.labels, *self.scores.values()) else None
 
     @property
     def unused(self) -> list[int]:
@@ -83,7 +87,7 @@ def find_roles(header: Sequence[str], request: Request, origin: Origin) -> Roles
         if position is not None and taken.count(position) > 1:
             hint = "each variable, and the counts, need a column of their own"
             raise origin.error("duplicate-column", f"the spec reads the column {shown(header[position])} twice", hint)
-    return Roles(header, variables, scores, count, others)
+    return Roles(header, variables, scores, count, others, request.missing)
 
 
 def absent_columns(roles: Roles, request: Request) -> list[tuple[str, Span | None]]:

@@ -1,4 +1,4 @@
-"""Reads columns of counts and scores."""
+"""Reads columns of counts."""
 
 import re
 from collections.abc import Sequence
@@ -7,18 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from hypolang.arrays import Floats
-from hypolang.data.numerals import (
-    LARGEST_COUNT,
-    WITH_SHARE,
-    UnclearNumberError,
-    decimal_mark,
-    is_numeral,
-    number_in,
-    plain,
-)
+from hypolang.data.numerals import WITH_SHARE, number_in
 from hypolang.data.origin import Origin, shown
+from hypolang.data.quantities import read_numbers, refuse_out_of_range
 from hypolang.data.rows import Column, Rows
-from hypolang.data.words import DOUBTFUL_MARKS, MISSING_MARKS, trimmed
+from hypolang.data.words import trimmed
 from hypolang.diagnostics import HypolangError
 
 _COUNT_HINT = "a count is a plain number, 0 or more"
@@ -32,12 +25,8 @@ def read_counts(columns: Sequence[Column], rows: Rows, origin: Origin, hint: str
             raise origin.error("bad-count", message, "give each cell a count of its own", column.merged_at)
     _check_shares(columns, rows, origin)
     values = read_numbers([_without_shares(column, rows, origin) for column in columns], rows, origin, "count", hint)
-    wrong = (values < 0) | (values > LARGEST_COUNT)
-    if wrong.any():
-        row, position = np.argwhere(wrong)[0]
-        column, fault = columns[position], "negative" if values[row, position] < 0 else "too large"
-        message = f"the count {shown(trimmed(column.text(row)))} in column {shown(column.name)} is {fault}"
-        raise origin.error("bad-count", message, "a count is a number from 0 to 2^53", rows.number(row))
+    for column, own in zip(columns, values.T, strict=True):
+        refuse_out_of_range(column, own, rows, origin, "count", "a count is a number from 0 to 2^53")
     fractional = (values > np.floor(values)).any(axis=1)
     if fractional.any():
         warn_of_fractions(origin, rows.number(fractional.argmax()))
@@ -78,27 +67,6 @@ def _without_shares(column: Column, rows: Rows, origin: Origin) -> Column:
             raise origin.error("bad-count", message, _COUNT_HINT, rows.number(first_rows[text]))
         origin.notes.append("The figures in brackets after the counts were taken for percentages and left out.")
     return replace(column, texts=[m[1] if m else text for text, m in zip(column.texts, matches, strict=True)])
-
-
-def read_numbers(columns: Sequence[Column], rows: Rows, origin: Origin, noun: str, hint: str) -> Floats:
-    """Reads `columns` side by side in one number style, with NaN where a value is missing."""
-    places: dict[str, tuple[int, str]] = {}
-    for column in columns:
-        for raw, row in column.first_rows().items():
-            if (text := trimmed(raw)) not in MISSING_MARKS and text not in DOUBTFUL_MARKS:
-                places.setdefault(text, (row, column.name))
-    if wrong := [(place, text) for text, place in places.items() if not is_numeral(text)]:
-        (row, name), text = min(wrong)
-        message = f"the {noun} {shown(text)} in column {shown(name)} is not a number"
-        raise origin.error(f"bad-{noun}", message, hint, rows.number(row))
-    try:
-        mark = decimal_mark(places, origin, f"the {noun}s", are_counts=noun == "count")
-    except UnclearNumberError as fault:
-        raise origin.error("ambiguous-number", fault.message, fault.hint, rows.number(places[fault.text][0])) from None
-    value = {text: float(plain(text, mark) or "nan") for text in places}
-    return np.column_stack(
-        [np.array([value.get(trimmed(text), np.nan) for text in column.texts])[column.codes] for column in columns]
-    )
 
 
 def warn_of_fractions(origin: Origin, row: int | None = None) -> None:

@@ -58,6 +58,11 @@ def is_numeral(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
+def shows_point(text: str) -> bool:
+    """Whether `text` has a point that cannot separate thousands."""
+    return "." in text and not _PATTERNS[","].fullmatch(text)
+
+
 def is_figure(text: str) -> bool:
     """Whether `text` is what a table prints in a cell: a number, a percentage, or a count with its percentage."""
     return is_numeral(text) or bool(WITH_SHARE.fullmatch(text) or _PERCENT.fullmatch(text))
@@ -96,6 +101,11 @@ def decimal_mark(texts: Collection[str], origin: Origin, what: str, *, are_count
     mark: Mark = "," if needs_comma else "."
     if unclear and not needs_point and not needs_comma:
         mark = _likely_mark(unclear, texts, origin.separator, are_counts)
+        whole = _first(text for text in texts if text.isdecimal() and int(text[-9:]))
+        if mark == "." and "." in unclear and whole and all(len(text) < 4 for text in texts if text.isdecimal()):
+            doubt = UnclearNumberError(unclear)
+            message = f"in {what}, {doubt.message} beside {shown(whole)}, and was read as {unclear}"
+            origin.warn("ambiguous-number", message, doubt.hint)
     doubted = unclear if are_counts and not needs_point else None
     if example := doubted or _first(text for text in marked if mark == "," or "," in text):
         origin.notes.append(f"In {what}, {shown(example)} was read as {float(plain(example, mark) or 0):.15g}.")

@@ -23,8 +23,9 @@ def test_a_measurement_is_not_taken_for_counts_by_its_name(read):
     measured = RANDOM.integers(50, 100, 70)
     covariates = {f"x{number}": RANDOM.integers(0, 2, 70) for number in range(20)}
     for columns in ({"weight": measured}, {"weight": measured, **covariates}, {"N": RANDOM.permutation(70) + 1}):
-        assert "`count none`" in refusal("ambiguous-count", read, text(PEOPLE.assign(**columns)))
-    refusal("ambiguous-count", read_table, PEOPLE.assign(patient=range(70), count=measured), ask())
+        (doubt,) = read(text(PEOPLE.assign(**columns))).reading.warnings
+        assert (doubt.code, "`count none`" in doubt.hint) == ("ambiguous-count", True)
+    assert warnings(read_table(PEOPLE.assign(patient=range(70), count=measured), ask())) == ["ambiguous-count"]
     assert warnings(read(text(PEOPLE.assign(count=measured)))) == ["ambiguous-count"]
     assert read(text(PEOPLE.assign(weight=measured)), ask(options={"one_row_each": True})).counts.sum() == 70
     assert warnings(read(text(PEOPLE.assign(count=measured)), ask(options={"count": "count"}))) == []
@@ -191,3 +192,17 @@ def test_genotypes_in_the_header(read):
 
 def test_events_and_trials_in_one_cell(read):
     assert warnings(read("arm,cured\nA,9/12\nB,2/10 (20%)\n", ask(factors="arm"))) == ["ambiguous-layout"]
+
+
+def test_counts_that_the_first_release_read_still_give_their_table(read):
+    rows = ["A,no,31", "A,yes,19", "B,no,18", "B,yes,33", "A,no,27", "A,yes,21", "B,no,20", "B,yes,29"]
+    twice = "arm,cured,weight\n" + "\n".join(rows)
+    numbered = "case,arm,cured,count\n" + "\n".join(f"{number},{row}" for number, row in enumerate(rows, 1))
+    for table in (read(twice), read(numbered)):
+        assert (table.counts.tolist(), warnings(table)) == ([58, 40, 38, 62], ["ambiguous-count"])
+
+
+def test_the_only_other_column_may_hold_the_counts(read):
+    amounts = RANDOM.integers(2, 300, 70)
+    assert warnings(read(text(PEOPLE.assign(y=amounts)))) == ["unused-counts"]
+    assert warnings(read(text(PEOPLE.assign(y=amounts)), ask(options={"one_row_each": True}))) == []

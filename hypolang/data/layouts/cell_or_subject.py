@@ -41,7 +41,7 @@ def lists_cells(labels: Sequence[Column], others: Sequence[Column], size: int) -
     """Whether `labels`, with such `others` as hold categories, tell `size` rows apart as no chance would."""
     groups: Ints = np.zeros(size, np.int64)
     found, possible = min(size, 1), 1.0
-    categories = sorted(filter(_is_category, others), key=Column.distinct)
+    categories = sorted(filter(is_category, others), key=Column.distinct)
     for column in (*labels, *categories):
         finer = combined([groups, column.codes], size)
         if (parts := int(finer.max(initial=-1)) + 1) > found:
@@ -70,7 +70,7 @@ def could_be_counts(column: Column) -> bool:
 
 
 def check_count_column(records: Records, roles: Roles, count: int, request: Request, origin: Origin) -> None:
-    """Stops or warns unless the table shows that the column `count` holds counts."""
+    """Warns unless the table shows that the column `count` holds counts."""
     name = roles.header[count]
     like_weights = request.sampling is None and SOUNDS_LIKE_WEIGHTS.search(name) is not None
     if request.count is not None and not like_weights:
@@ -93,19 +93,13 @@ def check_count_column(records: Records, roles: Roles, count: int, request: Requ
         if is_fractional or (len(values) > 100 and np.median(values) > 100):
             _warn_of_weights(name, origin)
         return
-    subject = next((c for c in others if _SUBJECT.fullmatch(c.name) and c.distinct() == len(rows)), None)
-    if len(rows) >= _FEWEST_SERIALS and is_serial(rows.columns[count]):
-        raise origin.error("ambiguous-count", f"the column {shown(name)} seems to number the rows, not count", hint)
     if like_weights and is_fractional:
         _warn_of_weights(name, origin)
-    elif like_weights and repeats_cells and _are_of_one_size(values):
-        message = f"the rows are not one for each cell, so {shown(name)} may be a measurement or a survey's weights"
-        raise origin.error("ambiguous-count", message, hint)
-    elif subject is not None:
-        message = f"each row has its own {shown(subject.name)}, so {shown(name)} may be a measurement"
-        raise origin.error("ambiguous-count", message, hint)
-    if repeats_cells or like_weights:
-        origin.warn("ambiguous-count", doubt, hint)
+    if len(rows) >= _FEWEST_SERIALS and is_serial(rows.columns[count]):
+        doubt = f"{shown(name)} was taken as the counts, but seems to number the rows"
+    elif not (repeats_cells or like_weights or any(_SUBJECT.fullmatch(column.name) for column in others)):
+        return
+    origin.warn("ambiguous-count", doubt, hint)
 
 
 def is_experiment(column: Column, labels: Sequence[Column], others: Sequence[Column]) -> bool:
@@ -133,7 +127,7 @@ def _is_fixed_by(label: Column, columns: Sequence[Column]) -> bool:
     Two other columns cross in full with one row for each pair, and the label is no mere regrouping of either.
     """
     size = len(label.codes)
-    crossed = [c for c in dict.fromkeys(columns) if c is not label and _is_category(c) and size % c.distinct() == 0]
+    crossed = [c for c in dict.fromkeys(columns) if c is not label and is_category(c) and size % c.distinct() == 0]
     return any(
         first.distinct() * second.distinct() == size
         and all_differ([first.codes, second.codes], size)
@@ -174,9 +168,10 @@ def check_unused_columns(records: Records, roles: Roles, cells: Floats, origin: 
     # The first rows are quick to judge, and subjects nearly always show themselves there.
     keys = [column.codes for p, column in sample.columns.items() if p in roles.labels or not is_serial(column)]
     spare = spare_counts(evidence(records), roles.labels, unused) if all_differ(keys, len(sample)) else []
-    suspects = list(
-        dict.fromkeys([*spare, *named, *(p for p in numeric if each and could_be_counts(sample.columns[p]))])
-    )
+    # A file of subjects has an identifier or other measurements, and a file of cells has just its counts.
+    is_lone = len([p for p in unused if not is_category(sample.columns[p]) or p in numeric]) == 1
+    likely = [p for p in numeric if (each or is_lone) and could_be_counts(sample.columns[p])]
+    suspects = list(dict.fromkeys([*spare, *named, *likely]))
     if not suspects:
         return
     names = listing([shown(name) if (name := roles.header[p]) else "with no name" for p in suspects])
@@ -193,7 +188,7 @@ def check_unused_columns(records: Records, roles: Roles, cells: Floats, origin: 
 def spare_counts(rows: Rows, labels: Sequence[int], unused: Sequence[int]) -> list[int]:
     """Returns the `unused` numeric columns without which the rows list cells, likeliest first."""
     keys, columns = [rows.columns[position] for position in labels], {p: rows.columns[p] for p in unused}
-    if not all_differ([c.codes for c in (*keys, *columns.values()) if c in keys or _is_category(c)], len(rows)):
+    if not all_differ([c.codes for c in (*keys, *columns.values()) if c in keys or is_category(c)], len(rows)):
         return []
     numeric = [p for p in unused[::-1] if looks_numeric(columns[p]) and not is_serial(columns[p])]
     found = [
@@ -204,6 +199,6 @@ def spare_counts(rows: Rows, labels: Sequence[int], unused: Sequence[int]) -> li
     return sorted(found, key=lambda position: not could_be_counts(columns[position]))
 
 
-def _is_category(column: Column) -> bool:
+def is_category(column: Column) -> bool:
     """Identifiers and measurements tell any rows apart, so only labels that recur are evidence."""
     return 2 * column.distinct() <= len(column.codes)

@@ -8,15 +8,14 @@ import numpy as np
 
 from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints
-from hypolang.data.counts import no_observations, read_numbers
+from hypolang.data.counts import no_observations
+from hypolang.data.layouts.design_columns import read_identifiers
 from hypolang.data.layouts.entries import Entries
-from hypolang.data.numerals import LARGEST_COUNT
 from hypolang.data.origin import Origin, shown
-from hypolang.data.rows import Column, column_of, combined
+from hypolang.data.quantities import read_quantities
+from hypolang.data.rows import Column, combined
 from hypolang.data.table import Exposure, Incomplete, Survey, Table, added_up, cell_numbers
-from hypolang.data.words import is_missing, trimmed
 from hypolang.diagnostics import counted, listing
-from hypolang.levels import label_key
 from hypolang.semantics.checked import Variable
 
 _WEIGHT_HINT = "every subject needs a weight, which is a number, 0 or more"
@@ -58,7 +57,7 @@ def _weights(entries: Entries, origin: Origin) -> tuple[Floats, Floats]:
     if "weights" not in entries.roles.named:
         return subjects, subjects
     column = rows.columns[entries.roles.named["weights"]]
-    each = _amounts(entries, column, "weight", _WEIGHT_HINT, origin)
+    each = read_quantities([column], rows, origin, "weight", _WEIGHT_HINT, entries.roles.missing)[:, 0]
     for row in np.flatnonzero(np.isnan(each))[:1]:
         message = f"the weight in column {shown(column.name)} is missing"
         raise origin.error("bad-weight", message, _WEIGHT_HINT, rows.number(row))
@@ -67,15 +66,6 @@ def _weights(entries: Entries, origin: Origin) -> tuple[Floats, Floats]:
         scale = np.ones(len(rows)) if rows.sums is not None else subjects / rows.repeats
         sums = np.where(np.isnan(rows.moments[:, :1]), sums, rows.moments[:, 1:] * scale[:, None])
     return sums[:, 0], sums[:, 1]
-
-
-def _amounts(entries: Entries, column: Column, noun: str, hint: str, origin: Origin) -> Floats:
-    values = read_numbers([column], entries.rows, origin, noun, hint)[:, 0]
-    for row in np.flatnonzero((values < 0) | (values > LARGEST_COUNT))[:1]:
-        fault = "negative" if values[row] < 0 else "too large"
-        message = f"the {noun} {shown(trimmed(column.text(row)))} in column {shown(column.name)} is {fault}"
-        raise origin.error(f"bad-{noun}", message, hint, entries.rows.number(row))
-    return values
 
 
 def _units(entries: Entries, origin: Origin) -> tuple[Ints, Ints, Floats]:
@@ -99,18 +89,10 @@ def _units(entries: Entries, origin: Origin) -> tuple[Ints, Ints, Floats]:
 
 
 def _groups(entries: Entries, word: str, origin: Origin) -> Column | None:
-    """Labels of strata and clusters are identifiers, so letter case tells them apart."""
     if word not in entries.roles.named:
         return None
-    column = entries.rows.columns[entries.roles.named[word]]
-    for row in np.flatnonzero(column.where(is_missing))[:1]:
-        noun = "stratum" if word == "strata" else "cluster"
-        message = f"the {noun} in column {shown(column.name)} is missing"
-        raise origin.error("bad-design", message, f"every subject needs a {noun}", entries.rows.number(row))
-    texts = list(map(trimmed, column.texts))
-    # `7` and `7.0` are one label, but the codes `1.1` and `1.10` are two.
-    keys = (text if "." in (key := label_key(text)) else key for text in texts)
-    return column_of(column.name, keys).take(column.codes)
+    column, noun = entries.rows.columns[entries.roles.named[word]], "stratum" if word == "strata" else "cluster"
+    return read_identifiers(column, entries.rows, origin, noun, entries.roles.missing)
 
 
 def with_exposure(table: Table, entries: Entries, codes: Mapping[str, Ints], origin: Origin) -> Table:
@@ -118,7 +100,7 @@ def with_exposure(table: Table, entries: Entries, codes: Mapping[str, Ints], ori
         return with_unit_exposure(table)
     rows = entries.rows
     column = rows.columns[entries.roles.named["exposure"]]
-    each = _amounts(entries, column, "exposure", _EXPOSURE_HINT, origin)
+    each = read_quantities([column], rows, origin, "exposure", _EXPOSURE_HINT, entries.roles.missing)[:, 0]
     amounts = np.nan_to_num(each) * rows.repeats
     if rows.moments is not None:
         amounts = np.where(np.isnan(rows.moments[:, 0]), amounts, rows.moments[:, 0])

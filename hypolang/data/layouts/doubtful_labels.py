@@ -1,7 +1,7 @@
 """Warns of labels that were read one way and could have been meant another."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from hypolang.data.origin import Origin, shown
@@ -19,9 +19,13 @@ _SMALL_CODE = re.compile(r"-1|[6-9]")
 _MARK = re.compile(r"\?+|-{2,}|\.[a-z]|n\.?/?[ad]\.?|nan|missing|\(blank\)|\(missing\)", re.IGNORECASE)
 
 
+def looks_like_mark(label: str) -> bool:
+    return _MARK.fullmatch(label) is not None
+
+
 def warn_of_missing_codes(levels: Levels, rows: Mapping[int, int | None], what: str, origin: Origin) -> None:
     """`rows` gives the first row of each level that occurs."""
-    codes = [label for label in levels.labels if _MARK.fullmatch(label)] + _codes_apart(levels.labels)
+    codes = [*filter(looks_like_mark, levels.labels), *codes_apart(levels.labels)]
     if codes and len(codes) < len(levels):
         taken = "was taken as a level" if len(codes) == 1 else "were taken as levels"
         message = f"{listing(list(map(shown, codes)))} in {what} {taken}, but may mark a missing value"
@@ -38,7 +42,7 @@ def warn_of_ratios(levels: Levels, what: str, origin: Origin) -> None:
         origin.warn("ambiguous-layout", message, hint)
 
 
-def _codes_apart(labels: tuple[str, ...]) -> list[str]:
+def codes_apart(labels: Sequence[str]) -> list[str]:
     """The usual codes that lie further from the other labels than those do from each other."""
     numbers = sorted(filter(is_number, labels), key=float)
     if all(map(_CODE.fullmatch, numbers)) and len(labels) - len(numbers) >= 2:

@@ -8,12 +8,13 @@ import numpy as np
 
 from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints
-from hypolang.data.counts import no_observations, read_numbers
+from hypolang.data.counts import no_observations
 from hypolang.data.layouts.designs import incomplete_patterns, with_exposure, with_survey
 from hypolang.data.layouts.entries import Entries
 from hypolang.data.layouts.labels import Matcher, assign_levels, matcher_for
 from hypolang.data.layouts.totals import total_rows, warn_of_hidden_total
 from hypolang.data.origin import Origin, shown
+from hypolang.data.quantities import read_quantities
 from hypolang.data.request import Request, ScoreColumn
 from hypolang.data.rows import combined
 from hypolang.data.table import ListedScores, Table
@@ -128,10 +129,8 @@ def _scores(
     origin: Origin,
 ) -> Floats | ListedScores:
     column, rows = entries.rows.columns[entries.roles.scores[score]], entries.rows
-    values = read_numbers([column], rows, origin, "score", "a column of scores holds numbers")[:, 0]
-    if np.isinf(values).any():
-        row = int(np.isinf(values).argmax())
-        raise origin.error("bad-score", f"the score {shown(column.text(row))} is too large", row=rows.number(row))
+    hint = "a column of scores holds numbers"
+    values = read_quantities([column], rows, origin, "score", hint, request.missing, signed=True)[:, 0]
     own = [codes[name] for name in score.variables]
     given = np.flatnonzero(~np.isnan(values) & np.all([code >= 0 for code in own], axis=0))
     group = combined([code[given] for code in own], len(given))

@@ -1,0 +1,96 @@
+"""Weights, exposures, scores, strata and clusters get the checks that counts and labels get. The data are made up."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from data.reading import ask, refusal, warnings
+
+from hypolang.data.quantities import stray_codes
+from hypolang.data.read import read_table
+from hypolang.semantics.checked import StatedSampling, SurveyColumns
+
+PEOPLE = pd.DataFrame(
+    {"cured": ["no", "yes"] * 6, "region": [1] * 6 + [2] * 6, "village": list("aabbcc") * 2, "w": range(5, 17)}
+)
+
+
+def rates(*missing, factors="group"):
+    return ask(
+        factors,
+        factors,
+        options={"count": "deaths", "sampling": StatedSampling(None, True, "years"), "missing": missing},
+    )
+
+
+def survey(*missing):
+    sampling = StatedSampling(None, survey=SurveyColumns(None, "w", "region", "village"))
+    return ask("cured", options={"sampling": sampling, "missing": missing})
+
+
+def changed(**first_row):
+    frame = PEOPLE.copy()
+    for name, value in first_row.items():
+        frame.loc[0, name] = value
+    return frame
+
+
+def test_a_point_before_three_digits_beside_a_whole_number(read):
+    table = read("group\tyears\tdeaths\na\t5.213\t18\nb\t987\t7\n", rates())
+    assert (table.exposure.amounts.tolist(), warnings(table)) == ([5.213, 987], ["ambiguous-number"])
+    table = read("group\tyears\tdeaths\na\t5.210\t18\nb\t987\t7\n", rates())
+    assert (table.exposure.amounts.tolist(), warnings(table)) == ([5210, 987], [])
+    assert warnings(read("group,years,deaths\na,5.213,18\nb,987,7\nc,0.875,0\n", rates())) == []
+    assert warnings(read_table(pd.DataFrame({"group": ["a", "b"], "years": [5.213, 987], "deaths": 1}), rates())) == []
+
+
+@pytest.mark.parametrize(("name", "code"), [("w", "bad-weight"), ("region", "bad-design")])
+def test_a_code_in_a_column_of_the_design(read, name, code):
+    frame = changed(**{name: 9999})
+    frame.loc[2, name] = 9999
+    for reader, data in ((read, frame.to_csv(index=False)), (read_table, frame)):
+        (doubt,) = reader(data, survey()).reading.warnings
+        assert "`missing {9999}`" in doubt.hint
+        assert "is missing" in refusal(code, reader, data, survey("9999"))
+
+
+def test_a_mark_for_the_labels_leaves_an_ordinary_weight_alone():
+    table = read_table(PEOPLE, survey("9"))
+    assert (table.counts.sum(), warnings(table)) == (sum(range(5, 17)), ["doubtful-label"])
+
+
+@pytest.mark.parametrize("mark", ["-1", "unknown"])
+def test_a_mark_that_is_no_exposure_is_missing(read, mark):
+    table = read(f"group,years,deaths\na,10,1\nb,{mark},0\nc,30,2\n", rates(mark))
+    assert table.exposure.amounts.tolist() == [10, 30]
+
+
+def test_clusters_that_differ_only_in_letter_case():
+    table = read_table(changed(village="A"), survey())
+    assert (table.survey.clusters.tolist(), warnings(table)) == ([4, 3], ["doubtful-label"])
+
+
+@pytest.mark.parametrize(
+    ("values", "codes"),
+    [
+        ([*range(18, 81), -9, 998, 999], [-9, 998, 999]),
+        ([0.3, 0.4, 0.6, 1.1, 9, 28, -9], [-9]),
+        (range(60, 100), []),
+        ([-1, 0, 1], []),
+        ([-9, -4, 0, 5], []),
+        ([99, 1990, 2000, 2010], []),
+    ],
+)
+def test_the_codes_that_stand_apart(values, codes):
+    assert stray_codes(np.array(values, float)) == codes
+
+
+def test_a_population_that_is_repeated_for_each_cause(read):
+    rows = [(group, cause, years, 3) for group, years in (("a", 2059), ("b", 807)) for cause in ("fall", "cut")]
+    frame = pd.DataFrame(rows, columns=["group", "cause", "years", "deaths"])
+    by_severity = pd.concat([frame.assign(severity=word) for word in ("mild", "grave")])
+    for table in (read(frame.to_csv(index=False), rates()), read_table(by_severity, rates())):
+        assert warnings(table) == ["bad-exposure"]
+    assert warnings(read_table(frame, rates(factors="group cause"))) == []
+    visits = [("ab"[subject % 2], subject, visit, 2 if visit else 8, 1) for subject in range(20) for visit in range(4)]
+    panel = pd.DataFrame(visits, columns=["group", "subject", "visit", "years", "deaths"])
+    assert warnings(read_table(panel, rates())) == []
