@@ -16,7 +16,7 @@ _RAREST = 2e-4
 # The expression, each sample's probability, the true value, and the intervals that apply.
 STUDIES = {
     "proportion": ("p_11", (0.1,), 0.1, ("delta", "logit", "score", "profile", "exact")),
-    "difference": ("p_11 - p_21", (0.3, 0.1), 0.2, ("delta", "score", "profile")),
+    "difference": ("p_11 - p_21", (0.3, 0.1), 0.2, ("delta", "score", "mn", "profile")),
     "odds ratio": ("p_11 * p_22 / (p_12 * p_21)", (0.3, 0.1), 27 / 7, ("delta", "log", "score", "profile", "exact")),
 }
 

@@ -102,6 +102,10 @@ def _in_r(table: np.ndarray, setup: str, work: str) -> tuple[float, float]:
     return float(seconds), float(statistic)
 
 
+def r_mantelhaen(table: np.ndarray) -> tuple[float, float]:
+    return _in_r(table, "", "mantelhaen.test(n, correct = FALSE)$statistic")
+
+
 def r_loglin(table: np.ndarray) -> tuple[float, float]:
     return _in_r(table, "terms <- combn(length(dim(n)), 2, simplify = FALSE)", "loglin(n, terms, print = FALSE)$lrt")
 

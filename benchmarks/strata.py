@@ -1,13 +1,14 @@
-"""Times the Mantel–Haenszel test on made-up matched pairs, beside statsmodels, which has no exact test."""
+"""Times the Mantel–Haenszel test on made-up matched pairs, beside R and statsmodels."""
 
 import time
 
 import numpy as np
+from peers import Missing, r_mantelhaen
 from statsmodels.stats.contingency_tables import StratifiedTable
 
 import hypolang
 
-SPEC = hypolang.parse("factors k, j; response i; H: p_kji = b_ki using cmh")
+TEXT = "factors k, j; response i; H: p_kji = b_ki using cmh"
 
 
 def seconds(work, *arguments, **options):
@@ -21,14 +22,24 @@ def by_statsmodels(table):
     return strata.test_null_odds(), strata.oddsratio_pooled_confint()
 
 
+def by_hypolang(table, **options):
+    """The spec is parsed afresh, so that no compiled model is kept from the last round."""
+    return min(seconds(hypolang.parse(TEXT).run, table, **options) for _ in range(3))
+
+
 def main():
-    SPEC.run(np.ones((2, 2, 2)), exact=True)
-    print("Pairs    Test  Exact, and 10,000 replicates  statsmodels")
+    by_hypolang(np.ones((2, 2, 2)), exact=True)
+    print("Pairs     Test  Exact, and 10,000 replicates  statsmodels  mantelhaen.test")
     for pairs in (1_000, 5_000, 20_000):
         exposed = np.random.default_rng(0).integers(2, size=(pairs, 2))
         table = np.stack([exposed, 1 - exposed], axis=2)
-        test, both = seconds(SPEC.run, table), seconds(SPEC.run, table, exact=True, replicates=10_000)
-        print(f"{pairs:>6,} {test:5.2f} s {both:27.2f} s {seconds(by_statsmodels, table):10.3f} s")
+        test, both = by_hypolang(table), by_hypolang(table, exact=True, replicates=10_000)
+        try:
+            in_r, _ = r_mantelhaen(table.transpose(1, 2, 0))
+            beside_r = f"{in_r:6.2f} s, {test / in_r:.2f} ×"
+        except Missing as reason:
+            beside_r = str(reason)
+        print(f"{pairs:>6,} {test:6.3f} s {both:27.2f} s {seconds(by_statsmodels, table):10.3f} s {beside_r}")
 
 
 if __name__ == "__main__":

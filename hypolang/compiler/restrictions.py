@@ -32,7 +32,7 @@ def linear_restrictions(system: System, counts: Floats | None) -> int:
         # Exposures may differ by any factor, and the rank does not depend on them.
         cells, counts = Cells(cells.layout.resized(np.ones(len(cells.layout.sizes))), cells.numbers), None
     if counts is None or len(counts) != len(cells) or not system.enumerates or counts.max() > 1e4 * counts.min():
-        counts = np.ones(len(cells))
+        counts = np.ones(len(cells)) if cells.layout.has_rates else system.even_counts
     found = system.linearised_at(cells, counts)
     assert found
     p, problem, solution = found.at.p, found.problem, found.solution

@@ -257,6 +257,11 @@ class System:
         """Every combination of the parameters that the equations read. A move that changes none changes nothing."""
         return ScaledColumns(self.program(self.cells).parameter_coefficients)
 
+    @cached_property
+    def even_counts(self) -> Floats:
+        """One observation in each cell. Those who linearise at this one array share the work."""
+        return np.ones(len(self.cells))
+
     def linearised_at(self, cells: Cells, counts: Floats) -> Linearisation | None:
         """Weighted least squares at a table, with the parameters at zero; None if the functions do not exist there.
 

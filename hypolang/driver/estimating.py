@@ -81,7 +81,7 @@ def _with_intervals(fit: Fit, estimand: Estimand, system: System) -> _Found:
     kind, warnings = estimand.interval, list[Diagnostic]()
     estimates, notes = delta_method(fit, estimand.name, system, scheffe=kind == "scheffe")
     match kind:
-        case "profile" | "score":
+        case "profile" | "score" | "mn":
             from hypolang.inference.intervals.profile_and_score import inverted_intervals
 
             estimates, further = inverted_intervals(fit, system, estimates, kind)
@@ -110,7 +110,7 @@ def _no_variance(estimates: Estimates, sample: Sample) -> list[Diagnostic]:
     design = not sample.covariance.has_likelihood
     point = (estimates.errors == 0) & (estimates.lower == estimates.upper) & bool(design or empty_count(sample))
     rows = np.flatnonzero(point | (np.isfinite(estimates.values) & np.isnan(estimates.lower)))
-    if not len(rows) or estimates.interval in ("profile", "score"):
+    if not len(rows) or estimates.interval in ("profile", "score", "mn"):
         return []
     message = f"{listing([estimates.names[k] for k in rows[:8]], len(rows))} has no variance at this table"
     hint = "`using score` or `using profile` gives an interval"

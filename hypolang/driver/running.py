@@ -129,7 +129,7 @@ class _Run:
     def _estimate(self, estimand: Estimand, method: str) -> Result:
         given, notes = estimand.given, []
         if given and has_inequalities(given):
-            if estimand.interval in ("profile", "score", "exact"):
+            if estimand.interval in ("profile", "score", "exact", "mn"):
                 message = f"`{estimand.interval}` intervals do not hold under the inequalities of `{given.name}`"
                 raise error("method-mismatch", message, hint="use the delta method, or the model without them")
             order = self.questions.order(given)

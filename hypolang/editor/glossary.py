@@ -60,13 +60,14 @@ CHOICES = {
     "catanova": "Analysis of variance of a nominal response",
     "cochran": "Cochran's Q",
     "friedman": "Friedman's rank test",
-    "cmh": "The generalised Mantel–Haenszel tests; cmh(a_i, x_j) gives the scores",
+    "cmh": "The generalised Mantel–Haenszel tests; cmh(a_i, x_j) gives the scores, and cmh(ridits) ranks",
     "delta": "The delta method",
     "log": "The delta method on the log scale",
     "logit": "The delta method on the logit scale",
     "scheffe": "Scheffé's simultaneous intervals",
     "profile": "The profile likelihood",
-    "exact": "Clopper and Pearson's limits for a probability, or the conditional limits for an odds ratio",
+    "exact": "Exact limits for a monotone function of one probability, rate, ratio of rates or odds ratio",
+    "mn": "Miettinen and Nurminen's interval: `score`, with the statistic times (N - 1) / N",
 }
 """The words that follow `using`, `method` and `intervals`."""
 RATE = "rate: the expected count for each unit of exposure. A collapse mark pools by exposure"

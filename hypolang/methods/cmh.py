@@ -14,6 +14,8 @@ from hypolang.inference.outcome import Batch, Outcome
 from hypolang.inference.statistics.distributions import ChiSquare
 from hypolang.inference.statistics.mantel_haenszel import (
     Fourfold,
+    Ridits,
+    Risks,
     Scoring,
     expected_counts,
     generalised_statistics,
@@ -53,9 +55,10 @@ def _scorings(strata: Strata) -> dict[str, Scoring]:
     rows, columns = strata.rows.scores, strata.columns.scores
     found: dict[str, Scoring] = {"general": (None, None)}
     if columns is not None:
-        found["mean_score"] = None, columns
+        scores = Ridits(columns) if strata.by_ridits else columns
+        found["mean_score"] = None, scores
         if rows is not None:
-            found["correlation"] = rows, columns
+            found["correlation"] = rows, scores
     return found
 
 
@@ -82,7 +85,11 @@ def _test(model: Model, sample: Sample, correction: float) -> Outcome:
             f"The odds ratio is Mantel and Haenszel's, of {strata.columns.variable.column} = {event} to {other}, for "
             f"{strata.rows.variable.column} = {first} over {second}; its interval is Robins, Breslow and Greenland's."
         )
-        _add_odds_ratio(outcome, fourfold, Confidence.of(sample))
+        outcome.notes.append(
+            f"The risk ratio and difference are of {strata.columns.variable.column} = {event}, in {first} against "
+            f"{second}; their intervals are Greenland and Robins's on the log scale, and Sato's on its own."
+        )
+        _add_estimates(outcome, fourfold, Risks.of(stacked, fourfold), Confidence.of(sample))
         outcome.warnings = _too_little_room(fourfold)
     elif len(used):
         summed = expected_counts(used).sum(0)
@@ -97,6 +104,11 @@ def _labels(frame: Frame, side: Side, places: Ints) -> list[str]:
 def _score_notes(strata: Strata) -> list[str]:
     sides, notes = (strata.rows, strata.columns), []
     used = [side for side in sides if len(side.levels) > 2 and side.scores is not None]
+    if strata.by_ridits:
+        used = [side for side in used if side is strata.rows]
+        notes.append(
+            f"Scored {strata.columns.variable.column} by its midranks in each stratum, over the size plus one."
+        )
     if used and strata.columns.scores is not None:
         notes.append(f"Scored {' and '.join(f'{side.variable.column} by {side.scored_by}' for side in used)}.")
     if unordered := [side.variable.name for side in sides if side.scores is None]:
@@ -105,11 +117,24 @@ def _score_notes(strata: Strata) -> list[str]:
     return notes
 
 
-def _add_odds_ratio(outcome: Outcome, fourfold: Fourfold, confidence: Confidence) -> None:
-    ratio, log_error = fourfold.odds_ratio()
-    factor = np.exp(confidence.quantile * log_error)
-    value, se, lower, upper = np.array([[ratio], [ratio * log_error], [ratio / factor], [ratio * factor]])
-    outcome.estimates = Estimates(["odds_ratio"], value, se, lower, upper, interval="log", level=confidence.level)
+def _add_estimates(outcome: Outcome, fourfold: Fourfold, risks: Risks, confidence: Confidence) -> None:
+    (ratio, log_error), (risk_ratio, risk_error) = fourfold.odds_ratio(), risks.ratio()
+    difference, error = risks.difference()
+    reach = confidence.quantile * np.array([-1, 1])
+    columns = np.transpose(
+        [
+            [ratio, ratio * log_error, *ratio * np.exp(reach * log_error)],
+            [risk_ratio, risk_ratio * risk_error, *risk_ratio * np.exp(reach * risk_error)],
+            [difference, error, *difference + reach * error],
+        ]
+    )
+    value, se, lower, upper = columns
+    names = ["odds_ratio", "risk_ratio", "risk_difference"]
+    outcome.estimates = Estimates(names, value, se, lower, upper, interval="log", level=confidence.level)
+    if np.isnan(risk_error):
+        outcome.notes.append("One group has no event, so the risk ratio has no interval.")
+    if np.isnan(error):
+        outcome.notes.append("The risk difference has no variance at this table, and so no interval.")
     df = len(fourfold.sizes) - 1
     if np.isnan(log_error):
         outcome.notes.append("Every stratum has an empty cell on the same diagonal, so the odds ratio has no interval.")

@@ -11,6 +11,8 @@ def require_suitable(choices: Sequence[str], analysis: Hypothesis | Estimand, me
     if not choices:
         return
     features = [f"using {analysis.interval}"] if isinstance(analysis, Estimand) else []
+    # Miettinen and Nurminen's interval is a score interval, so whatever refuses that refuses it.
+    features += ["using score"] * ("using mn" in features)
     features += [method] if method else []
     models = [*(analysis.given.lineage if analysis.given else ())]
     if isinstance(analysis, Hypothesis) and not analysis.is_show:

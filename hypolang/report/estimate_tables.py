@@ -24,6 +24,7 @@ _KINDS = {
     "profile": "profile-likelihood",
     "score": "score",
     "exact": "exact",
+    "mn": "Miettinen–Nurminen",
 }
 
 
@@ -102,7 +103,7 @@ def estimates_table(results: Sequence[Result], selection: Selection, details: bo
         return TextTable(title, [], [], footnote=selection.remark)
     decimals = aligned(max(decimals_for(e.se, e.estimate) for e in row.values()) for row in selection.rows.values())
     # These kinds give every estimate both limits, so one that is missing is infinite.
-    unbounded = results[0].interval in ("profile", "score", "exact")
+    unbounded = results[0].interval in ("profile", "score", "exact", "mn")
     cells = {
         name: {method: _cells(estimate, places, unbounded) for method, estimate in row.items()}
         for (name, row), places in zip(selection.rows.items(), decimals, strict=True)

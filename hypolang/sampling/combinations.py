@@ -49,7 +49,7 @@ REFUSALS = (
     Refusal("survey", ("minchi", "score", *SPECIAL_METHODS), _MULTINOMIAL, "use `wald` or `ml`"),
     Refusal(
         "survey",
-        ("using profile", "using score", "using exact"),
+        ("using profile", "using score", "using mn", "using exact"),
         _MULTINOMIAL,
         "`using logit` and `using log` keep the limits within the range",
     ),
@@ -77,9 +77,9 @@ REFUSALS = (
     Refusal("poisson", SPECIAL_METHODS, _MULTINOMIAL, "use `wald`, `minchi`, `ml` or `score`"),
     Refusal(
         "poisson",
-        ("using exact",),
-        "`{}` is for a probability or an odds ratio",
-        "`using score` and `using profile` work with few events or none",
+        ("using mn",),
+        "`{}` corrects for a number of subjects",
+        "`using score` is Miettinen and Nurminen's interval for rates",
     ),
     Refusal(
         "poisson",
@@ -89,7 +89,7 @@ REFUSALS = (
     ),
     Refusal("poisson", ("incomplete mar",), _MULTINOMIAL, _DROP_ONE, "bad-design"),
     Refusal("sums", ("minchi", "score", *SPECIAL_METHODS), _EACH_CELL, "use `ml`, or `wald` if nothing is latent"),
-    Refusal("sums", ("using score", "using exact"), _EACH_CELL, "`using profile`"),
+    Refusal("sums", ("using score", "using mn", "using exact"), _EACH_CELL, "`using profile`"),
     Refusal(
         "sums",
         (INEQUALITIES,),

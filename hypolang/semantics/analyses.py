@@ -82,10 +82,10 @@ class Analyses:
         self._resolver.has_effects = effects.has_effects(written) or bool(model and effects.arrays_of(model))
 
     def _hypothesis(self, written: tree.Hypothesis) -> Hypothesis:
-        method = None
+        method, cmh_ridits = None, False
         cmh_scores: tuple[checked.Reference, ...] = ()
         with collecting(self._found):
-            method, cmh_scores = using.test_method(written, self._resolver)
+            method, cmh_scores, cmh_ridits = using.test_method(written, self._resolver)
         self._begin(written)
         family = family_indices.family_indices(written, self._resolver.scope)
         claims = resolve_each(lambda claim: self._claim(claim, written.is_show, family), written.claims)
@@ -96,7 +96,7 @@ class Analyses:
         given, name = self._given(written.given), written.name
         hypothesis = Hypothesis(
             written.span, name.text, name.span, given, equations, method, scored if len(claims) == 1 else None,
-            family, written.is_show, cmh_scores,
+            family, written.is_show, cmh_scores, cmh_ridits,
         )  # fmt: skip
         family_indices.check_family(hypothesis, written)
         if given and not effects.has_effects(written):

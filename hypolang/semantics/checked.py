@@ -231,7 +231,7 @@ class Logic(Node):
     operands: tuple["Condition", ...]
 
 
-Interval: TypeAlias = Literal["delta", "scheffe", "profile", "log", "logit", "score", "exact"]
+Interval: TypeAlias = Literal["delta", "scheffe", "profile", "log", "logit", "score", "exact", "mn"]
 Relation: TypeAlias = Literal["=", "<=", ">=", "<", ">"]
 ParameterKey: TypeAlias = tuple[str, tuple[bool, ...]]
 Condition: TypeAlias = LevelComparison | ValueComparison | Logic
@@ -273,6 +273,8 @@ class Hypothesis(Node):
     """Whether this is a `show`, whose equations are all strict inequalities."""
     cmh_scores: tuple[Reference, ...] = ()
     """The scores of `using cmh(a_i, x_j)`."""
+    cmh_ridits: bool = False
+    """Whether `using cmh(ridits)` scores the response by its ranks in each stratum."""
 
     @property
     def lineage(self) -> "tuple[Hypothesis, ...]":

@@ -9,7 +9,7 @@ from hypolang.semantics.expressions import Resolver
 from hypolang.semantics.vocabulary import GENERAL_METHODS, INTERVALS, METHOD_NAMES
 from hypolang.syntax import tree
 
-_CMH_FORM = "write `using cmh(a_i, x_j)`, after `scores a_i = …` and `scores x_j = …`"
+_CMH_FORM = "write `using cmh(a_i, x_j)`, after `scores a_i = …` and `scores x_j = …`; or `using cmh(ridits)`"
 
 
 def method_named(word: tree.Word, known: Sequence[str] = tuple(METHOD_NAMES)) -> str:
@@ -23,10 +23,10 @@ def method_named(word: tree.Word, known: Sequence[str] = tuple(METHOD_NAMES)) ->
     return METHOD_NAMES.get(word.text, word.text)
 
 
-def test_method(written: tree.Hypothesis, resolver: Resolver) -> tuple[str | None, tuple[Reference, ...]]:
-    """Returns the method that the hypothesis names, and its scores."""
+def test_method(written: tree.Hypothesis, resolver: Resolver) -> tuple[str | None, tuple[Reference, ...], bool]:
+    """Returns the method that the hypothesis names, its scores, and whether it asks for ridits."""
     if written.using is None:
-        return None, ()
+        return None, (), False
     method = method_named(written.using.method)
     signs = {sign.text for claim in written.claims if isinstance(claim, tree.Equation) for sign in claim.relations}
     if signs - {"="} and method not in GENERAL_METHODS:
@@ -34,7 +34,17 @@ def test_method(written: tree.Hypothesis, resolver: Resolver) -> tuple[str | Non
         raise error("method-mismatch", f"`{method}` cannot test an inequality", written.using.method.span, hint)
     if method != "cmh":
         _refuse_scores(written.using)
-    return method, _cmh_scores(written.using.scores, resolver)
+    if len(arguments := written.using.scores) > 2:
+        raise error("argument-count", "`cmh` takes the scores of one or two variables", arguments[2].span, _CMH_FORM)
+    scores = [each for each in arguments if not _asks_for_ridits(each)]
+    if len(arguments) - len(scores) > 1:
+        raise error("duplicate-name", "only the response is scored by `ridits`", arguments[1].span, "remove one")
+    return method, _cmh_scores(scores, resolver), len(scores) < len(arguments)
+
+
+def _asks_for_ridits(written: tree.Reference) -> bool:
+    """Scores that a user has named `ridits` have a subscript."""
+    return written.word.text == "ridits" and written.slots is None
 
 
 def estimate_method(written: tree.Estimate, default: Interval) -> tuple[str | None, Interval]:
@@ -57,9 +67,7 @@ def _refuse_scores(using: tree.Using) -> None:
         raise error("argument-count", message, using.span, "only `cmh` does; put the scores in the equation")
 
 
-def _cmh_scores(written: tuple[tree.Reference, ...], resolver: Resolver) -> tuple[Reference, ...]:
-    if len(written) > 2:
-        raise error("argument-count", "`cmh` takes the scores of one or two variables", written[2].span, _CMH_FORM)
+def _cmh_scores(written: Sequence[tree.Reference], resolver: Resolver) -> tuple[Reference, ...]:
     by_index: dict[Index, Reference] = {}
     for each in written:
         scores = resolver.known(each, "the scores of `cmh`")

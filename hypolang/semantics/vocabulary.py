@@ -19,6 +19,7 @@ INTERVALS = {
     "profile": "ml",
     "score": "score",
     "exact": "ml",
+    "mn": "score",
 }
 """Each kind of interval, with the method that it needs, if any."""
 CONFIDENCE_LEVEL = 0.95

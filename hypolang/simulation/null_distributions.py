@@ -118,7 +118,8 @@ class Null:
         strata = find_strata(self.method, self.model)
         axes = strata.axes(self.observed.cells)
         fourfold = Fourfold.of(strata.stack(axes, self._counts[None])[0])
-        if fourfold is None or self.sample is not self.observed:
+        # Ridits weight the strata unequally, so their statistic is no function of the one sum.
+        if fourfold is None or strata.by_ridits or self.sample is not self.observed:
             return None
         sums, description = Convolution(fourfold), "conditional on the margins of each stratum"
         measure, chance = partial(_squares, len(self.names), sums.deviates), lambda: sums.log_chance

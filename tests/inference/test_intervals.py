@@ -1,6 +1,7 @@
 """Each kind of interval against closed forms, scipy and statsmodels. The tables are made up."""
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy import optimize, special, stats
 from scipy.stats.contingency import odds_ratio
@@ -78,7 +79,17 @@ def test_exact_limits_of_a_conditional_probability():
     assert found == pytest.approx(proportion.proportion_confint(3, 24, method="beta"))
 
 
-@pytest.mark.parametrize("expression", ["p_11 - p_21 using exact", "2 * p_11 using exact", "p_11 - p_21 using log"])
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "p_11 - p_21 using exact",
+        "p_11 / p_21 using exact",
+        "(p_11 - 0.9)^2 using exact",
+        "1 / (p_11 - 0.001) using exact",
+        "max(p_11, p_21) using exact",
+        "p_11 - p_21 using log",
+    ],
+)
 def test_an_interval_that_does_not_apply_is_refused(expression):
     with pytest.raises(hypolang.HypolangError) as fault:
         last(f"{TWO}estimate e: {expression}", TABLES[0])
@@ -185,3 +196,85 @@ def test_one_interval_for_each_of_many_strata():
 def test_the_larger_of_two_equal_proportions_may_rise_alone():
     _, upper = limits(f"{TWO}estimate e: p_11 using profile", [[5, 15], [5, 15]])
     assert limits(f"{TWO}estimate e: max_j(p_j1) using profile", [[5, 15], [5, 15]])[1] == pytest.approx(upper)
+
+
+@pytest.mark.parametrize("table", TABLES)
+@pytest.mark.parametrize(
+    ("expression", "function"),
+    [
+        ("100 * p_11", lambda p: 100 * p),
+        ("logit(p_11)", special.logit),
+        ("1 / p_11", lambda p: 1 / p),
+        ("1 - p_12^12", lambda p: 1 - (1 - p) ** 12),
+        ("(p_11 - 0.02) / 0.9", lambda p: (p - 0.02) / 0.9),
+    ],
+)
+def test_exact_limits_of_a_monotone_function(table, expression, function):
+    with np.errstate(divide="ignore"):
+        expected = sorted(function(np.array(proportion.proportion_confint(table[0][0], sum(table[0]), method="beta"))))
+    assert limits(f"{TWO}estimate e: {expression} using exact", table) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("above", "below"), [(13, 4), (0, 4), (13, 0)])
+def test_exact_limits_of_a_matched_odds_ratio(above, below):
+    shares = np.array(proportion.proportion_confint(above, above + below, method="beta"))
+    found = limits("responses i, j; estimate e: p_21 / p_12 using exact", [[30, below], [above, 41]])
+    with np.errstate(divide="ignore"):
+        assert found == pytest.approx(shares / (1 - shares))
+
+
+def test_exact_limits_of_a_log_odds_ratio():
+    found = limits(f"{TWO}estimate e: log({ODDS_RATIO}) using exact", TABLES[0])
+    assert found == pytest.approx(np.log(odds_ratio(TABLES[0]).confidence_interval()))
+
+
+def test_exact_limits_of_values_that_share_cells():
+    table = np.array([[3, 0, 9], [1, 5, 2]])
+    found = last("factor j; response i; estimate e: 100 * p_ji using exact", table).estimates
+    expected = proportion.proportion_confint(table.ravel(), np.repeat([12, 8], 3), method="beta")
+    assert np.transpose([(each.lower, each.upper) for each in found]) == pytest.approx(100 * np.array(expected))
+
+
+def rates(events):
+    return pl.DataFrame({"j": [1, 1, 2, 2], "k": [1, 2, 1, 2], "count": events, "years": [2e6, 3e5, 40.5, 7e5]})
+
+
+RATES = "factors j, k; sampling poisson, exposure years; estimate e: {} using exact"
+
+
+@pytest.mark.parametrize("events", [[3, 4, 0, 11], [0, 0, 1, 0], [10**7, 5, 0, 0]])
+def test_exact_limits_of_rates(events):
+    first, second = sum(events[:2]), sum(events[2:])
+    garwood = np.nan_to_num(stats.chi2.ppf([0.025, 0.975], [2 * first, 2 * first + 2])) / 2 / 2.3e6
+    assert limits(RATES.format("1 - exp(-5 * rate_1o)"), rates(events)) == pytest.approx(-np.expm1(-5 * garwood))
+    shares = np.array(proportion.proportion_confint(first, first + second, method="beta"))
+    with np.errstate(divide="ignore"):
+        ratio = shares / (1 - shares) * 700040.5 / 2.3e6
+    assert limits(RATES.format("1 - rate_1o / rate_2o"), rates(events)) == pytest.approx(1 - ratio[::-1])
+
+
+@pytest.mark.parametrize("expression", ["rate_11 - rate_21", "rate_11 + rate_12", "rate_11 * rate_22"])
+def test_rates_with_no_exact_limits(expression):
+    with pytest.raises(hypolang.HypolangError, match="interval-mismatch"):
+        last(RATES.format(expression), rates([3, 4, 2, 11]))
+
+
+@pytest.mark.parametrize("table", TABLES[:3])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "factor j; response i; estimate e: p_11 - p_21",
+        "responses j, i; estimate e: P(i = 1 | j = 1) - P(i = 1 | j = 2)",
+        "factor j; response i; M: p_j1 = a + d * [j = 1] where j < 3; estimate e given M: d",
+    ],
+)
+def test_miettinen_and_nurminen_count_only_the_subjects_compared(table, text):
+    n = np.sum(table)
+    for limit in limits(f"{text} using mn", [*table, [40, 50]]):
+        statistic = held(table, lambda first, at=limit: first - at, "score")
+        assert statistic * (n - 1) / n == pytest.approx(CRITICAL, rel=1e-4)
+
+
+def test_miettinen_and_nurminen_need_two_subjects():
+    with pytest.raises(hypolang.HypolangError, match="interval-mismatch"):
+        last(f"{TWO}estimate e: p_11 using mn", [[1, 0], [4, 5]])

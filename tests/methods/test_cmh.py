@@ -1,9 +1,10 @@
-"""The counts here are made up. Figures credited to R are from `mantelhaen.test` in R 4.2.2.
+"""The counts here are made up. Figures credited to R are from `mantelhaen.test` and metafor's `rma.mh` in R 4.2.2.
 
 tests/r/cmh.R prints the figures from R.
 """
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy import stats
 from statsmodels.stats.contingency_tables import StratifiedTable
@@ -48,7 +49,7 @@ def by_kronecker_products(table, rows, columns):
 def test_fourfold_strata_however_spelt(text):
     result, peer = run(f"{text}; level 0.9", FOURFOLD), StratifiedTable(list(FOURFOLD))
     assert list(values(result).values()) == [(pytest.approx(peer.test_null_odds().statistic), 1)] * 3
-    (ratio,) = result.estimates
+    ratio = result.estimates[0]
     assert (ratio.name, ratio.estimate) == ("odds_ratio", pytest.approx(peer.oddsratio_pooled))
     assert (ratio.lower, ratio.upper) == pytest.approx(peer.oddsratio_pooled_confint(0.1))
     tarone = peer.test_equal_odds(adjust=True)
@@ -116,7 +117,7 @@ def test_where_chooses_strata_and_rows():
 
 
 def test_an_infinite_odds_ratio():
-    (ratio,) = run(STRATIFIED, [[[3, 0], [1, 4]], [[2, 2], [0, 5]]]).estimates
+    ratio = run(STRATIFIED, [[[3, 0], [1, 4]], [[2, 2], [0, 5]]]).estimates[0]
     assert (ratio.status, ratio.lower) == ("+infinite", None)
 
 
@@ -173,3 +174,89 @@ def test_a_member_with_one_population_has_no_df_and_is_not_counted():
     report = hypolang.parse("factors k, j; response i; H[k]: p_kji = b_i using cmh").run(table)
     assert [(each.df, each.p_value) for each in report][1:] == [(0, None)]
     assert report["H[1]"].p_adjusted == pytest.approx(StratifiedTable([table[0]]).test_null_odds().pvalue)
+
+
+def limits(estimate):
+    return estimate.estimate, estimate.lower, estimate.upper
+
+
+@pytest.mark.parametrize("text", [STRATIFIED, "factor k; responses j, i; H: independent(i, j | k) using cmh"])
+def test_risks_count_the_strata_in_which_the_response_does_not_vary(text):
+    """The figures are R's. The last stratum has one group, and so says nothing."""
+    table = np.concatenate([FOURFOLD, [[[0, 6], [0, 9]], [[4, 0], [2, 0]], [[3, 4], [0, 0]]]])
+    found = run(text, table).estimates
+    assert [each.name for each in found] == ["odds_ratio", "risk_ratio", "risk_difference"]
+    assert limits(found[1]) == pytest.approx((1.643244852, 1.195265296, 2.259124943))
+    assert limits(found[2]) == pytest.approx((0.2127313239, 0.08094520802, 0.3445174398))
+
+
+def test_risks_of_matched_pairs():
+    """With 30 pairs alike, 12 and 5 that differ, and 53 with no event, Sato's error is that of a paired difference."""
+    pairs = np.repeat([[[1, 0], [1, 0]], [[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, 1], [0, 1]]], [30, 12, 5, 53], axis=0)
+    _, ratio, difference = run(STRATIFIED, pairs).estimates
+    assert (ratio.estimate, ratio.se) == pytest.approx((42 / 35, 42 / 35 * np.sqrt(17 / (42 * 35))))
+    assert (difference.estimate, difference.se) == pytest.approx((0.07, np.sqrt(17 - 7**2 / 100) / 100))
+
+
+def test_risks_at_their_ends_have_no_interval():
+    result = run(STRATIFIED, [[[3, 0], [0, 7]], [[5, 0], [0, 6]]])
+    _, ratio, difference = result.estimates
+    assert (ratio.status, ratio.lower, limits(difference)) == ("+infinite", None, (pytest.approx(1), None, None))
+    assert sum("no interval" in note for note in result.notes) == 3
+
+
+RIDITS = "factors k, j; response i; H: p_kji = b_ki using cmh(ridits)"
+
+
+def van_elteren(table):
+    """Works from one value a subject."""
+    total = variance = 0
+    for stratum in table:
+        first, second = (np.repeat(np.arange(len(row)), row) for row in stratum)
+        n = len(first) + len(second)
+        scores = stats.rankdata(np.r_[first, second]) / (n + 1)
+        total += (scores[: len(first)] - 0.5).sum()
+        variance += len(first) * len(second) / n * scores.var(ddof=1)
+    return total**2 / variance
+
+
+@pytest.mark.parametrize(
+    "table", [WIDE[:, :2] * [[[1]], [[7]]], FOURFOLD, [[[1, 0, 0], [0, 0, 1]], [[2, 5, 0], [1, 1, 4]]]]
+)
+def test_ridits_give_van_elterens_test(table):
+    assert values(run(RIDITS, table))["mean_score"] == (pytest.approx(van_elteren(np.array(table))), 1)
+
+
+def test_ridits_in_one_stratum_give_kruskal_and_walliss_test():
+    result = run("factor j; response i {10, 0.5, 2, 700}; H: p_ji = m_i using cmh(ridits)", WIDE[0])
+    peer = stats.kruskal(*(np.repeat([10, 0.5, 2, 700], row) for row in WIDE[0]))
+    assert values(result)["mean_score"] == (pytest.approx(peer.statistic), 2)
+
+
+def test_exact_p_value_of_ridits_weights_the_strata():
+    table = np.array([[[1, 0], [0, 2]], [[3, 6], [5, 2]]])
+    chance, observed = 0, van_elteren(table)
+    for small, large in np.ndindex(2, 8):
+        other = np.array([[[small, 1 - small], [1 - small, 1 + small]], [[large + 1, 8 - large], [7 - large, large]]])
+        if van_elteren(other) > observed - 1e-9:
+            chance += stats.hypergeom.pmf(small, 3, 1, 1) * stats.hypergeom.pmf(large + 1, 16, 8, 9)
+    assert run(RIDITS, table, exact=True).statistics["mean_score"].p_exact == pytest.approx(chance)
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("scores a_i = 1, 2, 5, 9; H: p_kji = b_ki using cmh(ridits, a_i)", "method-mismatch"),
+        ("H: p_kji = b_ki using cmh(ridits, ridits)", "duplicate-name"),
+        ("H: p_kji = b_ki using ml(ridits)", "argument-count"),
+    ],
+)
+def test_ridits_are_the_responses_only_scores(text, code):
+    with pytest.raises(hypolang.HypolangError, match=code):
+        run(f"factors k, j; response i; {text}", WIDE)
+
+
+def test_ridits_need_an_order():
+    rows = pl.DataFrame({"j": list("aabbb"), "i": ["mild", "bad", "none", "bad", "mild"]})
+    with pytest.raises(hypolang.HypolangError, match="order-needed"):
+        run("factor j; response i; H: p_ji = m_i using cmh(ridits)", rows)

@@ -190,7 +190,7 @@ def test_matrices_are_in_the_rates_themselves(data):
 
 
 @pytest.mark.parametrize(
-    "statement", ["H: rate_as = rate_ao using cmh", "H: rate_as = m using bianova", "estimate e: rate_as using exact"]
+    "statement", ["H: rate_as = rate_ao using cmh", "H: rate_as = m using bianova", "estimate e: rate_as using mn"]
 )
 def test_what_supposes_a_multinomial_is_refused(statement):
     with pytest.raises(hypolang.HypolangError, match="sampling-mismatch"):

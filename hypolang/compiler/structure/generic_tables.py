@@ -16,6 +16,7 @@ from hypolang.arrays import Floats, Ints
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.restrictions import generic_points
+from hypolang.compiler.system import Linearisation
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import column_norms, sums_by, totals
 from hypolang.numerics.programs.program import Evaluation
@@ -24,6 +25,8 @@ from hypolang.records import record
 
 SAME = 1e-7
 """Two probabilities of a generic table that are this near are equal on the model."""
+_INSIDE = 0.05
+"""A table is well inside the simplex if each cell has this share of an even distribution's probability."""
 CLASSES = -1
 """A further axis, for the classes into which a model sorts the populations."""
 
@@ -135,19 +138,39 @@ def _find(model: Model) -> Generic | None:
         tables = [axes.cells.normalised(np.exp(np.maximum(log, -300))) for log in logs]
         responses = tuple(axis for axis in axes.responses if axes.count([axis]) > 1)
         return Generic(axes, tables, responses, system.enumerates)
-    # Nonlinear equations may hold on several separate surfaces.
-    points = list(islice(generic_points(system), 2 if system.form == "linear" else 6))
-    if len(points) < 2:
-        return None
+    is_linear = system.form == "linear" and not model.layout.has_rates
+    linear = system.linearised_at(system.cells, system.even_counts) if is_linear else None
+    if linear and (tables := _about_the_solution(linear, system.cells, rng)):
+        at, problem = linear.at, linear.problem
+    else:
+        # Nonlinear equations may hold on several separate surfaces.
+        points = list(islice(generic_points(system), 2 if system.form == "linear" else 6))
+        if len(points) < 2:
+            return None
+        at, problem, tables = points[0].at, None, [point.p for point in points]
     axes = Axes(system.cells)
     named = sorted({axes.responses[position] for margin in system.margins for position in margin.kept})
-    spoken_of = _not_summed_over(axes, named, points[0].at) if system.enumerates else named
-    return Generic(axes, [point.p for point in points], tuple(spoken_of), system.enumerates)
+    if system.enumerates:
+        problem = problem or LeastSquares(at.H, at.X, at.p**2, axes.cells.fixed_totals, RANK_AT_FIT)
+        named = _not_summed_over(axes, named, at, problem)
+    return Generic(axes, tables, tuple(named), system.enumerates)
 
 
-def _not_summed_over(axes: Axes, responses: list[int], at: Evaluation) -> list[int]:
+def _about_the_solution(linear: Linearisation, cells: Cells, rng: np.random.Generator) -> list[Floats]:
+    """Moves the solution of linear equations at random along them. Returns no table if it is near the boundary."""
+    at, problem = linear.at, linear.problem
+    centre, tables = at.p + linear.solution.shift, list[Floats]()
+    if (centre < _INSIDE * at.p).any():
+        return []
+    for _ in range(2):
+        noise = centre * rng.uniform(-1, 1, len(centre))
+        move = noise - problem.solve(at.H @ noise, cells.totals(noise)).shift
+        tables.append(centre + move / max(2 * np.abs(move / centre).max(), 1))
+    return tables
+
+
+def _not_summed_over(axes: Axes, responses: list[int], at: Evaluation, problem: LeastSquares) -> list[int]:
     """The responses between whose levels probability cannot be moved without leaving the model."""
-    problem = LeastSquares(at.H, at.X, at.p**2, axes.cells.fixed_totals, RANK_AT_FIT)
     noise = at.p * np.random.default_rng(0).normal(size=len(at.p))
 
     def matters(response: int) -> bool:

@@ -10,12 +10,14 @@ from typing import Literal
 
 import numpy as np
 
+from hypolang.arrays import Floats
 from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error
 from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.fit import Fit
 from hypolang.inference.estimates.delta_method import depends_on_coding, under
 from hypolang.inference.estimates.parameters import Estimates
+from hypolang.inference.intervals.cell_groups import subjects_concerned
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.intervals.held_cell_sums import CellSumHeldFits, cell_sum_centre
 from hypolang.inference.intervals.held_fits import HeldFits, central_point
@@ -35,25 +37,37 @@ _MOST_FITS = 150
 
 
 def inverted_intervals(
-    fit: Fit, estimand: System, estimates: Estimates, kind: Literal["profile", "score"]
+    fit: Fit, estimand: System, estimates: Estimates, kind: Literal["profile", "score", "mn"]
 ) -> tuple[Estimates, list[str]]:
     at = under(fit, estimand).program(fit.cells).evaluate(fit.interior.p, fit.interior.b)
     if depends_on_coding(fit, at):
         hint = "estimate a contrast, or add a side condition such as `sum_j(t_j) = 0` to the model"
         message = "only the coding fixes this value, so its likelihood is flat"
         raise error("not-estimable", message, estimand.blocks[0].span, hint)
-    quantile, notes = Confidence.of(fit.sample).quantile, []
+    quantiles, notes = np.full(len(estimates.names), Confidence.of(fit.sample).quantile), []
+    if kind == "mn":
+        quantiles *= _miettinen_nurminen(fit, estimand, estimates)
+    test: Literal["profile", "score"] = "score" if kind == "mn" else kind
     held, centre = (
         (CellSumHeldFits, cell_sum_centre(fit)) if isinstance(fit, CellSumFit) else (HeldFits, central_point(fit))
     )
     limits = np.full((2, len(estimates.names)), np.nan)
     for row in np.flatnonzero(~np.isnan(estimates.values)).tolist():
         name, value = estimates.names[row], float(estimates.values[row])
-        inversion = _Inversion(held(fit, estimand, row, centre, kind), quantile, name)
+        inversion = _Inversion(held(fit, estimand, row, centre, test), float(quantiles[row]), name)
         limits[:, row] = lower, upper = inversion.limit(value, -1), inversion.limit(value, 1)
         if (np.isfinite(value) or inversion.fits.beyond_pole) and not np.isfinite(upper - lower):
             notes.append(inversion.unbounded_note(lower, upper))
     return replace(estimates, lower=limits[0], upper=limits[1], interval=kind), notes
+
+
+def _miettinen_nurminen(fit: Fit, estimand: System, estimates: Estimates) -> Floats:
+    """Returns √(N / (N - 1)) for each estimate. A statistic times (N - 1) / N reaches the quantile that much later."""
+    subjects = np.where(np.isnan(estimates.values), np.inf, subjects_concerned(fit, estimand))
+    if len(few := np.flatnonzero(subjects <= 1)):
+        message = f"`using mn` needs more than one subject, and {estimates.names[few[0]]} rests on no more"
+        raise error("interval-mismatch", message, hint="`using score` has no such correction")
+    return np.asarray(np.sqrt(1 + 1 / (subjects - 1)))
 
 
 class _Inversion:

@@ -19,7 +19,24 @@ from hypolang.numerics.batches import CHUNK_ENTRIES, distinct
 from hypolang.numerics.tolerances import ELIMINATION_NOISE, SMALLEST_DIVISOR
 from hypolang.records import record
 
-Scoring: TypeAlias = tuple[Floats | None, Floats | None]
+
+@record
+class Ridits:
+    """Scores that each stratum works out for itself: the midranks, over the stratum's size plus one."""
+
+    order: Floats
+    """Any numbers that put the levels in order."""
+
+    def of(self, totals: Floats) -> Floats:
+        """Takes the total of each level, along the last axis."""
+        order = np.argsort(self.order)
+        reached = totals[..., order].cumsum(-1)[..., np.argsort(order)]
+        ridits: Floats = (reached - (totals - 1) / 2) / (totals.sum(-1, keepdims=True) + 1)
+        return ridits
+
+
+Scores: TypeAlias = Floats | Ridits
+Scoring: TypeAlias = tuple[Scores | None, Scores | None]
 """The scores of the rows and of the columns. A side with none has its levels compared freely."""
 
 
@@ -62,15 +79,16 @@ def generalised_statistics(tables: Floats, scorings: Iterable[Scoring], correcti
     return np.array(found).transpose(1, 2, 0)
 
 
-def _centred(scores: Floats, totals: Floats) -> Floats:
+def _centred(scores: Scores, totals: Floats) -> Floats:
     """Centres the scores in each stratum. Scores that do not vary there give exactly zero."""
-    shifted = scores - scores[totals.argmax(-1)][..., None]
+    values = scores.of(totals) if isinstance(scores, Ridits) else np.broadcast_to(scores, totals.shape)
+    shifted = values - np.take_along_axis(values, totals.argmax(-1)[..., None], -1)
     sizes = np.maximum(totals.sum(-1, keepdims=True), SMALLEST_DIVISOR)
     centred: Floats = shifted - (shifted * totals).sum(-1, keepdims=True) / sizes
     return centred
 
 
-def _squares(totals: Floats, scores: Floats | None) -> Floats:
+def _squares(totals: Floats, scores: Scores | None) -> Floats:
     """Returns the S of the module's formula, by table and stratum."""
     if scores is not None:
         scored: Floats = (totals * _centred(scores, totals) ** 2).sum(-1)[..., None, None]
@@ -82,7 +100,7 @@ def _squares(totals: Floats, scores: Floats | None) -> Floats:
 
 
 def _covariance(
-    rows: Floats, columns: Floats, row_scores: Floats | None, column_scores: Floats | None, correction: float
+    rows: Floats, columns: Floats, row_scores: Scores | None, column_scores: Scores | None, correction: float
 ) -> Floats:
     count, strata = rows.shape[:2]
     height = rows.shape[2] if row_scores is None else 1
@@ -167,3 +185,42 @@ class Fourfold:
         expected = row * column / n
         below, above = expected - np.maximum(row + column - n, 0), np.minimum(row, column) - expected
         return float(min(below.sum(), above.sum()))
+
+
+@record
+class Risks:
+    """The events and the sizes of two groups, each by group and stratum.
+
+    Unlike an odds ratio, a risk learns from a stratum in which everybody or nobody has the event.
+    """
+
+    events: Floats
+    sizes: Floats
+
+    @classmethod
+    def of(cls, stacked: Floats, fourfold: Fourfold) -> "Risks":
+        """The event is the first column of `fourfold`. Every stratum that has both groups is kept."""
+        groups = stacked[:, fourfold.rows]
+        sizes = groups.sum(2)
+        both = sizes.all(1)
+        return cls(groups[both, :, fourfold.columns[0]].T, sizes[both].T)
+
+    def ratio(self) -> tuple[float, float]:
+        """Returns Mantel and Haenszel's estimate, and Greenland and Robins's (1985) standard error of its log."""
+        (a, c), (first, second), n = self.events, self.sizes, self.sizes.sum(0)
+        above, below = float((a * second / n).sum()), float((c * first / n).sum())
+        if not above or not below:
+            return np.inf if above else 0.0, np.nan
+        spread = (first * a * (second - c) + second * c * (first - a)) / n**2
+        return above / below, float(np.sqrt(spread.sum() / (above * below)))
+
+    def difference(self) -> tuple[float, float]:
+        """Returns Mantel and Haenszel's estimate and Sato's (1989) standard error, which is NaN at -1 and 1."""
+        (a, c), (first, second), n = self.events, self.sizes, self.sizes.sum(0)
+        more, fewer = a * (second - c) / n, c * (first - a) / n
+        weight = float((first * second / n).sum())
+        difference = float((more - fewer).sum()) / weight
+        slope = (first**2 * c - second**2 * a + first * second * (second - first) / 2) / n**2
+        level = float((more + fewer).sum()) / 2
+        variance = difference * float(slope.sum()) + level
+        return difference, float(np.sqrt(variance)) / weight if variance > ELIMINATION_NOISE * level else np.nan

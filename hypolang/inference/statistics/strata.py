@@ -9,6 +9,7 @@ from hypolang.compiler.lowering.evaluator import Lowering
 from hypolang.compiler.model import Model
 from hypolang.compiler.structure.factorisation import Factorisation, factorise
 from hypolang.compiler.structure.generic_tables import Axes, generic_tables, two_way
+from hypolang.diagnostics import error
 from hypolang.inference.outcome import mismatch, refuse_given
 from hypolang.records import record
 from hypolang.semantics.checked import Reference, Variable, free_indices
@@ -40,6 +41,8 @@ class Strata:
     rows: Side
     columns: Side
     """The response or, if both sides are responses, the one declared last."""
+    by_ridits: bool = False
+    """Whether each stratum ranks the columns, whose own scores then give only their order."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -74,9 +77,20 @@ def find_strata(method: str, model: Model) -> Strata:
             if compared.any():
                 scores = _given_scores(method, model, pair)
                 rows, columns = (_side(axes, axis, np.unique(axes.codes(axis)[compared]), scores) for axis in pair)
-                return Strata(given, structure.classes, rows, columns)
+                if by_ridits := model.hypothesis.cmh_ridits:
+                    _require_rankable(columns, scores)
+                return Strata(given, structure.classes, rows, columns, by_ridits)
     needs = "the hypothesis that two variables are independent given the rest, as in `independent(i, j | k)`"
     raise mismatch(method, f"{needs}, and a stratum in which both can vary")
+
+
+def _require_rankable(response: Side, given: dict[int, Reference]) -> None:
+    name = response.variable.name
+    if response.axis in given:
+        raise mismatch("cmh", f"either ridits or scores for `{name}`", "drop one").at(given[response.axis].span)
+    if response.scores is None:
+        message = f"ridits need the levels of `{name}` in order"
+        raise error("order-needed", message, hint=f"declare them, as in `{name} {{none, mild, severe}}`")
 
 
 def _split(structure: Factorisation, axes: Axes) -> tuple[frozenset[int], list[list[int]]]:

@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 from hypolang.semantics.checked import CheckedSpec, Index, Node, Variable
 
 Pairs = list[tuple[Variable, Variable]]
-_NOT_MEANING = ("span", "name_span", "method", "cmh_scores", "scored", "definition", "argument", "symbol")
+_NOT_MEANING = ("span", "name_span", "method", "cmh_scores", "cmh_ridits", "scored", "definition", "argument", "symbol")
 """The fields of checked nodes that do not bear on the tables that a hypothesis allows."""
 
 

@@ -57,6 +57,8 @@ def _cmh_scores(
 
 def _same_scoring(old: Hypothesis, new: Hypothesis, trial: TrialTable) -> bool:
     before, after = (find_strata("cmh", ranked(*side)) for side in ((trial.old, old), (trial.new, new)))
+    if before.by_ridits != after.by_ridits:
+        return False
     for own, other in ((before.rows, after.rows), (before.columns, after.columns)):
         if trial.cell_map.names[own.variable.name] != other.variable.name:
             return False
@@ -66,7 +68,10 @@ def _same_scoring(old: Hypothesis, new: Hypothesis, trial: TrialTable) -> bool:
             continue
         levels = trial.new.layout.frame.levels[other.variable.domain]
         places = positions_in(levels, trial.old.layout.frame.levels[own.variable.domain])[own.levels]
-        if not _are_affine(own.scores[np.argsort(places)], other.scores):
+        scores = [own.scores[np.argsort(places)], other.scores]
+        if before.by_ridits and own is before.columns:
+            scores = [np.argsort(np.argsort(each)).astype(float) for each in scores]
+        if not _are_affine(*scores):
             return False
     return True
 

@@ -17,6 +17,7 @@ _INTERVALS = {
     "logit": "delta-method interval on the logit scale",
     "score": "score interval",
     "exact": "exact interval",
+    "mn": "Miettinen–Nurminen interval",
 }
 _NEGATED: dict[Relation, Relation] = {"<": ">=", ">": "<="}
 
@@ -37,6 +38,8 @@ def claim_sentence(hypothesis: Hypothesis, model: Model) -> str:
         sentences.append(f"Populations are pooled in proportion to their {'exposures' if is_poisson(spec) else sizes}.")
     if hypothesis.cmh_scores:
         sentences.append(f"The test uses the scores {joined(f'`{one.span.text}`' for one in hypothesis.cmh_scores)}.")
+    if hypothesis.cmh_ridits:
+        sentences.append("The test scores the response by its midranks within each stratum.")
     return " ".join(sentences)
 
 
