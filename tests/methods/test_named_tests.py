@@ -18,7 +18,7 @@ COUNTS = np.array([[[12, 8], [5, 15]], [[20, 11], [14, 19]]])
 def design(statement):
     if "[t]" in statement:
         return "repeated i[t] = a, b", COUNTS[0]
-    if re.search(r"p_ij|p_io|p_1o", statement):
+    if re.search(r"p_ij|p_io|p_1o|p_21", statement):
         return "responses i, j like i", COUNTS[0]
     if re.search(r"p_k|p\[k", statement):
         return "factors k, j; response i", COUNTS
