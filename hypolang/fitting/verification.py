@@ -21,6 +21,8 @@ from hypolang.fitting.fit import Fit
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import magnitudes, reciprocal, row_norms, scale_columns, sums_by
 from hypolang.numerics.optimisers.trust_region import Objective
+from hypolang.numerics.programs.corners import held_at_corners
+from hypolang.numerics.programs.program import Program
 from hypolang.numerics.tolerances import (
     DISTINCT_MINIMA,
     FEASIBLE,
@@ -53,12 +55,15 @@ def fault_of(fit: Fit, criterion: Callable[[Floats, Floats, float], Objective] |
     if criterion is None and model.hierarchy and model.hierarchy.exists.all():
         return _hierarchy_fault(fit, model.hierarchy)
     with np.errstate(all="ignore"):
-        equations = _Equations(fit)
+        equations = _Equations(fit, fit.program)
         if not equations.hold:
             return "the table does not satisfy the equations"
         if criterion is None and model.log_linear:
             return _log_linear_fault(fit, model.log_linear)
-        return _Lagrangian(fit, equations, objective).fault()
+        fault = _Lagrangian(fit, equations, objective).fault()
+        if fault and (held := held_at_corners(equations.at)):
+            return _Lagrangian(fit, _Equations(fit, held), objective).fault()
+        return fault
 
 
 def _table_fault(fit: Fit, by_likelihood: bool) -> str | None:
@@ -108,8 +113,8 @@ def _log_linear_fault(fit: Fit, structure: LogLinear) -> str | None:
 
 
 class _Equations:
-    def __init__(self, fit: Fit) -> None:
-        self.at = at = fit.program.quickest.evaluate(fit.found.p, fit.found.b)
+    def __init__(self, fit: Fit, program: Program) -> None:
+        self.at = at = program.quickest.evaluate(fit.found.p, fit.found.b)
         self.term_sizes = at.sensitivity + np.abs(at.program.output.constant) + magnitudes(at.X) @ np.abs(at.b)
         self._variances = np.abs(at.p) / fit.sizes
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from typing import Self
 
 import numpy as np
 
@@ -17,11 +18,13 @@ from hypolang.fitting.boundary import limit_of_path, vanishing_cells, with_total
 from hypolang.fitting.fit import InteriorPoint
 from hypolang.fitting.starts.multistart import Candidate, Optimum, best_of, effective_rank, search_failed
 from hypolang.fitting.starts.tempering import tempering_factors
+from hypolang.numerics.budget import budget
 from hypolang.numerics.linear.columns import cross_product
 from hypolang.numerics.operations import reciprocal, scale_rows
 from hypolang.numerics.optimisers.barrier import FALL, central_path
 from hypolang.numerics.optimisers.surface import Point, Surface, random_parameters
 from hypolang.numerics.optimisers.trust_region import LocalMinimum, Objective, minimise_on_surface
+from hypolang.numerics.programs.corners import held_at_corners
 from hypolang.numerics.tolerances import (
     CONVERGED,
     DISTINCT_MINIMA,
@@ -35,6 +38,8 @@ from hypolang.records import record
 _LAST_BARRIER = 1e-8
 """A smaller barrier would be lost in the error of projecting onto the surface."""
 _PATIENCE = 10
+_OFF_CORNER = 1e-3
+"""A step this long, in log p and the working parameters, is well clear of a corner and passes no other."""
 _SMALLEST_START = 1e-100
 """Keeps the logarithm of a start finite."""
 
@@ -47,6 +52,7 @@ class ConstrainedSearch:
     sizes: Floats
     may_vanish: Bools
 
+    @budget()
     def best(self, starts: int, known: Sequence[InteriorPoint] = ()) -> Optimum:
         """`known` are points on or near the surface, tried before the seeded starts."""
         limits.PARAMETERS.check(self.surface.program.parameters)
@@ -64,10 +70,41 @@ class ConstrainedSearch:
         for attempt, point in chain(((-1, point) for point in projected if point), self._starts(attempts)):
             if attempt == 0 and self.may_vanish.any():
                 point = self._minimise(point, 0.3, ROUGHLY_CONVERGED).point
-            first = self.first_minimum(point)
-            plain = self.objective(self.counts, self.sizes, 0.0).value(first.point.p)
-            converged = first.decrement < ROUGHLY_CONVERGED
-            yield Candidate(first.value, plain, converged, partial(self._dimension, first), partial(self.finish, first))
+            yield self._candidate(point)
+
+    def _candidate(self, start: Point) -> Candidate:
+        search, first = self, self.first_minimum(start)
+        while not first.decrement < SAME_MINIMUM and (along := self._along_corners(first.point, search)):
+            search, first = along
+        finish = partial(self.finish, first) if search is self else partial(self._finish_at_corner, search, first)
+        converged = first.decrement < ROUGHLY_CONVERGED
+        return Candidate(first.value, self._plain(first), converged, partial(search._dimension, first), finish)
+
+    def _plain(self, minimum: LocalMinimum) -> float:
+        return self.objective(self.counts, self.sizes, 0.0).value(minimum.point.p)
+
+    def _along_corners(self, stalled: Point | InteriorPoint, latest: Self) -> tuple[Self, LocalMinimum] | None:
+        """Goes on along the corners at which the `latest` search has stalled, if any of them is new to it."""
+        surface = self.surface
+        held = held_at_corners(surface.program.evaluate(stalled.p, stalled.b))
+        if held is None or held.size <= latest.surface.program.size:
+            return None
+        search = replace(self, surface=Surface(held, surface.population, surface.logarithmic))
+        start = search._near(stalled.p, stalled.b)
+        return (search, search.first_minimum(start)) if start else None
+
+    def _finish_at_corner(self, along: Self, first: LocalMinimum) -> Optimum | float:
+        """The best point along a corner is an optimum only if searches from either side of it do no better."""
+        point, rng = first.point, np.random.default_rng(0)
+        in_p, in_b = (rng.normal(0, _OFF_CORNER, len(each)) for each in (point.p, point.b))
+        for side in (1, -1):
+            start = self._near(point.p * (1 + side * in_p), point.b + side * in_b)
+            if start and (other := self._candidate(start)).value < first.value - DISTINCT_MINIMA:
+                return other.finish()
+        found = along.finish(first)
+        # The optimum may just touch a further corner, and verification wants a multiplier for each.
+        further = self._along_corners(found.interior, along) if isinstance(found, Optimum) else None
+        return further[0].finish(further[1]) if further else found
 
     def _dimension(self, minimum: LocalMinimum) -> int:
         at = minimum.point.at

@@ -27,6 +27,7 @@ from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.fitting.starts.mixtures import KnownStarts, mixture_starts
 from hypolang.fitting.starts.multistart import Candidate, Optimum, best_of, effective_rank, reason_of, start_count
 from hypolang.fitting.starts.tempering import tempering_factors
+from hypolang.numerics.budget import budget
 from hypolang.numerics.operations import is_dense, scale_rows, to_dense
 from hypolang.numerics.optimisers.barrier import FALL, LAST_BARRIER, central_path
 from hypolang.numerics.optimisers.damped_newton import minimise
@@ -315,6 +316,7 @@ class _Search:
         return np.asarray(2 * np.maximum(-point.table.evaluation.value, 0) * self.tables.by_subtraction)
 
 
+@budget()
 def fit_explicit(
     structure: Explicit | None,
     objective: Callable[[Floats, Floats, float], Objective],
@@ -362,8 +364,8 @@ def _fit(model: Model, sample: Sample) -> Fit | Failure:
         found = fit_explicit(model.explicit, sample.likelihood.objective, counts, counts == 0, sizes, known)
     except HypolangError as fault:
         # Parameters that run away do so in any engine, but a difference that is lost in rounding is this engine's
-        # fault.
-        if not model.explicit.by_subtraction.any():
+        # fault, and only the general engine can go along a corner.
+        if not (model.explicit.by_subtraction.any() or model.explicit.program.kinks):
             raise
         return reason_of(fault)
     return found.as_fit(model, sample) if found else Failure("the parameters cannot absorb the totals")

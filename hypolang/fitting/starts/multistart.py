@@ -17,6 +17,7 @@ from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import HypolangError
 from hypolang.fitting.engines.engine import Failure, no_convergence
 from hypolang.fitting.fit import Fit, InteriorPoint
+from hypolang.numerics.budget import is_running_low
 from hypolang.numerics.programs.program import Program
 from hypolang.numerics.tolerances import DISTINCT_MINIMA, SAME_CANDIDATE, SAME_MINIMUM, VANISHED
 from hypolang.records import record
@@ -103,7 +104,7 @@ def best_of(candidates: Iterable[Candidate], wanted: int) -> Optimum:
             )
         noise = min(distinct, key=lambda candidate: candidate.value).noise if distinct else 0.0
         agreeing = sum(_same(value, min(reached), noise) for value in reached)
-        if reached and tried >= 3 * wanted:
+        if is_running_low() or (reached and tried >= 3 * wanted):
             break
         if reached and tried >= wanted and 2 * agreeing >= wanted and (wanted == 1 or _is_clear(distinct)):
             break
@@ -125,6 +126,8 @@ def best_of(candidates: Iterable[Candidate], wanted: int) -> Optimum:
     if worse := [value for value in values if value > best.value and not _same(value, best.value, noise)]:
         gap = 2 * (min(worse) - best.value)
         best.notes.append(f"The {tried} starts disagree: this is the best fit found, by {gap:.3g} over the next.")
+    if tried < wanted and is_running_low():
+        best.notes.append(f"The budget of work allowed {tried} of {wanted} starts, so a better fit may exist.")
     return best
 
 

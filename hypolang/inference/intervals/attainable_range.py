@@ -8,7 +8,7 @@ from hypolang.arrays import Floats
 from hypolang.compiler.layout import Cells
 from hypolang.numerics.operations import to_dense
 from hypolang.numerics.programs.program import Evaluation, Program
-from hypolang.numerics.tolerances import NEGLIGIBLE
+from hypolang.numerics.tolerances import FEASIBLE, NEGLIGIBLE
 
 _STEPS, _LONGEST_STEP, _SHORTEST_STEP = 120, 8.0, 1e-7
 _LOWEST_LOG = -28.0
@@ -61,8 +61,9 @@ class Attainable:
             return None
         if abs(end - round(end)) <= _WHOLE * min(abs(end - first), 1) + NEGLIGIBLE * min(size, 1):
             return float(round(end))
-        # An ascent that is stuck at a kink, or still on its way, proves nothing.
-        return end if gain <= NEGLIGIBLE * size else None
+        # An ascent that is stuck at a kink, or still on its way, proves nothing. At a smooth top the value stops
+        # changing while the slope is still the root of its rounding.
+        return end if gain <= FEASIBLE * size else None
 
     def _direction(self, at: Evaluation, row: int, side: int) -> tuple[Floats, Floats, float]:
         """Returns a step whose largest element is one, and the most that a unit change in each unknown could gain."""

@@ -14,6 +14,7 @@ from scipy.linalg import lapack
 
 from hypolang import limits
 from hypolang.arrays import Floats, Matrix
+from hypolang.numerics.budget import spend
 from hypolang.numerics.operations import (
     column_norms,
     equilibrate,
@@ -27,6 +28,8 @@ from hypolang.numerics.operations import (
 from hypolang.numerics.tolerances import CANCELLATION, CHAIN_NOISE, ROUNDING
 
 _LARGEST_DENSE = 400
+_FACTORISING = 10
+"""The operations on arrays that it takes to scale and factorise the equations."""
 
 
 class KktSystem:
@@ -44,6 +47,7 @@ class KktSystem:
         ridge: float,
         least_length: Floats | float = 0.0,
     ) -> None:
+        spend(_FACTORISING)
         self.J, self.X, self.w = J, X, w
         self._transposed = J.T
         weighted = scale_columns(J, w**-0.5)
@@ -65,6 +69,7 @@ class KktSystem:
 
     def solve(self, g: Floats, h: Floats, r: Floats | None = None, passes: int = 2) -> tuple[Floats, Floats, Floats]:
         """Returns (x, b, λ). Each further pass takes away what the ridge and rounding left unmet."""
+        spend(2 * passes)
         x, b, multipliers = g / self.w, np.zeros(len(h)), np.zeros(self.J.shape[0])
         for _ in range(passes):
             infeasibility = self.J @ x + self.X @ b - (0 if r is None else r)

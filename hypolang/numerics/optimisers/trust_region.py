@@ -13,6 +13,7 @@ import numpy as np
 from hypolang.arrays import Floats
 from hypolang.numerics.linear.kkt import KktSystem
 from hypolang.numerics.optimisers.surface import Point
+from hypolang.numerics.programs.corners import corners_of
 from hypolang.numerics.tolerances import CANCELLATION, MACHINE_RIDGE
 from hypolang.records import record
 
@@ -83,6 +84,9 @@ def minimise_on_surface(point: Point, objective: Objective, tolerance: float, st
                     radius = max(radius, 3 * length) if good else length if achieved > 0.25 * gain else length / 2
                     point, value = trial, new
                     break
+            if corners_of(point.at):
+                # No shorter step gets round a corner. The caller may go on along it.
+                return LocalMinimum(point, value, decrement, -multipliers)
             radius = length / 4
         else:
             break

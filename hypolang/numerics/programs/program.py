@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from hypolang.arrays import Bools, Floats, Ints, Matrix
+from hypolang.numerics.budget import spend
 from hypolang.numerics.operations import (
     all_finite,
     column_norms,
@@ -43,6 +44,14 @@ class Linear:
     A: Matrix | None
     X: Matrix | None
     inputs: tuple[tuple[int, Matrix], ...] = ()
+
+    def changed(self, change: Callable[[Matrix], Matrix]) -> "Linear":
+        """Returns the step with the same change made to each of its matrices."""
+        A, X = (None if matrix is None else change(matrix) for matrix in (self.A, self.X))
+        return Linear(self.constant, A, X, tuple((slot, change(matrix)) for slot, matrix in self.inputs))
+
+    def on_rows(self, kept: Ints) -> "Linear":
+        return replace(self.changed(lambda matrix: matrix[kept]), constant=self.constant[kept])
 
 
 @record
@@ -81,11 +90,7 @@ class Program:
         return len(self.output.constant)
 
     def as_dense(self) -> "Program":
-        def densify(step: Linear) -> Linear:
-            A, X = (None if matrix is None else to_dense(matrix) for matrix in (step.A, step.X))
-            return Linear(step.constant, A, X, tuple((slot, to_dense(matrix)) for slot, matrix in step.inputs))
-
-        return self if self.dense else replace(self.with_linear_steps(densify), dense=True)
+        return self if self.dense else replace(self.with_linear_steps(lambda step: step.changed(to_dense)), dense=True)
 
     @property
     def quickest(self) -> "Program":
@@ -142,12 +147,7 @@ class Program:
         return replace(fewer, cells=len(kept))
 
     def on_outputs(self, kept: Ints) -> "Program":
-        if len(kept) == self.size:
-            return self
-        last = self.output
-        A, X = (None if matrix is None else matrix[kept] for matrix in (last.A, last.X))
-        output = Linear(last.constant[kept], A, X, tuple((slot, matrix[kept]) for slot, matrix in last.inputs))
-        return replace(self, steps=(*self.steps[:-1], output))
+        return self if len(kept) == self.size else replace(self, steps=(*self.steps[:-1], self.output.on_rows(kept)))
 
     def at_parameters(self, b: Floats) -> "Program":
         def held(step: Linear) -> Linear:
@@ -202,6 +202,7 @@ class Evaluation:
     """A program's values and lazy derivatives, which are silently NaN or infinite outside a function's domain."""
 
     def __init__(self, program: Program, p: Floats, b: Floats) -> None:
+        spend(len(program.steps))
         self.program, self.p, self.b = program, p, b
         self.values: list[Floats] = []
         self._derivatives: dict[int, tuple[Floats, Floats]] = {}

@@ -9,7 +9,12 @@ from hypolang.compiler.lowering.evaluator import Lowering
 from hypolang.compiler.lowering.identities import RaisedTerm, same
 from hypolang.compiler.lowering.reparameterisation.exponentials import ExponentTerm, exponent_terms, factors_in
 from hypolang.compiler.lowering.reparameterisation.saturation_curves import respelt_curve
-from hypolang.compiler.lowering.reparameterisation.substitutions import Substitution, Substitutions, parameter_terms
+from hypolang.compiler.lowering.reparameterisation.substitutions import (
+    Substitution,
+    Substitutions,
+    linear_parameters,
+    parameter_terms,
+)
 from hypolang.diagnostics import Diagnostic, warning
 from hypolang.numerics.programs.natural_units import HUGE_EXPONENT
 from hypolang.semantics.checked import (
@@ -53,10 +58,10 @@ class Centring:
             if base.parameter.key not in {*taken, *found.by_key}:
                 found = found.plus(base)
         for product in self._products:
-            for multiplier in self._multipliers(product, found):
-                is_new = multiplier.parameter.key not in {*taken, *found.by_key}
-                if is_new and self._serves_every_use(found, multiplier):
-                    found = found.plus(multiplier)
+            for together in self._multipliers(product, found):
+                is_new = all(each.parameter.key not in {*taken, *found.by_key} for each in together)
+                if is_new and self._serves_every_use(found, together):
+                    found = found.plus(*together)
                     break
         found = self._without_partial(found, taken)
         for equation in self._side_conditions:
@@ -158,7 +163,8 @@ class Centring:
         # The square of a far score is less far, and must be centred with it.
         return [(middle, term.rate) for term in terms if (middle := self._centre(term.score, far=1)) is not None]
 
-    def _multipliers(self, product: Product, found: Substitutions) -> Iterator[Substitution]:
+    def _multipliers(self, product: Product, found: Substitutions) -> Iterator[list[Substitution]]:
+        """Yields the ways to centre the product. Each is one substitution, or one for each parameter of a line."""
         factors = found.centred(product)[0]
         multipliers = _free_multipliers(factors)
         centres = self._centres(factors) if multipliers else []
@@ -170,13 +176,16 @@ class Centring:
         own = tuple(ExponentTerm(Constant(product.span, exponent * middle), rate) for middle, rate in centres)
         for parameter in parameter_terms(written):
             if _covers(parameter, written, *(term.rate for term in own)):
-                yield Substitution(parameter, written, own)
+                yield [Substitution(parameter, written, own)]
+        line = linear_parameters(written)
+        if line and all(_covers(parameter, *(term.rate for term in own)) for parameter in line):
+            yield [Substitution(parameter, parameter, own) for parameter in line]
 
-    def _serves_every_use(self, found: Substitutions, multiplier: Substitution) -> bool:
+    def _serves_every_use(self, found: Substitutions, together: list[Substitution]) -> bool:
         """If a use is not served, the model depends on the origin, and the parameter is of ordinary size already."""
-        served = found.plus(multiplier).centred_uses(self._products)
-        uses = (node for node in self._nodes if isinstance(node, Parameter) and node.key == multiplier.parameter.key)
-        return served.issuperset(uses)
+        served = found.plus(*together).centred_uses(self._products)
+        keys = {each.parameter.key for each in together}
+        return served.issuperset(node for node in self._nodes if isinstance(node, Parameter) and node.key in keys)
 
 
 def _free_multipliers(factors: list[RaisedTerm], *powers: Expression) -> list[RaisedTerm]:
@@ -186,7 +195,8 @@ def _free_multipliers(factors: list[RaisedTerm], *powers: Expression) -> list[Ra
     return [
         (exponent, factor)
         for exponent, factor in factors
-        if any(term.key not in inside for term in parameter_terms(factor)) and not contains(factor, Probability)
+        if any(term.key not in inside for term in parameter_terms(factor) or linear_parameters(factor))
+        and not contains(factor, Probability)
     ]
 
 

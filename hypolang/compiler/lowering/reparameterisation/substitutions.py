@@ -9,7 +9,7 @@ to make.
 from collections.abc import Iterable, Mapping
 from dataclasses import field, fields, replace
 
-from hypolang.compiler.lowering.identities import RaisedTerm, negated, same
+from hypolang.compiler.lowering.identities import RaisedTerm, flat_factors, negated, same
 from hypolang.compiler.lowering.reparameterisation.exponentials import (
     ExponentTerm,
     exponent_terms,
@@ -49,6 +49,18 @@ def parameter_terms(node: Expression) -> list[Parameter]:
     """The user's parameters that are `node` itself, or are terms of it."""
     terms = (term for _, term in node.terms) if isinstance(node, Sum) else (node,)
     return [term for term in terms if isinstance(term, Parameter) and not isinstance(term, Fitted)]
+
+
+def linear_parameters(node: Expression) -> list[Parameter]:
+    """The parameters of a sum like `a + b * x`, in which each term is one parameter times something known."""
+    found: list[Parameter] = []
+    for _, term in node.terms if isinstance(node, Sum) else ():
+        match [(own, factor) for own, factor in flat_factors(term) if not is_known(factor)]:
+            case [(1, Parameter() as parameter)] if not isinstance(parameter, Fitted):
+                found.append(parameter)
+            case _:
+                return []
+    return found
 
 
 @record
@@ -97,8 +109,8 @@ class Substitutions:
     def __bool__(self) -> bool:
         return bool(self.by_key)
 
-    def plus(self, substitution: Substitution) -> "Substitutions":
-        return Substitutions({**self.by_key, substitution.parameter.key: substitution})
+    def plus(self, *further: Substitution) -> "Substitutions":
+        return Substitutions({**self.by_key, **{each.parameter.key: each for each in further}})
 
     def rewritten(self, node: Expression) -> Expression | None:
         """A parameter, a power or a product in terms of the fitted parameters; None if it needs no change itself."""
@@ -122,7 +134,15 @@ class Substitutions:
 
     def centred(self, node: Product) -> tuple[list[RaisedTerm], list[Parameter]]:
         """The factors with each multiplier's centres moved into its exponentials, and the parameters so treated."""
-        factors, uses = self.factors(node), []
+        factors, uses = self.factors(node), list[Parameter]()
+        for place, (exponent, factor) in enumerate(factors):
+            # Every parameter of a multiplier like `a + b * x` has the same centres.
+            found: list[Substitution] = []
+            fitted = self._homogeneous(factor, found) if isinstance(factor, Sum) else None
+            is_common = found and all(each.centres is found[0].centres for each in found)
+            if fitted and is_common and (moved := _with_centres(factors, found[0].centres, exponent)):
+                factors = [*moved[:place], (exponent, fitted), *moved[place + 1 :]]
+                uses += linear_parameters(factor)
         for substitution in (each for each in self.by_key.values() if each.centres):
             for place, (exponent, factor) in enumerate(factors):
                 use = substitution.use_in(factor)
