@@ -65,6 +65,10 @@ def _design_arrays(table: Table) -> Iterator[Ints | Floats]:
     """What the results depend on beside the counts, in an order that does not follow the order of the rows."""
     if table.survey:
         yield from (table.survey.subjects, np.sort(table.survey.clusters), np.sort(table.survey.totals.data))
+        if table.survey.fractions is not None:
+            yield np.sort(table.survey.fractions)
+        if table.survey.replicates:
+            yield table.survey.replicates.totals
     if table.exposure:
         yield from (table.exposure.cells, table.exposure.amounts)
     if table.incomplete:

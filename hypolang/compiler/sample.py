@@ -12,14 +12,14 @@ from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.compiler.layout import Cells, Frame, Layout
 from hypolang.compiler.lowering.evaluator import Lowering
+from hypolang.compiler.survey_design import survey_design, weight_scale
 from hypolang.data.table import Exposure, ListedScores, Table, cell_order
 from hypolang.diagnostics import counted, error, listing, raise_errors
 from hypolang.levels import Levels
 from hypolang.numerics.tuples import unravel
 from hypolang.records import record
-from hypolang.sampling.covariance.clusters import Clusters
 from hypolang.sampling.covariance.covariance import Covariance
-from hypolang.sampling.covariance.linearised_design import LinearisedDesign
+from hypolang.sampling.covariance.design import Design
 from hypolang.sampling.likelihoods.likelihood import Likelihood
 from hypolang.sampling.likelihoods.multinomial import Multinomial
 from hypolang.sampling.likelihoods.poisson import Poisson
@@ -126,15 +126,20 @@ def lay_out_table(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
         if not (kept.any() or table.exposure):
             raise error("all-excluded", "every observation is in an excluded cell", frame.spec.exclusions[0].span)
         if not kept.all():
-            subjects = table.survey.subjects if table.survey else counts
+            subjects = table.survey.subjects[_survey_columns(table)] if table.survey else counts
             lost = counted(subjects[~kept].sum(), "event" if table.exposure else "observation")
             notes.append(f"Dropped {lost} in {counted(int(np.count_nonzero(~kept)), 'excluded cell')}.")
         numbers, counts = numbers[kept], counts[kept]
-    if table.exposure:
-        layout = _exposed(frame, table.exposure, excluded, float(counts.sum()))
+    scale = weight_scale(table.survey, _survey_columns(table)[kept], counts) if table.survey else 1.0
+    counts = counts * scale if table.survey else counts
+    if exposure := table.exposure:
+        layout = _exposed(frame, replace(exposure, amounts=exposure.amounts * scale), excluded, float(counts.sum()))
+        if table.survey:
+            places = np.searchsorted(layout.populations, exposure.cells)
+            layout = with_design(
+                layout, table, np.where(np.isin(exposure.cells, layout.populations), places, -1), scale
+            )
         return Sample(Cells(layout, np.searchsorted(layout.populations, numbers)), counts), notes + absent_note(layout)
-    if table.survey:
-        counts = counts * (table.survey.subjects[kept].sum() / counts.sum())
     population = numbers // profiles
     is_first = np.concatenate([[True], population[1:] != population[:-1]])
     starts = np.flatnonzero(is_first)
@@ -142,12 +147,24 @@ def lay_out_table(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
     limits.POSSIBLE_CELLS.check(layout.size)
     if layout.populations[-1] >= len(starts) or numbers.dtype == object:
         numbers = (numbers % profiles).astype(np.int64) + (np.cumsum(is_first) - 1) * profiles
-    if survey := table.survey:
+    if table.survey:
         places = np.full(len(table.cells), -1)
         places[kept] = numbers
-        clusters = Clusters.of(survey.totals, survey.squares, survey.stratum, survey.clusters)
-        layout = replace(layout, sampling=replace(layout.sampling, covariance=LinearisedDesign(clusters, places)))
+        layout = with_design(layout, table, places, scale)
     return Sample(Cells(layout, numbers), counts), notes + absent_note(layout)
+
+
+def _survey_columns(table: Table) -> Ints:
+    """Returns the column of each of the table's cells in its survey's matrices."""
+    return np.searchsorted(table.exposure.cells, table.cells) if table.exposure else np.arange(len(table.cells))
+
+
+def with_design(layout: Layout, table: Table, numbers: Ints, scale: float) -> Layout:
+    """Gives the layout the covariance of the table's survey, whose columns are the kinds of observation `numbers`."""
+    stated = layout.frame.spec.survey
+    assert table.survey and stated
+    design = survey_design(table.survey, stated, numbers, scale, layout.rate_unit)
+    return replace(layout, sampling=replace(layout.sampling, covariance=design))
 
 
 def _exposed(frame: Frame, exposure: Exposure, excluded: Bools | None, events: float) -> Layout:
@@ -168,6 +185,9 @@ def in_written_units(sample: Sample) -> Sample:
     if layout.rate_unit == 1:
         return sample
     written = replace(layout, sizes=layout.sizes / layout.rate_unit, rate_unit=1.0)
+    if isinstance(design := sample.covariance, Design) and design.units.exposures is not None:
+        design = replace(design, units=replace(design.units, exposures=design.units.exposures / layout.rate_unit))
+        written = replace(written, sampling=replace(written.sampling, covariance=design))
     return Sample(Cells(written, sample.cells.numbers), sample.counts)
 
 

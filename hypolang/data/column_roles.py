@@ -1,6 +1,8 @@
 """Finds the columns that a spec names in a header."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
 
 from hypolang.data.origin import Origin, shown
 from hypolang.data.request import Request, ScoreColumn
@@ -25,12 +27,16 @@ class Roles:
     """The marks that the spec's `missing` lists."""
     adds_up: bool = True
     """Whether the source may add up the weights or exposures."""
+    replicates: tuple[int, ...] = ()
+    """The columns of replicate weights."""
+    rows_are_units: bool = False
+    """Whether a variance needs each row's own events, as for rates with a design but no clusters."""
 
     @property
     def used(self) -> list[int]:
         """The columns of labels, of scores and of the sampling design."""
         design = [position for word, position in self.named.items() if word not in ("events", "trials")]
-        return sorted({*self.variables.values(), *self.scores.values(), *design})
+        return sorted({*self.variables.values(), *self.scores.values(), *design, *self.replicates})
 
     @property
     def groups(self) -> list[int]:
@@ -87,7 +93,28 @@ def find_roles(header: Sequence[str], request: Request, origin: Origin) -> Roles
         if position is not None and taken.count(position) > 1:
             hint = "each variable, and the counts, need a column of their own"
             raise origin.error("duplicate-column", f"the spec reads the column {shown(header[position])} twice", hint)
-    return Roles(header, variables, scores, count, others, request.missing)
+    roles = Roles(header, variables, scores, count, others, request.missing)
+    survey = request.survey
+    are_units = request.is_of_rates and survey is not None and not (survey.clusters or survey.replicates)
+    return replace(roles, replicates=_replicate_columns(roles, request, origin), rows_are_units=are_units)
+
+
+def _replicate_columns(roles: Roles, request: Request, origin: Origin) -> tuple[int, ...]:
+    if not (request.survey and request.survey.replicates and "weights" in roles.named):
+        return ()
+    pattern, span = request.survey.replicates.pattern, request.survey.span
+    names = {p: name for p, name in enumerate(roles.header) if p != roles.named["weights"]}
+    found = [p for p, name in names.items() if fnmatchcase(name.casefold(), pattern.casefold())]
+    if len(found) < 2:
+        columns = listing([shown(name) for name in roles.header if name], most=12)
+        message = (
+            f"{origin.name} has {'only one' if found else 'no'} column of replicates that matches {shown(pattern)}"
+        )
+        raise error("missing-column", message, span, f"`*` stands for any text; the columns are {columns}")
+    for position in sorted(set(found) - set(roles.unused)):
+        message = f"{shown(pattern)} matches the column {shown(names[position])}, which the spec reads otherwise"
+        raise error("duplicate-column", message, span, 'narrow the pattern, as in "w[0-9]*"')
+    return tuple(found)
 
 
 def absent_columns(roles: Roles, request: Request) -> list[tuple[str, Span | None]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -71,6 +71,8 @@ class Rows:
 
     n is the count if there are `sums`, and otherwise 1. A row whose x is no positive number has it as text, and NaN.
     """
+    added: Floats | None = None
+    """The sums of the columns that `AddsUp.adding_up` named, side by side. A gap in a column makes its sum infinite."""
 
     def __len__(self) -> int:
         return len(self.repeats)
@@ -92,6 +94,7 @@ class Rows:
             None if self.numbers is None else self.numbers[rows],
             None if self.sums is None else self.sums[rows],
             None if self.moments is None else self.moments[rows],
+            None if self.added is None else self.added[rows],
         )
 
 
@@ -111,6 +114,14 @@ class Records(Protocol):
 
     def mentioning_summaries(self, positions: Sequence[int]) -> list[int]:
         """Returns the columns in which some text matches `MENTIONS_SUMMARY`."""
+
+
+@runtime_checkable
+class AddsUp(Protocol):
+    """Records whose own engine can add up many columns of numbers, such as replicate weights."""
+
+    def adding_up(self, positions: Sequence[int]) -> Records:
+        """Returns the records whose `fetch` gives these columns as `Rows.added`, if they hold plain numbers."""
 
 
 def evidence(records: Records) -> Rows:

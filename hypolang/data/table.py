@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import field
-from typing import TYPE_CHECKING
+from dataclasses import field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -40,8 +40,20 @@ class ListedScores:
 
 
 @record
+class ReplicateTotals:
+    """The totals of a `Survey` under each column of replicate weights, with a row for each replicate."""
+
+    names: tuple[str, ...]
+    totals: Floats
+    exposures: Floats | None = None
+
+
+@record
 class Survey:
-    """What a design's linearised covariance needs. The matrices have one column for each of `Table.cells`.
+    """What a design's covariance needs.
+
+    The matrices have a column for each of `Table.cells`, and then for each row of `Table.incomplete`. For rates they
+    have one for each cell of `Table.exposure`, and a subject is a row of the source.
 
     With t the rows of `totals` in a stratum of m clusters, the stratum adds m/(m - 1) (Σ t t' - Σt Σt'/m) to the
     covariance of the weighted totals. Where each subject is a cluster, `totals` has one row a stratum, which is Σt,
@@ -49,17 +61,38 @@ class Survey:
     """
 
     totals: "csr_array"
-    """The sums of weights. A cluster whose subjects were all dropped has a row of zeros."""
+    """The sums of weights, or for rates of weighted events. A cluster whose subjects were all dropped has a row of zeros."""
     squares: "csr_array | None"
-    """The sums of squared weights, or None if the spec names clusters."""
+    """The sums of squared weights, or None for rates and if the spec names clusters."""
     stratum: Ints
     """The stratum of each row of `totals`, from 0."""
     clusters: Floats
-    """Each stratum's m, which is at least 2 and includes dropped subjects."""
+    """Each stratum's m, which includes dropped subjects."""
     subjects: Floats
-    """The unweighted count of each cell."""
+    """The unweighted count of each column, which for rates is of events."""
     sampled: float
     """The number sampled: `subjects`, plus anyone with a missing value or a weight of 0."""
+    fractions: Floats | None = None
+    """The fraction of each stratum's clusters that was sampled, if the spec names a `population`."""
+    exposures: "csr_array | None" = None
+    """For rates, the sums of weighted exposures."""
+    loadings: Floats | None = None
+    """For rates with no clusters, a row stands for k like subjects. It holds √k times one's values, and this is √k."""
+    replicates: ReplicateTotals | None = None
+
+    def merged(self, column: Ints, count: int) -> "Survey":
+        """Adds each column into the one of `count` that `column` names."""
+        from scipy.sparse import csr_array
+
+        adding = csr_array((np.ones(len(column)), column, np.arange(len(column) + 1)), shape=(len(column), count))
+
+        def added(matrix: Any) -> Any:
+            return None if matrix is None else matrix @ adding
+
+        if replicates := self.replicates:
+            replicates = replace(replicates, totals=added(replicates.totals), exposures=added(replicates.exposures))
+        names = "totals", "squares", "subjects", "exposures"
+        return replace(self, replicates=replicates, **{name: added(getattr(self, name)) for name in names})
 
 
 @record

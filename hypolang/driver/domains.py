@@ -10,6 +10,7 @@ import numpy as np
 
 from hypolang import limits
 from hypolang.compiler.compiler import Compiler
+from hypolang.compiler.hidden.pattern_sample import has_patterns, lay_out_patterns
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.restrictions import generic_points
@@ -23,7 +24,7 @@ from hypolang.study import Study, frame_of
 def pools_domains(study: Study, analysis: Hypothesis | Estimand) -> bool:
     """Whether the analysis would mean something else if the domains had other sizes. Homogeneity would not."""
     layout = study.sample.layout
-    if "survey" not in layout.sampling.choices or len(layout.populations) == 1:
+    if "survey" not in layout.sampling.choices or layout.has_rates or len(layout.populations) == 1:
         return False
     hypothesis = analysis if isinstance(analysis, Hypothesis) else analysis.given
     if isinstance(analysis, Estimand) and _leaves_a_factor_open(study, analysis):
@@ -63,14 +64,19 @@ def _moves_with_sizes(model: Model) -> bool:
 def with_factors_as_responses(study: Study) -> Study:
     variables = tuple(replace(variable, is_factor=False) for variable in study.spec.variables)
     table, spec = study.table, replace(study.spec, variables=variables)
+    variables = tuple(variable for variable in variables if not variable.is_latent)
     assert table.survey
     codes = dict(zip((variable.name for variable in variables), table.codes_of(table.cells).T, strict=True))
     numbers = cell_numbers(variables, table.levels, codes)
-    order, survey = np.argsort(numbers), table.survey
-    squares = None if survey.squares is None else survey.squares[:, order]
-    survey = replace(survey, totals=survey.totals[:, order], squares=squares, subjects=survey.subjects[order])
+    order = np.argsort(numbers)
+    # The columns of incomplete subjects come last, and stay where they are.
+    columns = np.append(np.argsort(order), np.arange(len(order), len(table.survey.subjects)))
+    survey = table.survey.merged(columns, len(columns))
     table = replace(table, variables=variables, cells=numbers[order], counts=table.counts[order], survey=survey)
-    sample = _without_absent(lay_out_table(frame_of(spec, table), table)[0], study)
+    frame = frame_of(spec, table)
+    sample = _without_absent(
+        (lay_out_patterns if has_patterns(frame, table) else lay_out_table)(frame, table)[0], study
+    )
     return Study(table, sample, sample, study.notes, Compiler(sample.layout, sample.counts))
 
 
@@ -84,4 +90,4 @@ def _without_absent(sample: Sample, study: Study) -> Sample:
     if not absent.any():
         return sample
     excluded = absent if layout.excluded is None else absent | layout.excluded
-    return Sample(Cells(replace(layout, excluded=excluded, _margins={}), sample.cells.numbers), sample.counts)
+    return replace(sample, cells=Cells(replace(layout, excluded=excluded, _margins={}), sample.cells.numbers))

@@ -1,11 +1,15 @@
 """Describes the table of a study: how it was read, its design, and its patterns of missing responses."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from hypolang.compiler.hidden.pattern_sample import PatternSample
 from hypolang.diagnostics import counted, listing
 from hypolang.inference.statistics.distributions import ChiSquare
 from hypolang.inference.statistics.missingness import missingness, unmatched_subjects
 from hypolang.results import Pattern, Statistic, SurveySummary, TableSummary, VariableSummary
-from hypolang.sampling.covariance.linearised_design import LinearisedDesign
+from hypolang.sampling.covariance.design import Design
 from hypolang.study import Study
 
 _PATTERNS_NAMED = 6
@@ -42,12 +46,12 @@ def summarise_table(study: Study) -> TableSummary:
 
 def _survey(study: Study) -> SurveySummary | None:
     survey, design = study.table.survey, study.observed.covariance
-    if survey is None or not isinstance(design, LinearisedDesign):
+    if survey is None or not isinstance(design, Design):
         return None
     return SurveySummary(
         subjects=float(survey.subjects[design.numbers >= 0].sum()),
         sampled=survey.sampled,
-        weighted_total=float(study.table.counts[design.numbers >= 0].sum()),
+        weighted_total=study.observed.total / design.scale,
         strata=len(survey.clusters),
         clusters=round(float(survey.clusters.sum())),
         df=design.df,
@@ -64,6 +68,9 @@ def _add_patterns(summary: TableSummary, study: Study) -> None:
         summary.patterns = [Pattern(missing=[], subjects=sample.total)]
         summary.notes.append("No subject lacks just some responses, so `incomplete mar` changes nothing.")
         return
+    if survey := sample.design:
+        subjects = survey.subjects_on(np.arange(len(sample.patterns)))
+        sample = PatternSample.laid_out(sample.layout, replace(sample.patterns, counts=subjects))
     found = missingness(sample)
     summary.patterns = [Pattern(missing=missing, subjects=subjects) for missing, subjects in found.patterns]
     named = [
@@ -78,6 +85,9 @@ def _add_patterns(summary: TableSummary, study: Study) -> None:
             f"No complete subject agrees with the answers of {counted(unmatched, 'incomplete one')}. "
             "Without a model the likelihood cannot share them among their cells, so some estimates may be unidentified."
         )
+    if survey:
+        summary.notes.append("Under a design there is no test of whether they are missing completely at random.")
+        return
     if found.g2 is None or found.df <= 0:
         summary.notes.append("These patterns give no test of whether they are missing completely at random.")
         return

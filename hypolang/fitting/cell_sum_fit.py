@@ -13,7 +13,7 @@ import numpy as np
 from hypolang.arrays import Floats
 from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.hidden.observed_rank import Observable, as_log_moves, tangent_basis
-from hypolang.compiler.hidden.pattern_sample import patterns_of
+from hypolang.compiler.hidden.pattern_sample import PatternSample, patterns_of
 from hypolang.compiler.hidden.product_cells import PROBABILITIES, margin_of
 from hypolang.compiler.system import System
 from hypolang.fitting.fit import Fit
@@ -24,6 +24,7 @@ from hypolang.numerics.operations import sums_by
 from hypolang.numerics.tolerances import NEGLIGIBLE_COUNT, RANK_NEAR_BOUNDARY
 from hypolang.sampling.covariance.covariance import Information
 from hypolang.sampling.observation.cell_sums import CellSums, Posterior
+from hypolang.sampling.observation.patterns import distinct_rows
 from hypolang.sampling.sampling_model import Sampling, SamplingModel
 
 
@@ -74,6 +75,8 @@ class CellSumFit(Fit):
     @property
     def log_likelihood(self) -> float | None:
         """The likelihood covers all observed responses, even those that the hypothesis leaves free."""
+        if not self.sample.covariance.has_likelihood:
+            return None
         value, own = float(self.posterior.log_likelihood[0]), self.sums.patterns
         whole = patterns_of(self.sample, self.sample.layout)
         if np.count_nonzero(whole.seen.any(0)) == np.count_nonzero(own.seen.any(0)):
@@ -139,15 +142,23 @@ class CellSumFit(Fit):
 
     @cached_property
     def errors(self) -> Moves:
-        shares, axes = self._information
-        informed, patterns = shares > RANK_NEAR_BOUNDARY, self.sums.patterns
+        return Moves(*np.split(self.sample.covariance.factor(self.information), [np.count_nonzero(self.p)]))
+
+    @cached_property
+    def information(self) -> Information:
+        """The axes move the positive cells and then the parameters. The observations are the sample's patterns."""
+        (shares, axes), patterns = self._information, self.sums.patterns
+        informed = shares > RANK_NEAR_BOUNDARY
         whitened = np.vstack([axes.in_p, axes.in_b])[:, informed] / np.sqrt(shares[informed])
+        own = self.sample.patterns if isinstance(self.sample, PatternSample) else patterns
+        posterior, moves = self.posterior, as_log_moves(whitened[: len(axes.in_p)], self.p)
 
         def scores() -> Floats:
-            return self.posterior.scores(as_log_moves(whitened[: len(axes.in_p)], self.p))
+            # The fit's patterns are the sample's without the responses that the model ignores.
+            codes = own.codes[:, patterns.seen.any(0)[: own.seen.shape[1]]]
+            return posterior.scores(moves)[:, distinct_rows(np.column_stack([own.population, codes]))[1]]
 
-        information = Information(whitened, np.arange(len(patterns)), patterns.counts, scores)
-        return Moves(*np.split(self.sample.covariance.factor(information), [len(axes.in_p)]))
+        return Information(whitened, np.arange(len(own)), own.counts, scores)
 
     @property
     def flat(self) -> Moves:

@@ -9,10 +9,13 @@ import numpy as np
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.compiler.layout import Cells, Frame, Layout
 from hypolang.compiler.sample import Sample, absent_note, excluded_cells, stated_sampling
+from hypolang.compiler.survey_design import survey_design, weight_scale
 from hypolang.data.table import Table
 from hypolang.diagnostics import counted, error
 from hypolang.numerics.operations import sums_by
 from hypolang.records import record
+from hypolang.sampling.covariance.covariance import Covariance
+from hypolang.sampling.covariance.design import Design
 from hypolang.sampling.observation.patterns import UNSEEN, Patterns, distinct_rows
 
 
@@ -21,6 +24,12 @@ class PatternSample(Sample):
     """A sample with no count in any one cell, so that nothing can mistake the complete subjects for all."""
 
     patterns: Patterns = field(kw_only=True)
+    design: Design | None = field(default=None, kw_only=True)
+    """A survey's design, whose kinds of observation are the patterns. The layout's copy, for cells, has none."""
+
+    @property
+    def covariance(self) -> Covariance:
+        return self.design or self.layout.sampling.covariance
 
     @classmethod
     def laid_out(cls, layout: Layout, patterns: Patterns, is_observed: bool = True) -> "PatternSample":
@@ -37,8 +46,10 @@ class PatternSample(Sample):
 
     def on_populations(self, layout: Layout, populations: Ints) -> "PatternSample":
         """`layout` must have just these `populations`."""
-        kept = self.patterns.on(np.isin(self.patterns.population, populations))
-        return self.laid_out(layout, replace(kept, population=np.searchsorted(populations, kept.population)))
+        rows = np.isin(self.patterns.population, populations)
+        kept, places = self.patterns.on(rows), np.where(rows, np.cumsum(rows) - 1, -1)
+        sample = self.laid_out(layout, replace(kept, population=np.searchsorted(populations, kept.population)))
+        return replace(sample, design=self.design and self.design.renumbered(places.take))
 
 
 def has_patterns(frame: Frame, table: Table) -> bool:
@@ -54,23 +65,32 @@ def lay_out_patterns(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
         codes, counts = np.vstack([codes, table.incomplete.codes]), np.concatenate([counts, table.incomplete.counts])
     columns = dict(zip(table.variables, codes.T, strict=True))
     codes = np.column_stack([columns.get(v, np.full(len(counts), UNSEEN)) for v in (*frame.factors, *frame.responses)])
+    dropped = np.zeros(len(counts), bool)
     if (excluded := excluded_cells(frame)) is not None:
         dropped = _only_excluded(codes, excluded)
         if dropped.all():
             raise error("all-excluded", "every observation is in an excluded cell", frame.spec.exclusions[0].span)
         if dropped.any():
-            notes.append(f"Dropped {counted(counts[dropped].sum(), 'observation')} in excluded cells.")
+            lost = (table.survey.subjects if table.survey else counts)[dropped].sum()
+            notes.append(f"Dropped {counted(lost, 'observation')} in excluded cells.")
         codes, counts = codes[~dropped], counts[~dropped]
+    scale = weight_scale(table.survey, np.flatnonzero(~dropped), counts) if table.survey else 1.0
     shape = frame.shape(frame.factors)
     position = np.zeros(len(counts), np.int64 if math.prod(shape) < 2**62 else object)
     for k, size in enumerate(shape):
         position = position * size + codes[:, k].astype(position.dtype)
     populations, population = np.unique(position, return_inverse=True)
-    patterns = Patterns.merged(population, codes[:, len(shape) :], counts)
+    patterns = Patterns.merged(population, codes[:, len(shape) :], counts * scale)
     missing = (k for k, v in enumerate(frame.responses) if not v.is_latent and not patterns.seen[:, k].all())
     sampling = stated_sampling(frame.spec, frozenset(missing))
     layout = Layout(frame, populations, np.ones(len(populations)), excluded, sampling=sampling)
-    sample = PatternSample.laid_out(layout, patterns)
+    design = None
+    if table.survey and frame.spec.survey:
+        rows = np.full(len(dropped), -1)
+        rows[~dropped] = distinct_rows(np.column_stack([population, codes[:, len(shape) :]]))[1]
+        design = survey_design(table.survey, frame.spec.survey, rows, scale)
+        layout = replace(layout, sampling=replace(sampling, covariance=design.renumbered(lambda own: 0 * own - 1)))
+    sample = replace(PatternSample.laid_out(layout, patterns), design=design)
     return sample, notes + absent_note(sample.layout)
 
 

@@ -17,7 +17,7 @@ from hypolang.data.table import Table
 def read_records(records: Records, request: Request, origin: Origin) -> Table:
     roles = find_roles(records.header, request, origin)
     if roles.measure is not None:
-        roles = replace(roles, adds_up=may_add_up(records, roles.measure, request, origin))
+        roles = replace(roles, adds_up=not roles.rows_are_units and may_add_up(records, roles.measure, request, origin))
     if request.events is not None:
         return read_events(records, roles, request, origin)
     if absent_columns(roles, request):

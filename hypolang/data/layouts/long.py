@@ -23,7 +23,8 @@ from hypolang.diagnostics import counted
 def read_cells(records: Records, roles: Roles, count: int, request: Request, origin: Origin) -> Table:
     name = roles.header[count]
     subdivisions = records.mentioning_summaries([position for position in roles.unused if position != count])
-    rows = fetch_filled(records, [*roles.used, *subdivisions], [count], origin, count, roles.measure)
+    summed = None if roles.rows_are_units else count
+    rows = fetch_filled(records, [*roles.used, *subdivisions], [count], origin, summed, roles.measure)
     headers = np.all([rows.columns[p].repeats_name() for p in (*roles.used, count)], axis=0)
     if headers.any():
         origin.notes.append(f"Skipped {counted(int(rows.repeats[headers].sum()), 'repetition')} of the header.")

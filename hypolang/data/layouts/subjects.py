@@ -13,7 +13,7 @@ from hypolang.data.layouts.tabulate import tabulate
 from hypolang.data.numerals import is_numeral, number_in, numbers_in
 from hypolang.data.origin import Origin, shown
 from hypolang.data.request import Request
-from hypolang.data.rows import Column, Records, Rows
+from hypolang.data.rows import AddsUp, Column, Records, Rows
 from hypolang.data.table import Table
 from hypolang.data.words import is_missing, is_total, trimmed
 from hypolang.diagnostics import listing
@@ -28,6 +28,8 @@ def read_subjects(records: Records, roles: Roles, request: Request, origin: Orig
     if "exposure" in roles.named and not request.one_row_each:
         hint = "end the `data` statement with `count COLUMN`, or with `count none` if each row is one event"
         raise origin.error("ambiguous-count", "nothing says which column holds the events", hint)
+    if roles.replicates and roles.adds_up and isinstance(records, AddsUp):
+        records = records.adding_up(roles.replicates)
     rows = records.fetch(roles.used, measure=roles.measure)
     matchers = {position: matcher_for(variable, request) for variable, position in roles.variables.items()}
     _refuse_second_header(rows, matchers, origin)

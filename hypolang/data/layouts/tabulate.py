@@ -9,7 +9,7 @@ import numpy as np
 from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.data.counts import no_observations
-from hypolang.data.layouts.designs import incomplete_patterns, with_exposure, with_survey
+from hypolang.data.layouts.designs import incomplete_patterns, with_exposure
 from hypolang.data.layouts.entries import Entries
 from hypolang.data.layouts.labels import Matcher, assign_levels, matcher_for
 from hypolang.data.layouts.totals import total_rows, warn_of_hidden_total
@@ -45,8 +45,10 @@ def tabulate(entries: Entries, request: Request, origin: Origin) -> Table:
     table = Table.from_codes(request.variables, levels, whole, entries.counts[complete], reading)
     if request.keeps_incomplete:
         table = replace(table, incomplete=incomplete_patterns(request.variables, codes, entries.counts))
-    elif request.survey:
-        table = with_survey(table, sampled, kept, codes, origin)
+    if request.survey:
+        from hypolang.data.layouts.survey import with_survey
+
+        table = with_survey(table, sampled, kept, codes, request, origin)
     elif request.is_of_rates:
         table = with_exposure(table, entries, codes, origin)
     return replace(table, scores=scores, reading=origin.reading(entries.layout, entries.count_column, dropped))
@@ -109,7 +111,7 @@ def _usable_rows(entries: Entries, matchers: Mapping[str, Matcher], request: Req
             + ("" if first is None else f", first at row {first}")
             + f": {listing(list(dict.fromkeys(marks)), most=5)}."
             + (" A mark that the spec declares as a level is kept." if any(m[0] == "`" for m in marks) else "")
-            + (_MAR_ADVICE if (unlabelled & ~is_useless).any() and request.sampling is None else "")
+            + (_MAR_ADVICE if (unlabelled & ~is_useless).any() and not request.is_of_rates else "")
         )
     uncounted = np.isnan(entries.counts) & ~unlabelled
     if uncounted.any():

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
 from itertools import compress
 from itertools import count as numbers_from
@@ -37,6 +38,12 @@ class Frame:
     is_numbered: bool
     """Whether a row's number means anything to the user."""
     origin: Origin
+    added: Sequence[int] = ()
+
+    def adding_up(self, positions: Sequence[int]) -> "Frame":
+        with _engine_faults(self.origin):
+            schema = self.frame.collect_schema()
+        return replace(self, added=positions) if all(schema[f"c{p}"].is_numeric() for p in positions) else self
 
     def sample(self, size: int = SAMPLE_ROWS) -> Rows:
         with _engine_faults(self.origin):
@@ -52,9 +59,11 @@ class Frame:
                 if schema[f"c{position}"].is_nested():
                     message = f"the column {shown(self.header[position])} holds lists or records"
                     raise self.origin.error("unsupported-data", message, "give each variable a column of plain values")
-            keys = [f"c{position}" for position in positions]
-            frame = self.frame.select(*keys, *(["row"] if "row" in schema else []))
-            if isinstance(frame, nw.DataFrame) and count is None and measure is None and _hardly_repeats(frame, keys):
+            positions = [position for position in positions if position not in self.added]
+            keys, added = ([f"c{position}" for position in each] for each in (positions, self.added))
+            frame = self.frame.select(*keys, *added, *(["row"] if "row" in schema else []))
+            is_plain = count is None and measure is None and not added
+            if isinstance(frame, nw.DataFrame) and is_plain and _hardly_repeats(frame, keys):
                 return self._checked_rows(frame.with_columns(repeats=nw.lit(1)), positions, count)
             sums = [nw.len().alias("repeats"), *([nw.col("row").min()] if "row" in schema else [])]
             if count is not None and schema[name := f"c{count}"].is_numeric():
@@ -64,6 +73,9 @@ class Frame:
             if measure is not None and schema[f"c{measure}"].is_numeric():
                 frame = _with_moments(frame, f"c{measure}", f"c{count}" if "kind" in keys else None)
                 sums += [nw.col(name).sum() for name in _MOMENTS]
+            if added:
+                frame, keys = _with_gaps_marked(frame, added), [*keys, "has_gap"]
+                sums += [nw.col(name).sum().alias(f"sum {name}") for name in added]
             return self._checked_rows(_collected(frame.group_by(keys).agg(sums)), positions, count)
 
     def _checked_rows(self, found: "nw.DataFrame[Any]", positions: Sequence[int], count: int | None) -> Rows:
@@ -94,6 +106,7 @@ class Frame:
             numbers if self.is_numbered else None,
             found["sums"].cast(nw.Float64).to_numpy() if "sums" in found.columns else None,
             _moments(found) if _MOMENTS[0] in found.columns else None,
+            found.select(f"sum c{p}" for p in self.added).to_numpy() if "has_gap" in found.columns else None,
         )
         if numbers is None:
             # Such an engine gives its groups in any order, so they are sorted by their labels.
@@ -193,6 +206,13 @@ def _with_moments(frame: Any, measure: str, count: str | None) -> Any:
     frame = frame.with_columns(x.cast(nw.Float64)).with_columns(x=nw.when(is_good).then(x).otherwise(0.0))
     frame = frame.with_columns(nx=nw.col("x") * nw.col(count).fill_null(0.0) if count else nw.col("x"))
     return frame.with_columns(nw.when(is_good).then(1.0).otherwise(x).alias(measure), nxx=nw.col("nx") * nw.col("x"))
+
+
+def _with_gaps_marked(frame: Any, names: Sequence[str]) -> Any:
+    """Makes a missing number infinite, since engines leave it out of a sum, and marks its row."""
+    numbers = {name: nw.col(name).cast(nw.Float64) for name in names}
+    frame = frame.with_columns(**{name: x.fill_nan(None).fill_null(np.inf) for name, x in numbers.items()})
+    return frame.with_columns(has_gap=nw.max_horizontal(*names) == np.inf)
 
 
 def _moments(found: "nw.DataFrame[Any]") -> Floats:
