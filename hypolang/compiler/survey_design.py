@@ -21,7 +21,7 @@ def survey_design(survey: Survey, stated: SurveyColumns, numbers: Ints, scale: f
     if (replicates := survey.replicates) and (kind := stated.replicates):
         count = len(replicates.names)
         totals, exposures = np.vstack([replicates.totals, loadings @ survey.totals]), None
-        if replicates.exposures is not None:
+        if replicates.exposures is not None and survey.exposures is not None:
             exposures = np.vstack([replicates.exposures, loadings @ survey.exposures]) * rate_unit
         spread = AboutFullSample(replicate_multiplier(kind.kind, kind.constant, count))
         units = Units(totals, exposures, 1.0 * (np.arange(count + 1) == count), spread)

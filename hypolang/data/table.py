@@ -61,7 +61,7 @@ class Survey:
     """
 
     totals: "csr_array"
-    """The sums of weights, or for rates of weighted events. A cluster whose subjects were all dropped has a row of zeros."""
+    """The sums of weights, or of weighted events. A cluster whose subjects were all dropped has a row of zeros."""
     squares: "csr_array | None"
     """The sums of squared weights, or None for rates and if the spec names clusters."""
     stratum: Ints

@@ -155,7 +155,7 @@ class CellSumFit(Fit):
 
         def scores() -> Floats:
             # The fit's patterns are the sample's without the responses that the model ignores.
-            codes = own.codes[:, patterns.seen.any(0)[: own.seen.shape[1]]]
+            codes = own.codes[:, np.flatnonzero(patterns.seen[:, : own.seen.shape[1]].any(0))]
             return posterior.scores(moves)[:, distinct_rows(np.column_stack([own.population, codes]))[1]]
 
         return Information(whitened, np.arange(len(own)), own.counts, scores)

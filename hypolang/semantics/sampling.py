@@ -80,7 +80,9 @@ def _survey(statement: tree.Sampling, parts: Parts) -> SurveyColumns | None:
         raise _fault(parts["df"], "a design's degrees of freedom are a whole number, 1 or more")
     weights, strata, clusters, population = (_text(parts, word) for word in _SURVEY_COLUMNS)
     lonely = _LONELY_RULES.get(_text(parts, "lonely") or "")
-    return SurveyColumns(statement.span, weights, strata, clusters, population, lonely, replicates, df and int(df))
+    return SurveyColumns(
+        statement.span, weights, strata, clusters, population, lonely, replicates, int(df) if df else None
+    )
 
 
 def _replicates(parts: Parts) -> ReplicateColumns | None:
