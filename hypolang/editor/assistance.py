@@ -98,7 +98,7 @@ class Assistant:
         text = self.source.text
         before = re.split(r"\W", text[max(offset - 80, 0) : offset])[-1]
         after = re.split(r"\W", text[offset : offset + 80])[0]
-        if before + after not in self.scope.indices:
+        if before + after not in (*self.scope.indices, *self.scope.covariates):
             before, after = ("", after[:1]) if "_" in before else (before, after.partition("_")[0])
         return Span(self.source, offset - len(before), offset + len(after))
 
@@ -114,6 +114,8 @@ class Assistant:
             return glossary.CHOICES.get(name)
         if re.search(r"_[\w']*\Z", before):
             return None
+        if name in ("at", "rate") and text.startswith("(", word.end):
+            return glossary.AT if name == "at" else glossary.RATE
         if _CALLED.match(text, word.end):
             return self.measures[name].span.text[:1000] if name in self.measures else glossary.CALLS.get(name)
         if text[word.end : word.end + 1] in ("_", "[") and name not in self.definitions:
@@ -128,6 +130,8 @@ class Assistant:
         is_subscript = "_" in re.split(r"\W", text[max(word.start - 80, 0) : word.start])[-1]
         if name in self.definitions and not is_subscript:
             return self.definitions[name].span.text[:1000]
+        if name in self.scope.covariates:
+            return f"{name}: covariate, column {self.scope.covariates[name].column}"
         index = self.scope.index(name)
         if index is None or text[word.end : word.end + 1] == "_":
             return None
@@ -176,6 +180,9 @@ class Assistant:
             yield from (Completion(name, "index") for name in self.scope.indices)
             yield from (Completion(each.head.span.text, "name") for each in self.definitions.values())
             yield from (Completion(name, "function") for name in (*BUILT_IN, *SHORTHANDS, *self.measures))
+            yield from (Completion(name, "name") for name in self.scope.covariates)
+            if re.search(r"\||\brate\(", before):
+                yield from (Completion("at", "function"), Completion("...", "keyword"))
             if self.scope.is_poisson:
                 yield Completion("rate", "name")
             if has_effects(*self.statements):

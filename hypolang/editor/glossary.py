@@ -3,6 +3,7 @@
 STATEMENTS = {
     "response": "A variable whose totals the sampling left to chance.",
     "factor": "A variable whose totals the design fixed.",
+    "covariate": "A column of numbers, fixed like a factor. It has no slot in p, and its name is its value.",
     "repeated": "Several responses with the same levels, one for each occasion.",
     "latent": "A response that nobody observed: it has a slot in p and no column.",
     "index": "A subscript that is not in the table.",
@@ -72,3 +73,4 @@ CHOICES = {
 """The words that follow `using`, `method` and `intervals`."""
 RATE = "rate: the expected count for each unit of exposure. A collapse mark pools by exposure"
 EFFECT = "effect_ab: the array of `effects` over those indices"
+AT = "at(arm, age = 60): gives every subject these values, and averages over the subjects"

@@ -67,26 +67,39 @@ class Writer:
             case checked.Indicator(condition=condition):
                 return tree.Indicator(_NOWHERE, self._condition(condition))
             case checked.Reference(target=target, subscripts=subscripts):
-                return _subscripted(target.name, list(map(self._level, subscripts)))
+                return _subscripted(target.name, [self._level(each) for each in subscripts if not each.is_profile])
             case checked.Parameter(name=name, marks=marks, subscripts=subscripts):
                 levels = map(self._level, subscripts)
                 return _subscripted(name.partition("@")[0], ["o" if mark else next(levels) for mark in marks])
+            case checked.Covariate(name=name):
+                return _subscripted(name)
+            case checked.Standardised(probability=probability, assignments=assignments):
+                at = tree.At(_NOWHERE, tuple(map(self._assignment, assignments)))
+                event, given = (tuple(map(self._clause, side)) for side in (probability.event, probability.condition))
+                return tree.Probability(_NOWHERE, event, (at, *given))
         return self._probability(node)
+
+    def _assignment(self, node: checked.Assignment) -> tree.Assignment:
+        value = _word(self._level(node.value)) if isinstance(node.value, Level) else self._expression(node.value)
+        return tree.Assignment(_NOWHERE, _word(node.name), value)
 
     def _inside(self, node: Expression, *loose: type) -> tree.Expression:
         written = self._expression(node)
         return tree.Parenthesised(_NOWHERE, written) if isinstance(node, loose) else written
 
     def _probability(self, node: checked.Probability) -> tree.Expression:
-        if node.symbol == "P":
+        if node.symbol == "P" or any(clause.covariates for clause in node.condition):
             return tree.Probability(
                 _NOWHERE, *(tuple(map(self._clause, side)) for side in (node.event, node.condition))
             )
         clauses = (*node.event, *node.condition)
         slots = {c.variables[0]: c.operator.removeprefix("=") + self._level(c.level) for c in clauses}
-        return _subscripted(node.symbol, [slots.get(variable.name, "o") for variable in self._spec.variables])
+        return _subscripted(node.symbol, [slots.get(variable.name, "o") for variable in self._spec.slots])
 
     def _clause(self, clause: checked.Clause) -> tree.Clause:
+        if clause.covariates:
+            named = self._values.get(checked.PROFILE) or ", ".join(clause.covariates)
+            return tree.Clause(_NOWHERE, _word(named), None, None, None)
         variable, occasion = clause.variables[0], None
         if clause.occasion:
             variable = next(name for name, own in self._spec.occasions.items() if own == clause.variables)

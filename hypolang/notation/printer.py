@@ -10,7 +10,8 @@ from typing import Generic, TypeAlias, TypeVar
 from hypolang.syntax import tree
 
 T = TypeVar("T")
-Printable: TypeAlias = tree.Expression | tree.Condition | tree.Equation | tree.Clause | tree.Level
+_Conditioning: TypeAlias = tree.Clause | tree.Rest | tree.At
+Printable: TypeAlias = tree.Expression | tree.Condition | tree.Equation | _Conditioning | tree.Assignment | tree.Level
 
 
 class Printer(ABC, Generic[T]):
@@ -58,6 +59,14 @@ class Printer(ABC, Generic[T]):
             case tree.Clause(variable=variable, occasion=occasion, operator=operator, level=level):
                 name = self.occasion(self.word(variable), occasion) if occasion else self.word(variable)
                 return self.joined([name, self.set(level)], [operator]) if operator and level else name
+            case tree.Rest():
+                return self.text("...")
+            case tree.At(assignments=assignments):
+                return self.row(self.text("at"), self.fenced(self.listed(assignments)))
+            case tree.Assignment(variable=variable, value=value):
+                return self.joined([self.word(variable), self.compared(value)], ["="]) if value else self.word(variable)
+            case tree.Probability(event=(), condition=condition):
+                return self.row(self.text("rate"), self.fenced(self.listed(condition)))
             case tree.Comparison(operands=operands, operators=operators):
                 return self.joined(list(map(self.compared, operands)), operators, operands)
             case tree.Logic(operator="not", operands=conditions):
@@ -90,7 +99,7 @@ class Printer(ABC, Generic[T]):
     def listed(self, nodes: Sequence[Printable]) -> T:
         return self.linked(nodes, "," * (len(nodes) - 1))
 
-    def given(self, event: T, condition: Sequence[tree.Clause]) -> T:
+    def given(self, event: T, condition: Sequence[_Conditioning]) -> T:
         return self.joined([event, self.listed(condition)], "|", [condition[0]] * 2) if condition else event
 
     def where(self, shown: T, condition: tree.Condition) -> T:

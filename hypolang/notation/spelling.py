@@ -67,7 +67,8 @@ def statement(node: tree.Statement) -> Part:
     """A `counts` statement is spelt only up to its braces."""
     match node:
         case tree.Variables(role=role, variables=variables):
-            return _group(role + "s" * (len(variables) > 1 and role in ("response", "factor")) + " ", _list(variables))
+            is_plural = len(variables) > 1 and role in ("response", "factor", "covariate")
+            return _group(role + "s" * is_plural + " ", _list(variables))
         case tree.Repeated(name=name, occasion=occasion, columns=columns, levels=levels):
             return _group(f"repeated {name.text}[{occasion.text}] = ", _list(columns), _after(" ", levels))
         case tree.Data(path=path, count=count, sheet=sheet, events=events, trials=trials):

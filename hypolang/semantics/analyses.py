@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from hypolang import limits
 from hypolang.diagnostics import MOST_ERRORS, Diagnostic, HypolangError, collecting, error, suggestion
-from hypolang.semantics import checked, effects, family_indices, shorthands, using
+from hypolang.semantics import checked, covariates, effects, family_indices, shorthands, using
 from hypolang.semantics.checked import Condition, Equation, Estimand, Expression, Hypothesis, Index, free_indices
 from hypolang.semantics.compared_responses import check_responses_compared
 from hypolang.semantics.expressions import Resolver, resolve_each
@@ -117,6 +117,7 @@ class Analyses:
         sides = resolve_each(self._resolver.expression, written.sides)
         where = self._where(written.where, sides, family)
         self._check_together(sides, where, family)
+        covariates.check_not_pooled((*sides, where) if where else sides)
         pairs = list(pairwise(sides))
         if set(relations) == {"="} and not checked.contains(sides[-1], checked.Probability):
             # In `a = b = mu` each function is set against mu, as a design matrix would have it.
@@ -128,6 +129,7 @@ class Analyses:
         expression = self._resolver.expression(written.expression)
         where = self._where(written.where, (expression,))
         self._check_together((expression,), where)
+        covariates.check_none_free((expression, where) if where else (expression,))
         method, interval = using.estimate_method(written, self._default_interval)
         given, name = self._given(written.given), written.name
         if given and written.given:
@@ -166,7 +168,7 @@ class Analyses:
         if written is None:
             return None
         condition = self._resolver.condition(written)
-        if loose := sorted(free_indices(condition).difference(family, *map(free_indices, sides))):
+        if loose := sorted(free_indices(condition).difference([checked.PROFILE], family, *map(free_indices, sides))):
             message = f"`{loose[0].name}` is in the condition but is not a free index of the equation"
             hint = "to limit a sum, multiply its terms by `[condition]`; if it is a label, quote it"
             raise error("loose-index", message, written.span, hint)

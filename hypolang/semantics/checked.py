@@ -43,6 +43,12 @@ class Index:
         return self.base + "'" * self.primes
 
 
+PROFILE = Index(1_000_000, 0, "...", "...")
+"""Runs over the *profiles*, which are the distinct combinations of the covariates' values. No spec can name it."""
+PROFILE_VARIABLE = Variable(PROFILE.name, PROFILE.name, PROFILE.domain, is_factor=True)
+"""To the compiler, all the covariates together are this one factor, and each is a score of it."""
+
+
 @record
 class Node:
     span: Span
@@ -70,6 +76,14 @@ class Level(Node):
     label: str | None = None
     end: Literal["first", "last"] | None = None
     offset: int = 0
+
+    @property
+    def is_profile(self) -> bool:
+        return self.domain == PROFILE.domain
+
+
+def profile_level(span: Span) -> Level:
+    return Level(span, PROFILE.domain, PROFILE)
 
 
 @record
@@ -117,6 +131,14 @@ class LevelNumber(Node):
 
 
 @record
+class Covariate(Node):
+    """A covariate's value in the profile `level`."""
+
+    name: str
+    level: Level
+
+
+@record
 class Clause(Node):
     """`variable operator level`. With an occasion, the variable is the one of `variables` that it picks."""
 
@@ -126,6 +148,8 @@ class Clause(Node):
     level: Level
     by_name: bool = False
     """Whether the clause is a comparison in `P`, rather than a slot of `p`."""
+    covariates: tuple[str, ...] = ()
+    """For the clause on `PROFILE_VARIABLE`, the covariates that it holds fixed. It pools over any others."""
 
 
 @record
@@ -138,6 +162,22 @@ class Probability(Node):
     """Each `o` that stands where a label might, with its domain."""
     symbol: Literal["p", "P", "rate"] = "P"
     """The spelling, which does not affect the value."""
+
+
+@record
+class Assignment(Node):
+    """One part of `at(…)`: a factor's level, or a covariate's value, which may depend on the subject's own."""
+
+    name: str
+    value: "Level | Expression"
+
+
+@record
+class Standardised(Node):
+    """`probability` if every subject had the `assignments`, averaged over the subjects that its condition picks."""
+
+    probability: Probability
+    assignments: tuple[Assignment, ...]
 
 
 @record
@@ -236,7 +276,19 @@ Relation: TypeAlias = Literal["=", "<=", ">=", "<", ">"]
 ParameterKey: TypeAlias = tuple[str, tuple[bool, ...]]
 Condition: TypeAlias = LevelComparison | ValueComparison | Logic
 Expression: TypeAlias = (
-    Constant | Sum | Product | Power | Call | Reduction | LevelNumber | Probability | Reference | Parameter | Indicator
+    Constant
+    | Sum
+    | Product
+    | Power
+    | Call
+    | Reduction
+    | LevelNumber
+    | Probability
+    | Reference
+    | Parameter
+    | Indicator
+    | Covariate
+    | Standardised
 )
 
 
@@ -367,6 +419,7 @@ class CheckedSpec:
     file: tree.File
     """The spec as it was written, for the reports that show it."""
     variables: tuple[Variable, ...]
+    """The slots of `p`, and then `PROFILE_VARIABLE` if there are `covariates`."""
     all_margins_fixed: bool
     """Whether no response was declared; every variable then has `is_factor` false."""
     indices: Mapping[str, Index]
@@ -393,6 +446,11 @@ class CheckedSpec:
     """The models that a `terms` statement names."""
     borrowed: Mapping[str, tree.Scores | tree.Let] = field(default_factory=dict)
     """The `definitions` that come from a used file, as written."""
+    covariates: tuple[Variable, ...] = ()
+
+    @property
+    def slots(self) -> tuple[Variable, ...]:
+        return tuple(variable for variable in self.variables if variable != PROFILE_VARIABLE)
 
     @property
     def source(self) -> Source:
@@ -453,4 +511,6 @@ def free_indices(node: Node) -> set[Index]:
         return {node.index} if node.index else set()
     inner = node.subscripts if isinstance(node, Reference) else node.children
     found = {index for child in inner for index in free_indices(child)}
+    if isinstance(node, Assignment):
+        return found - {PROFILE}
     return found - set(node.indices) if isinstance(node, Reduction) else found

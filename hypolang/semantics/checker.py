@@ -34,7 +34,8 @@ def check_file(file: tree.File, folder: Path | None = None) -> CheckedSpec:
     found = list(file.errors)
     scope = declare(file.statements, found)
     lost = not scope.complete or any(intended_keyword(span.text) in DECLARING_WORDS for span in file.broken)
-    if not scope.variables and not found:
+    has_variables = bool(scope.variables or scope.covariates)
+    if not has_variables and not found:
         hint = "declare them first, like `response i; factors j, k`"
         if holds_only_definitions(file):
             hint += "; a file of definitions is checked with the spec that has its `use`"
@@ -43,7 +44,7 @@ def check_file(file: tree.File, folder: Path | None = None) -> CheckedSpec:
     later: list[Diagnostic] = []
     with collecting(later):
         spec = _check_statements(file, folder or Path(file.source.name).parent, scope, later)
-    if lost or not scope.variables:
+    if lost or not has_variables:
         later = [each for each in later if each.code in _FAULTS_WITHOUT_VARIABLES]
     raise_errors(_first_of([*found, *map(with_both_places, later)]))
     return replace(spec, warnings=tuple(map(with_both_places, lint(spec))))
@@ -62,7 +63,8 @@ def _check_statements(file: tree.File, folder: Path, scope: Declarations, found:
     analyses = Analyses(file, definitions.resolver, found)
     spec = CheckedSpec(
         file=file,
-        variables=tuple(scope.variables.values()),
+        variables=(*scope.variables.values(), *[checked.PROFILE_VARIABLE] * bool(scope.covariates)),
+        covariates=tuple(scope.covariates.values()),
         all_margins_fixed=scope.all_margins_fixed,
         indices=scope.indices,
         declared=scope.declared,
@@ -84,6 +86,6 @@ def _check_statements(file: tree.File, folder: Path, scope: Declarations, found:
                 check_once(statement, seen)
                 spec = with_statement(spec, statement, definitions.resolver)
     spec = replace(spec, borrowed=definitions.borrowed)
-    if scope.variables:
+    if spec.variables:
         found += check_levels(spec, spec.declared, definitions.resolver.leaves if found else ())
     return spec

@@ -9,7 +9,7 @@ class Variable(NamedTuple):
     name: str
     column: str | None
     """The data column, or None for a latent variable."""
-    role: Literal["response", "factor", "latent"]
+    role: Literal["response", "factor", "latent", "covariate"]
     levels: tuple[str, ...] | None
     """The labels, or None if the data supply them."""
 
@@ -23,15 +23,17 @@ class Statement(NamedTuple):
 
 
 def variables_of(spec: CheckedSpec) -> tuple[Variable, ...]:
-    return tuple(
+    covariates = tuple(Variable(each.name, each.column, "covariate", None) for each in spec.covariates)
+    slots = tuple(
         Variable(
             each.name,
             None if each.is_latent else each.column,
             "latent" if each.is_latent else "factor" if each.is_factor or spec.all_margins_fixed else "response",
             tuple(spec.declared[each.domain].labels) if each.domain in spec.declared else None,
         )
-        for each in spec.variables
+        for each in spec.slots
     )
+    return slots + covariates
 
 
 def statements_of(spec: CheckedSpec) -> list[Statement]:

@@ -1,17 +1,22 @@
 """Variables, indices and their levels."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 from hypolang import limits
 from hypolang.diagnostics import Diagnostic, HypolangError, Span, collecting, error, listing, suggestion
 from hypolang.levels import Levels, is_number, label_key
-from hypolang.semantics.checked import Index, Variable
+from hypolang.semantics.checked import PROFILE, Index, Variable
+from hypolang.semantics.vocabulary import RESERVED_NAMES
 from hypolang.syntax import tree
+
+_COVARIATES = limits.Limit(1_000, "covariates")
 
 
 @dataclass
 class Declarations:
     variables: dict[str, Variable] = field(default_factory=dict)
+    covariates: dict[str, Variable] = field(default_factory=dict)
     indices: dict[str, Index] = field(default_factory=dict)
     declared: dict[str, Levels] = field(default_factory=dict)
     occasions: dict[str, tuple[str, ...]] = field(default_factory=dict)
@@ -32,15 +37,22 @@ class Declarations:
         return self.variables[word.text]
 
     def no_variable(self, word: tree.Word) -> HypolangError:
-        hint = self.index_of_column(word.text) or suggestion(word.text, list(self.variables), "variables")
+        hint = self.index_of_column(word.text) or suggestion(
+            word.text, [*self.variables, *self.covariates], "variables"
+        )
+        if word.text in self.covariates:
+            hint = f"it stands after the bar, as in `P(… | {word.text})`, and in any expression"
+            return error("bad-covariate", f"`{word.text}` is a covariate, which has no levels", word.span, hint)
         if columns := self.occasions.get(word.text):
             hint = f"`{word.text}` is repeated: name its columns, {listing(columns)}"
         return error("unknown-index", f"there is no variable `{word.text}`", word.span, hint)
 
     def index_of_column(self, column: str) -> str | None:
         """Gives a hint when a column's name stands where its index should."""
-        names = (name for name, variable in self.variables.items() if variable.column == column != name)
-        return next((f"`{column}` is a column: write its index, `{name}`" for name in names), None)
+        for noun, known in (("index", self.variables), ("name", self.covariates)):
+            for name in (name for name, variable in known.items() if variable.column == column != name):
+                return f"`{column}` is a column: write its {noun}, `{name}`"
+        return None
 
 
 def declare(statements: tuple[tree.Statement, ...], found: list[Diagnostic]) -> Declarations:
@@ -61,6 +73,10 @@ def declare(statements: tuple[tree.Statement, ...], found: list[Diagnostic]) -> 
     )
     if result.is_poisson:
         result.variables = {name: replace(v, is_factor=True) for name, v in result.variables.items()}
+    elif result.covariates and not responses and result.complete:
+        first = next(iter(result.covariates.values()))
+        hint = "declare one with `response`; or, for counts of events, add `sampling poisson`"
+        found.append(Diagnostic("bad-declaration", "a covariate needs a response", first.span, hint))
     elif all(variable.is_factor for variable in result.variables.values()):
         result.all_margins_fixed = True
         result.variables = {name: replace(v, is_factor=False) for name, v in result.variables.items()}
@@ -74,7 +90,7 @@ class _Declarer:
         self.level_count = 0
         self.written: dict[str, tree.LevelList | tree.Like | None] = {}
         for statement in statements:
-            if isinstance(statement, tree.Variables):
+            if isinstance(statement, tree.Variables) and statement.role != "covariate":
                 self.written |= {variable.name.text: variable.levels for variable in statement.variables}
             elif isinstance(statement, tree.Repeated):
                 shared = tree.Like(statement.span, statement.name)
@@ -82,6 +98,10 @@ class _Declarer:
                 self.written |= {statement.occasion.text: None, statement.name.text: statement.levels}
 
     def add_variable(self, role: str, variable: tree.Variable) -> None:
+        if role == "covariate":
+            with collecting(self.found):
+                self._add_covariate(variable)
+            return
         limits.VARIABLES.check(len(self.result.variables) + (role != "index"), variable.name.span)
         domain = self._domain(variable.name, variable.levels)
         with collecting(self.found):
@@ -115,6 +135,32 @@ class _Declarer:
             self.result.occasions[name] = columns
             self.result.occasion_domains[name] = occasion
 
+    def _add_covariate(self, variable: tree.Variable) -> None:
+        name, column = variable.name, variable.column or variable.name
+        _COVARIATES.check(len(self.result.covariates) + 1, name.span)
+        self._require_new(name)
+        if name.text in ("p", "P", *RESERVED_NAMES) or re.match(r"(p|rate|effect)_", name.text):
+            self.result.complete = False
+            hint = f'choose another name, and keep the column with `= "{column.text}"`'
+            raise error("reserved-name", f"`{name.text}` has another meaning in an expression", name.span, hint)
+        self._require_unread(column)
+        self.result.covariates[name.text] = Variable(name.text, column.text, PROFILE.domain, True, column.span)
+        if variable.levels:
+            hint = "remove the levels, or declare it with `factor`"
+            raise error("bad-declaration", "a covariate is a number, and has no levels", variable.levels.span, hint)
+
+    def _require_new(self, name: tree.Word) -> None:
+        if name.text in self.result.indices or name.text in self.result.covariates:
+            self.result.complete = False
+            raise error("duplicate-name", f"`{name.text}` is declared twice", name.span, "rename one of them")
+
+    def _require_unread(self, column: tree.Word) -> None:
+        others = (*self.result.variables.values(), *self.result.covariates.values())
+        if any(other.column == column.text and not other.is_latent for other in others):
+            self.found.append(
+                Diagnostic("duplicate-name", f"two variables read the column `{column.text}`", column.span)
+            )
+
     def _add_latent(self, variable: tree.Variable, domain: str) -> None:
         name = variable.name
         self.result.variables[name.text] = Variable(name.text, name.text, domain, False, name.span, is_latent=True)
@@ -123,9 +169,7 @@ class _Declarer:
             raise error("bad-declaration", message, variable.span, f"write `latent {name.text} {{1..2}}`")
 
     def _add_index(self, name: tree.Word, domain: str, hint: str | None = None) -> None:
-        if name.text in self.result.indices:
-            self.result.complete = False
-            raise error("duplicate-name", f"`{name.text}` is declared twice", name.span, "rename one of them")
+        self._require_new(name)
         if not name.quoted and (name.text in ("o", "first", "last") or not _is_plain(name.text)):
             self.result.complete = False
             hint = hint or f'choose another name, and keep the column with `= "{name.text}"`'
@@ -133,10 +177,8 @@ class _Declarer:
         self.result.indices[name.text] = Index(len(self.result.indices), 0, name.text, domain)
 
     def _add_slot(self, name: tree.Word, column: tree.Word, domain: str, is_factor: bool) -> None:
-        taken = any(other.column == column.text and not other.is_latent for other in self.result.variables.values())
+        self._require_unread(column)
         self.result.variables[name.text] = Variable(name.text, column.text, domain, is_factor, column.span)
-        if taken:
-            raise error("duplicate-name", f"two variables read the column `{column.text}`", column.span)
 
     def _domain(self, name: tree.Word, levels: tree.LevelList | tree.Like | None) -> str:
         limits.ALL_LEVELS.check(self.level_count, name.span)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hypolang.diagnostics import MOST_ERRORS, Diagnostic, HypolangError, Span, collecting, error
-from hypolang.semantics.checked import Expression, Index, Let, Level, Scores, free_indices
+from hypolang.semantics.checked import PROFILE, Expression, Index, Let, Level, Scores, free_indices
 from hypolang.semantics.compared_responses import check_responses_compared
 from hypolang.semantics.declarations import Declarations
 from hypolang.semantics.effects import has_effects
@@ -73,6 +73,9 @@ class Definitions:
             raise
         if name in ("p", "P", *RESERVED_NAMES) or (name == "rate" and self.resolver.scope.is_poisson):
             raise error("reserved-name", f"`{name}` is built in", statement.head.span, "choose another name")
+        if clash := self.resolver.scope.covariates.keys() & {name, statement.head.word.text}:
+            hint = "choose another name, as in `let logx = log(x)`"
+            raise error("duplicate-name", f"`{min(clash)}` is a covariate", statement.head.span, hint)
         if name in self._written:
             hint = defined_too(self._written[name], statement)
             if self._written[name].head != statement.head:
@@ -115,11 +118,12 @@ class Definitions:
             return self._scores(Scores(written.span, name, indices), written)
         body = self.resolver.expression(written.body)
         check_responses_compared([body], self.resolver.scope, indices)
-        if loose := sorted(free_indices(body) - set(indices)):
+        free = free_indices(body)
+        if loose := sorted(free - {*indices, PROFILE}):
             names = ", ".join(index.name for index in (*indices, *loose))
             message = f"`{loose[0].name}` is used in `{name}` but is not one of its subscripts"
             raise error("loose-index", message, written.head.span, f"write `let {name}[{names}]`, or sum over it")
-        return Let(written.span, name, indices, body)
+        return Let(written.span, name, (*indices, *free & {PROFILE}), body)
 
     def _subscripts(self, head: tree.Reference) -> tuple[Index, ...]:
         scope, text = self.resolver.scope, head.word.text

@@ -10,11 +10,11 @@ from hypolang.semantics import checked, effects
 from hypolang.semantics.arguments import Argument
 from hypolang.semantics.checked import Condition, Expression, Index, Let, Level, Scores
 from hypolang.semantics.declarations import Declarations
+from hypolang.semantics.probabilities import named_probability
 from hypolang.semantics.subscripts import (
     cell_probability,
     check_subscript_count,
     is_mark,
-    named_probability,
     plain_level,
     refuse_under_poisson,
     resolve_level,
@@ -56,7 +56,7 @@ def unknown_function(called: tree.Reference, measures: Iterable[str]) -> Hypolan
     elif name == "effect":
         hint = "`effects_ab(2)` is a sum of arrays, and `effect_ab`, with no parentheses, is one of them"
     elif name == "rate":
-        hint = "under `sampling poisson`, `rate` takes subscripts as `p` does: `rate_ij` or `rate[i, j]`"
+        hint = "under `sampling poisson`, write `rate_ij`, `rate[i, j]` or `rate(i, j)`"
     elif close:
         hint = f"did you mean `{close}`?"
     else:
@@ -140,12 +140,52 @@ class Resolver:
             case tree.Indicator(condition=condition):
                 return checked.Indicator(span, self.condition(condition))
             case tree.Probability():
-                return named_probability(written, self.scope)
+                return named_probability(written, self.scope, self._assignment)
             case tree.Call():
                 return self._call(written)
             case tree.Reference():
                 return self._reference(written)
         raise error("not-a-number", "a label is not a number", span, "compare it with an index: `[i = …]`")
+
+    def _assignment(self, written: tree.Assignment) -> checked.Assignment:
+        span, name = written.span, written.variable.text
+        if name in self.scope.covariates:
+            if written.value is None:
+                hint = (
+                    f"write `at({name} = 60)`; or, for a curve, `at({name} = value(x))` with `index x {{40, 50, 60}}`"
+                )
+                raise error("bad-covariate", f"`at` needs a value for the covariate `{name}`", span, hint)
+            return checked.Assignment(span, name, self.known(written.value, "what `at` sets"))
+        variable = self.scope.variable(written.variable)
+        if not variable.is_factor:
+            hint = "declare it with `factor`; or, to condition on it, name it outside `at(…)`"
+            raise error("bad-at", f"`{name}` is a response, and `at` sets factors and covariates", span, hint)
+        if written.value is None:
+            return checked.Assignment(span, name, Level(span, variable.domain, self.scope.indices[name]))
+        if (level := self._written_level(written.value)) is None:
+            raise error(
+                "bad-at", f"`{name}` is a factor, so `at` sets it to a level", span, f"write `at({name} = first)`"
+            )
+        return checked.Assignment(span, name, resolve_level(level, variable.domain, self.scope))
+
+    def _slope(self, slot: tree.Slot) -> effects.Slope | None:
+        """Resolves a subscript of `effects` or `effect` that is a covariate, or a `let` of covariates."""
+        level = None if slot.operator else slot.level
+        if level is None or level.offset or level.word.quoted or self.scope.index(name := level.word.text):
+            return None
+        if name in self.scope.covariates:
+            rank = 0, list(self.scope.covariates).index(name)
+            return effects.Slope(name, rank, checked.Covariate(slot.span, name, checked.profile_level(slot.span)))
+        target = self._names.get(name, slot.span)
+        if target is None or target.indices != (checked.PROFILE,) or self._unknown_in(target):
+            return None
+        value = checked.Reference(slot.span, target, (checked.profile_level(slot.span),))
+        return effects.Slope(name, (1, target.span.start), value)
+
+    def _of_effect(self, slots: tuple[tree.Slot, ...]) -> tuple[tuple[tree.Slot, ...], list[effects.Slope]]:
+        """Splits the subscripts of `effects` or `effect` into those for indices and the slopes."""
+        found = [(slot, self._slope(slot)) for slot in slots]
+        return tuple(slot for slot, slope in found if not slope), effects.in_order([s for _, s in found if s])
 
     def known(self, written: tree.Expression, what: str) -> Expression:
         resolved = self.expression(written)
@@ -177,6 +217,8 @@ class Resolver:
             index = self.scope.index(slot.level.word.text) if slot.level and plain else None
             if index is None:
                 hint = suggestion(slot.span.text, list(self.scope.indices), "indices")
+                if slot.span.text in self.scope.covariates:
+                    hint = "a covariate has no levels and is no subscript; `at(…)` averages over the subjects"
                 raise error("unknown-index", f"`{slot.span.text}` is not an index", slot.span, hint)
             if index in indices:
                 hint = f"write `{index.name}'` for a second index over the same levels"
@@ -189,6 +231,9 @@ class Resolver:
         span, text = written.span, written.word.text
         if self._argument and text.partition("_")[0] == self._argument.name:
             return self._argument.element(written, self.scope)
+        if text in self.scope.covariates:
+            check_subscript_count(text, [], len(written.slots or ()), span)
+            return checked.Covariate(span, text, checked.profile_level(span))
         is_index = self.scope.index(text) is not None
         if is_index and written.slots is None and ("_" in text or self._names.get(text, span) is None):
             hint = f"write `value({text})` or `position({text})`; or, for a parameter, choose another name"
@@ -199,14 +244,16 @@ class Resolver:
         if name == ("rate" if self.scope.is_poisson else "p"):
             return cell_probability(slots, span, self.scope)
         if target := self._names.get(name, span):
-            check_subscript_count(name, [index.name for index in target.indices], len(slots), span)
-            pairs = zip(slots, target.indices, strict=True)
+            indices = [index for index in target.indices if index != checked.PROFILE]
+            check_subscript_count(name, [index.name for index in indices], len(slots), span)
+            pairs = zip(slots, indices, strict=True)
             levels = tuple(plain_level(slot, index.domain, name, self.scope) for slot, index in pairs)
+            levels += (checked.profile_level(span),) * (len(target.indices) - len(indices))
             return checked.Reference(span, target, levels)
         if name == "P":
             raise error("reserved-name", "`P` takes its variables in parentheses", span, "write `P(i | j)` or `p_ij`")
         if name == "effect" and slots and self.has_effects:
-            return effects.named_effect(span, slots, self.scope)
+            return effects.named_effect(span, *self._of_effect(slots), self.scope)
         if name in RESERVED_NAMES or (name in ("mean", *LEVEL_FUNCTIONS) and slots):
             hint = f"write `{span.text}(…)`, or give the parameter another name"
             raise error("reserved-name", f"`{name}` is a function and needs parentheses", span, hint)
@@ -224,7 +271,8 @@ class Resolver:
             return self._names.measure(written, self)
         _, slots = split_in_scope(called, self.scope)
         if name == "effects":
-            return effects.all_effects(written, self.bound_indices(slots))
+            slots, slopes = self._of_effect(slots)
+            return effects.all_effects(written, self.bound_indices(slots), slopes)
         reduces = name in REDUCTIONS and (bool(slots) or name not in FUNCTIONS)
         wanted = 1 if reduces else FUNCTIONS.get(name, 1)
         if len(written.arguments) != wanted:
@@ -242,6 +290,8 @@ class Resolver:
             index = self._index_of(level)
             if level is None or index is None:
                 hint = suggestion(written.arguments[0].span.text, list(self.scope.indices), "indices")
+                if level and level.word.text in self.scope.covariates:
+                    hint = f"a covariate's name is its value: write just `{level.word.text}`"
                 raise error("unknown-index", f"`{name}` takes an index", written.arguments[0].span, hint)
             return checked.LevelNumber(span, name, resolve_level(level, index.domain, self.scope))
         return checked.Call(span, name, resolve_each(self.expression, written.arguments))

@@ -153,7 +153,7 @@ class LevelChecker:
         if level.index and not self._compatible(level.index.domain, domain):
             hint = self._remedy(level.index, domain)
             if self.levels[domain].positions.keys().isdisjoint(self.levels[level.index.domain].positions):
-                slots = ", ".join(variable.name for variable in self.spec.variables)
+                slots = ", ".join(variable.name for variable in self.spec.slots)
                 hint = f"the slots of `{self.spec.cell_symbol}` are {slots}; {hint}"
             message = f"`{level.index.name}` does not have the levels of `{domain}`"
             raise error("level-mismatch", message, level.span, hint)

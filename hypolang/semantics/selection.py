@@ -35,9 +35,10 @@ def methods_of(analysis: Hypothesis | Estimand, spec: CheckedSpec, overriding: S
     if analysis.method:
         return [analysis.method]
     default = "canonical" if isinstance(analysis, Hypothesis) and analysis.scored else "wald"
-    if any(variable.is_latent for variable in spec.variables):
+    if any(variable.is_latent for variable in spec.variables) or (spec.covariates and default == "wald"):
         default = "ml"
     methods = list(overriding) or [spec.method or default]
     if isinstance(analysis, Estimand):
-        return list(dict.fromkeys(method if method in GENERAL_METHODS else "wald" for method in methods))
+        general = "ml" if spec.covariates else "wald"
+        return list(dict.fromkeys(method if method in GENERAL_METHODS else general for method in methods))
     return methods

@@ -86,7 +86,7 @@ def _zeros(statement: tree.Setting) -> checked.Zeros:
 
 def _exclusion(written: tree.Condition, resolver: Resolver) -> checked.Condition:
     condition = resolver.condition(written)
-    for index in sorted(checked.free_indices(condition)):
+    for index in sorted(checked.free_indices(condition) - {checked.PROFILE}):
         if index.name not in resolver.scope.variables:
             hint = f"the variables are {listing(list(resolver.scope.variables))}; if it is a label, quote it"
             raise error("loose-index", f"`{index.name}` is no variable of the table", written.span, hint)

@@ -1,13 +1,13 @@
 """Subscripts in all three spellings, resolved to levels; and `p` and `P` resolved to clauses."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Literal
 
 from hypolang import limits
 from hypolang.diagnostics import Span, counted, error
-from hypolang.levels import label_key
-from hypolang.semantics.checked import Clause, Level, Probability
+from hypolang.semantics.checked import PROFILE, Clause, Level, Probability, profile_level
 from hypolang.semantics.declarations import Declarations
 from hypolang.semantics.vocabulary import REDUCTIONS
 from hypolang.syntax import tree
@@ -84,6 +84,9 @@ def resolve_level(written: tree.Level, domain: str | None, scope: Declarations) 
         return replace(level, end="first" if word.text == "first" else "last")
     if index:
         return replace(level, index=index)
+    if word.text in scope.covariates and not any(each.find(word.text) is not None for each in scope.declared.values()):
+        hint = f'for a slope write `b * {word.text}`; if it is a label, quote it: "{word.text}"'
+        raise error("bad-covariate", f"`{word.text}` is a covariate, which has no levels", word.span, hint)
     return replace(level, label=word.text)
 
 
@@ -130,65 +133,16 @@ def cell_probability(slots: tuple[tree.Slot, ...], span: Span, scope: Declaratio
         level = resolve_level(slot.level, variable.domain, scope)
         clause = Clause(slot.span, (variable.name,), None, slot.operator or "=", level)
         (condition if variable.is_factor else event).append(clause)
+    condition += covariate_clause(scope.covariates, span)
     return Probability(span, tuple(event), tuple(condition), tuple(marks), symbol)
+
+
+def covariate_clause(names: Collection[str], span: Span) -> list[Clause]:
+    """The one clause that makes a probability conditional on all these covariates, if there are any."""
+    return [Clause(span, (PROFILE.name,), None, "=", profile_level(span), covariates=tuple(names))] if names else []
 
 
 def refuse_under_poisson(span: Span, scope: Declarations) -> None:
     if scope.is_poisson:
         hint = f"write `rate[{', '.join(scope.variables)}]`, the expected count for each unit of exposure"
         raise error("no-probability", "under `sampling poisson` there are rates, not probabilities", span, hint)
-
-
-def named_probability(written: tree.Probability, scope: Declarations) -> Probability:
-    refuse_under_poisson(written.span, scope)
-    event = tuple(_clause(clause, scope) for clause in written.event)
-    for clause in event:
-        if scope.variables[name := clause.variables[0]].is_factor:
-            message = f"`{name}` is a factor: its totals are fixed, so it has no probability"
-            raise error("factor-as-event", message, clause.span, f"put it after the bar: `P(… | {name})`")
-    condition = tuple(_clause(clause, scope) for clause in written.condition)
-    _check_one_level_each(event)
-    _check_one_level_each(condition)
-    return Probability(written.span, event, condition)
-
-
-def _check_one_level_each(clauses: tuple[Clause, ...]) -> None:
-    """`P(i = a, i = b)` is zero, but reads as "a or b"."""
-    labels: dict[str, str] = {}
-    for clause in clauses:
-        name, label = clause.variables[0], clause.level.label
-        if clause.operator != "=" or clause.occasion or label is None:
-            continue
-        if labels.setdefault(name, label_key(label)) != label_key(label):
-            hint = f"a comma means `and`; for either level write `P({name} = …) + P({name} = …)`"
-            raise error("bad-subscript", f"`{name}` cannot be at two levels at once", clause.span, hint)
-
-
-def _clause(written: tree.Clause, scope: Declarations) -> Clause:
-    word = written.variable
-    index = scope.index(word.text)
-    if index is None or (index.base not in scope.variables and index.base not in scope.occasions):
-        raise scope.no_variable(word)
-    if index.primes and written.level:
-        hint = f"write `{index.base} {written.operator} …`"
-        raise error("unknown-index", "a variable, not a primed index, stands on the left", word.span, hint)
-    level = Level(word.span, index.domain, index)
-    if written.level:
-        level = resolve_level(written.level, index.domain, scope)
-    operator = written.operator or "="
-    if index.base not in scope.occasions:
-        if written.occasion:
-            raise error("bad-subscript", f"`{index.base}` is not repeated, so it has no occasions", written.span)
-        return Clause(written.span, (index.base,), None, operator, level, by_name=bool(written.level))
-    occasions = scope.occasion_domains[index.base]
-    if written.occasion is None:
-        hint = f"write `{index.base}[{occasions}]`"
-        raise error("bad-subscript", f"`{index.base}` is repeated: say on which occasion", word.span, hint)
-    chosen = written.occasion
-    if chosen.word.text in scope.occasions[index.base]:
-        # A column's name is also an index, but here it can only mean the occasion.
-        position = scope.occasions[index.base].index(chosen.word.text)
-        occasion = Level(chosen.span, occasions, label=scope.declared[occasions].labels[position], offset=chosen.offset)
-    else:
-        occasion = resolve_level(chosen, occasions, scope)
-    return Clause(written.span, scope.occasions[index.base], occasion, operator, level, by_name=bool(written.level))

@@ -128,6 +128,15 @@ class TreeBuilder:
     def _probability(self, span: Span, event: Any, condition: Any) -> tree.Probability:
         return tree.Probability(span, event, condition or ())
 
+    def _rate(self, span: Span, condition: Any) -> tree.Probability:
+        return tree.Probability(span, (), condition or ())
+
+    def _rest(self, span: Span, dots: tree.Word) -> tree.Rest:
+        return tree.Rest(span)
+
+    def _at(self, span: Span, *assignments: tree.Assignment) -> tree.At:
+        return tree.At(span, assignments)
+
     def _slot(self, span: Span, operator: tree.Word | None, level: tree.Level) -> tree.Slot:
         return tree.Slot(span, operator.text if operator else None, level)
 
@@ -160,8 +169,9 @@ class TreeBuilder:
 
     _product = _sum
     _name = _quoted = _comparator = _only_child
-    _names = _slots = _clauses = _groups = _group = _score = _data_column = _sheet = _children
+    _names = _slots = _clauses = _conditioning = _groups = _group = _score = _data_column = _sheet = _children
     _missing = tree.Missing
+    _assignment = tree.Assignment
     _design = tree.Design
     _terms = tree.Terms
     _variable = tree.Variable

@@ -9,6 +9,7 @@ from hypolang.syntax.pasted import plain_signs, typeset_character
 FORMS = {
     "response": "response i = column {label, label}",
     "factor": "factor j = column {label, label}",
+    "covariate": "covariate age = column",
     "repeated": "repeated i[t] = column, column {label, label}",
     "latent": "latent z {1..2}",
     "index": "index z {1..2}",
@@ -30,7 +31,7 @@ FORMS = {
     "show": "show NAME: expression > expression",
     "terms": "terms MODEL",
 }
-STATEMENT_WORDS = (*FORMS, "responses", "factors")
+STATEMENT_WORDS = (*FORMS, "responses", "factors", "covariates")
 JOINING_WORDS = ("given", "where", "using", "like", "and", "or", "not")
 SHORTHANDS = ("independent", "scored")
 DATA_WORDS = ("count", "sheet", "events", "trials")
@@ -40,6 +41,8 @@ SAMPLING_WORDS = (
     *("population", "lonely", "replicates", *REPLICATE_KINDS, "df"),
 )
 _EVERYDAY_WORDS = (
+    "covariate",
+    "covariates",
     "latent",
     "use",
     "level",
@@ -56,11 +59,11 @@ RESERVED_WORDS = frozenset(
     (*STATEMENT_WORDS, *JOINING_WORDS, *SHORTHANDS, *DATA_WORDS, "none", "first", "last", "o")
 ).difference(_EVERYDAY_WORDS)
 """The words that generated text puts in quotes when it means a label or a column."""
-DECLARING_WORDS = ("response", "factor", "repeated", "latent", "index")
+DECLARING_WORDS = ("response", "factor", "covariate", "repeated", "latent", "index")
 _FROM_OTHER_TOOLS = {
     **dict.fromkeys(("outcome", "outcomes", "variable", "variables", "variate", "variates", "var"), "response"),
     **dict.fromkeys((*SAMPLING_WORDS, "weight", "cluster", "survey", "design", "offset"), "sampling"),
-    **dict.fromkeys(("population", "populations", "predictor", "covariate", "class", "group"), "factor"),
+    **dict.fromkeys(("population", "populations", "predictor", "class", "group"), "factor"),
     **dict.fromkeys(("const", "constant"), "scores"),
     **dict.fromkeys(("alpha", "confidence"), "level"),
     "anova": "terms",

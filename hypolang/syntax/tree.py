@@ -93,9 +93,27 @@ class Clause(Node):
 
 
 @value_record
+class Rest(Node):
+    """`...`, which stands for every factor and covariate that is not otherwise named."""
+
+
+@value_record
+class Assignment(Node):
+    variable: Word
+    value: "Expression | None"
+
+
+@value_record
+class At(Node):
+    assignments: tuple[Assignment, ...]
+
+
+@value_record
 class Probability(Node):
+    """`P(event | condition)`, or `rate(condition)` if there is no event."""
+
     event: tuple[Clause, ...]
-    condition: tuple[Clause, ...]
+    condition: tuple[Clause | Rest | At, ...]
 
 
 @value_record
@@ -149,7 +167,7 @@ class Variable(Node):
 @value_record
 class Variables(Node):
     role: str
-    """`response`, `factor`, `latent` or `index`."""
+    """`response`, `factor`, `covariate`, `latent` or `index`."""
     variables: tuple[Variable, ...]
 
 
