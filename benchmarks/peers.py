@@ -103,7 +103,8 @@ def _in_r(table: np.ndarray, setup: str, work: str) -> tuple[float, float]:
 
 
 def r_mantelhaen(table: np.ndarray) -> tuple[float, float]:
-    return _in_r(table, "", "mantelhaen.test(n, correct = FALSE)$statistic")
+    """The array is made a table, as `xtabs` gives it. R is about four times quicker on a bare array."""
+    return _in_r(table, "n <- as.table(n)", "mantelhaen.test(n, correct = FALSE)$statistic")
 
 
 def r_loglin(table: np.ndarray) -> tuple[float, float]:
