@@ -83,8 +83,7 @@ def assign_levels(
         )
     else:
         levels, position = _found_levels(seen, list(columns.values()), matcher, what, origin)
-        if all(column.order is None for column in columns.values()):
-            warn_of_missing_codes(levels, {level: seen[t] for t, level in position.items() if t in seen}, what, origin)
+        warn_of_missing_codes(levels, {level: seen[t] for t, level in position.items() if t in seen}, what, origin)
         if not any(variable.is_factor for variable in columns) and len(levels) == rows.repeats.sum():
             warn_of_ratios(levels, what, origin)
     warn_of_merged_labels(position, levels, matcher.is_declared, what, origin)

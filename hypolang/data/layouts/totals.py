@@ -34,7 +34,7 @@ class _Axis:
 
 def total_rows(rows: Rows, matchers: Mapping[int, Matcher], counts: Floats, origin: Origin) -> Bools:
     """Marks the rows that are totals over the columns in `matchers`. Raises unless each is the sum of its cells."""
-    axes = [_axis(rows.columns[position], matcher) for position, matcher in matchers.items()]
+    axes = [_axis(rows.columns[position], matcher, counts) for position, matcher in matchers.items()]
     marked = np.zeros(len(rows), bool)
     for axis in axes:
         marked |= axis.marks()
@@ -77,12 +77,14 @@ def agree(given: Floats, found: Floats, cells: Floats) -> Bools:
     return np.abs(given - found) <= (_ROUNDING * found if fractional else 0)
 
 
-def _axis(column: Column, matcher: Matcher) -> _Axis:
+def _axis(column: Column, matcher: Matcher, counts: Floats) -> _Axis:
     keys = [folded(text) if (found := matcher.find(text)) is None else found for text in column.texts]
     label = {key: number for number, key in enumerate(keys)}
     is_sum = np.array([isinstance(k, str) and is_total(t) for k, t in zip(keys, column.texts, strict=True)], bool)
     if not any(key != "" and not total for key, total in zip(keys, is_sum, strict=True)):
-        is_sum[:] = False  # With no other label, there is nothing that it could be the total of.
+        # With no other label it can total only the blank rows, as in a column of notes.
+        marked = is_sum[column.codes]
+        is_sum &= 0 < np.nansum(counts[~marked]) <= np.nansum(counts[marked]) * (1 + _ROUNDING)
     is_subtotal = np.zeros(len(keys), bool)
     for number, text in enumerate(column.texts):
         if isinstance(keys[number], str) and not is_sum[number] and (part := subtotal_of(text)):
@@ -112,14 +114,16 @@ def _first_mismatch(
         own, of_cell = np.split(combined(kept, len(both)), [len(these)])
         given = np.bincount(own, counts[these])[own].astype(float)
         found = np.bincount(of_cell, np.nan_to_num(counts[cell_at]), len(both))[own].astype(float)
-        for wrong in np.flatnonzero(~agree(given, found, counts))[:1]:
+        # Subtotals over unused columns look alike here, and each layer of them adds up to the cells.
+        layers = np.clip(np.rint(given / np.maximum(found, 1)), 1, np.bincount(own)[own])
+        for wrong in np.flatnonzero(~agree(given, found, counts) & ~agree(given, layers * found, counts))[:1]:
             faults.append((int(these[wrong]), float(given[wrong]), float(found[wrong])))
     return min(faults, default=None)
 
 
 def warn_of_hidden_total(column: Column, codes: Ints, others: Sequence[Ints], counts: Floats, origin: Origin) -> None:
     """Warns of a level that is the sum of the others throughout: a total by a name that is not known here."""
-    margin = np.bincount(codes, counts)
+    margin = np.bincount(codes, counts, minlength=1)
     level = margin.argmax()
     if np.count_nonzero(margin) < 3 or 2 * margin[level] != margin.sum():
         return

@@ -1,4 +1,4 @@
-"""Finds totals that no known word marks. Added to their own cells, they would double the counts."""
+"""Finds totals and percentages that no known word marks. Added to their own cells, they would spoil the counts."""
 
 import re
 from collections.abc import Sequence
@@ -10,11 +10,14 @@ from hypolang.data.column_roles import Roles
 from hypolang.data.layouts.merged_labels import fetch_filled
 from hypolang.data.numerals import looks_numeric, numbers_in
 from hypolang.data.origin import Origin, shown
-from hypolang.data.rows import SAMPLE_ROWS, Column, Records, Rows, combined, evidence
+from hypolang.data.rows import SAMPLE_ROWS, Column, Records, Rows, combined, evidence, ranks
 from hypolang.data.words import is_missing, marks_total, trimmed
 
 _MOST_COLUMNS = 20
 _MOST_CLASSES = 1000
+_MOST_UNITS = 12
+_PERCENTAGES = re.compile(r"\D*(?:%|per ?cent(?:age)?s?\b|\bpct\b)", re.IGNORECASE)
+"""This matches the name of a unit, but not a class such as `10-20%`."""
 _SOUNDS_LIKE_TOTAL = re.compile(r"\b(?:all|both|totals?|combined|overall|whole|pooled|persons)\b", re.IGNORECASE)
 _NEARLY = 0.05
 """Published totals include the unclassified and are rounded, so one that sounds like a total may be this far off."""
@@ -34,7 +37,9 @@ def check_unmarked_totals(
         rows = rows.take(~rows.where(labels, marks_total) & ~rows.where(roles.labels, is_missing))
         cells = combined([rows.columns[p].codes for p in roles.labels], len(rows))
         if len(rows) and rows.columns[position].distinct() <= _MOST_CLASSES:
-            _check_column(rows.columns[position], cells, _values(rows, counts), rows, origin)
+            values = _values(rows, counts)
+            _check_column(rows.columns[position], cells, values, rows, origin)
+            _check_percentages(rows.columns[position], [rows.columns[p] for p in roles.labels], values, rows, origin)
     if origin.is_sheet and not any(found.code == "possible-total" for found in origin.warnings):
         rows = evidence(records) if len(sample) == SAMPLE_ROWS else sample
         rows = rows.take(~rows.where((*roles.labels, *subdivisions), marks_total))
@@ -72,6 +77,43 @@ def _check_column(column: Column, cells: Ints, values: Floats, rows: Rows, origi
             hint = "if it is a total, call it `Total` or delete its rows; if it is a level, make the column a variable"
             origin.warn("possible-total", message, hint, row)
             return
+
+
+def _check_percentages(column: Column, labels: Sequence[Column], values: Floats, rows: Rows, origin: Origin) -> None:
+    """Whether a label is named for percentages, or its figures are another label's counts as percentages."""
+    if not 1 < column.distinct() <= _MOST_UNITS:
+        return
+    unit = ranks(column.codes)
+    found = column.where(lambda text: _PERCENTAGES.match(trimmed(text)) is not None)
+    if not found.any():
+        found = np.isin(unit, _units_of_percentages(unit, [label.codes for label in labels], values, rows.repeats))
+    if found.any() and not found.all():
+        label = shown(trimmed(column.text(int(found.argmax()))))
+        message = f"the rows with {label} in {shown(column.name)} seem to hold percentages, and were added as counts"
+        origin.warn("bad-count", message, "keep only the rows of counts", rows.number(found.argmax()))
+
+
+def _units_of_percentages(unit: Ints, labels: Sequence[Ints], values: Floats, repeats: Ints) -> list[int]:
+    """Percentages add up to 100 over one variable or over all, and in the same shares as their counts do."""
+    row, level = np.divmod(np.arange(values.size), values.shape[1])
+    keys = [*(codes[row] for codes in labels), level]
+    _, first, cell = np.unique(combined(keys, len(row)), return_index=True, return_inverse=True)
+    table = np.zeros((len(first), unit.max() + 1))
+    np.add.at(table, (cell, unit[row]), values.ravel())
+    # Each cell has several percentages where the spec adds over years or sites.
+    layers = np.maximum(np.rint(np.bincount(unit, repeats) * values.shape[1] / len(table)), 1)
+    for kept in ([], *(keys[:at] + keys[at + 1 :] for at in range(len(keys)))):
+        group = combined([key[first] for key in kept], len(first))
+        sums = np.column_stack([np.bincount(group, own) for own in table.T])
+        if len(sums) == len(table) or not (sums > 0).all():
+            continue
+        shares, rounding = table / sums[group], np.sqrt(layers * np.bincount(group)[:, None])
+        is_round = (np.abs(sums - 100 * layers) <= rounding).all(axis=0)
+        for own in np.flatnonzero(is_round):
+            leeway = 0.01 if layers[own] == 1 else 0.03
+            if (np.abs(shares[:, ~is_round] - shares[:, [own]]) <= leeway).all(axis=0).any():
+                return [int(own)]
+    return []
 
 
 def _check_runs(values: Floats, rows: Rows, origin: Origin) -> None:

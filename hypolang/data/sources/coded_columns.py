@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from hypolang.data.column_roles import wanted_names
+from hypolang.data.layouts.doubtful_labels import codes_apart
 from hypolang.data.layouts.labels import Matcher
 from hypolang.data.origin import Origin, shown
 from hypolang.data.request import Request
@@ -26,14 +28,15 @@ def coded_column(
     request: Request,
     origin: Origin,
 ) -> Column:
-    """Returns the labels in code order, or the codes if the spec declares or adds up codes."""
+    """Returns a variable's labels in code order, unless the spec declares its codes, and the codes of a design."""
     places: dict[Any, int] = {}
     rows = [places.setdefault(None if value != value else value, len(places)) for value in values]
     variable = next((v for v in request.variables if folded(v.column) == folded(name)), None)
     matcher = Matcher(request.declared.get(variable.domain) if variable else None, request.missing if variable else ())
     shared = {label for label, times in Counter(labels.values()).items() if times > 1}
     named = {code: f"{label} ({cell_text(code)})" if label in shared else label for code, label in labels.items()}
-    if _wants_codes(name, named, matcher, request):
+    is_named = variable is None and folded(name) in wanted_names(request)
+    if is_named or _wants_codes(name, named, matcher, request):
         named = {}
 
     texts, absent = {}, []
@@ -49,8 +52,19 @@ def coded_column(
     column = column_of(name, texts.values()).take(np.array(rows, np.int64))
     if not any(code in named and text for code, text in texts.items()):
         return column
+    if variable and not matcher.is_declared:
+        _warn_of_codes_apart(name, {cell_text(code): text for code, text in texts.items() if text}, origin)
     in_order = sorted((code for code, text in texts.items() if text), key=lambda code: (isinstance(code, str), code))
     return replace(column, order=[texts[code] for code in in_order])
+
+
+def _warn_of_codes_apart(name: str, labels: Mapping[str, str], origin: Origin) -> None:
+    """Stata's users seldom declare that -9, labelled `Refusal`, is missing."""
+    if codes := [code for code in codes_apart(list(labels)) if labels[code] != code]:
+        which = listing([f"{shown(labels[code])} (code {code})" for code in codes])
+        taken = "was taken as a level" if len(codes) == 1 else "were taken as levels"
+        hint = f"if so, add `missing {{{', '.join(codes)}}}`; otherwise declare the levels"
+        origin.warn("doubtful-label", f"{which} in {shown(name)} {taken}, but may mark a missing value", hint)
 
 
 def _is_marked(code: Any, matcher: Matcher) -> bool:
@@ -61,6 +75,4 @@ def _wants_codes(name: str, labels: Mapping[Any, str], matcher: Matcher, request
     if matcher.is_declared:
         by_label = sum(matcher.find(label) is not None for label in labels.values())
         return by_label < sum(matcher.find(cell_text(code)) is not None for code in labels)
-    numbers = [request.count or "", *(score.column for score in request.score_columns)]
-    numbers += [column for word, (column, _) in request.named_columns.items() if word not in ("strata", "clusters")]
-    return folded(name) in map(folded, numbers)
+    return folded(name) in (folded(score.column) for score in request.score_columns)

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from hypolang.data.origin import Origin, shown
@@ -62,7 +62,18 @@ def _stated_encoding(content: bytes) -> str | None:
 
 def _from_code_page(content: bytes, expected: Collection[str], origin: Origin) -> str:
     lines = list(dict.fromkeys(line for line in content.splitlines() if not line.isascii()))
-    evidence = b"\n".join(lines[:_EVIDENCE_LINES])
+    page = code_page(lines, expected, origin)
+    _refuse_mixture(lines, origin)
+    try:
+        return content.decode(page)
+    except UnicodeDecodeError as fault:
+        row = content.count(b"\n", 0, fault.start) + 1
+        raise origin.error("data-encoding", "its encoding is not one that is known here", _SAVE_AS, row) from None
+
+
+def code_page(texts: Sequence[bytes], expected: Collection[str], origin: Origin) -> str:
+    """Infers the code page of texts that are not UTF-8, and names it in a note."""
+    evidence = b"\n".join(texts[:_EVIDENCE_LINES])
     readings = {}
     for page in _CODE_PAGES:
         with suppress(UnicodeDecodeError):
@@ -72,19 +83,13 @@ def _from_code_page(content: bytes, expected: Collection[str], origin: Origin) -
     page = max(found, key=found.__getitem__)
     if not found[page] and (page != _WESTERN or _NOT_WESTERN.search(readings[page])):
         page = _detected(evidence, list(readings)) or page
-    _refuse_mixture(lines, origin)
-    try:
-        text = content.decode(page)
-    except UnicodeDecodeError as fault:
-        row = content.count(b"\n", 0, fault.start) + 1
-        raise origin.error("data-encoding", "its encoding is not one that is known here", _SAVE_AS, row) from None
     example = _FOREIGN_WORD.search(readings[page][:1000])
     origin.notes.append(
         f"The file is not UTF-8 and was read as {page}"
         + (f", which gives {shown(example[0])}" if example else "")
         + "; if that is wrong, save it as UTF-8."
     )
-    return text
+    return page
 
 
 def _detected(evidence: bytes, pages: list[str]) -> str | None:

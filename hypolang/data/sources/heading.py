@@ -1,5 +1,6 @@
 """Finds the header among the first rows of a file or sheet."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence, Set
 from typing import Literal, TypeAlias
@@ -17,6 +18,7 @@ RowNames: TypeAlias = Literal["no", "maybe", "quoted"]
 """Whether the header may be one cell short, as R's `write.table` leaves it, and has R's quotes as well."""
 HEAD_ROWS = 100
 COLUMNS = Limit(100_000, "columns")
+_IMPORT_ID = re.compile(r"""\{["']ImportId["']""")
 
 
 @value_record
@@ -43,6 +45,9 @@ def find_heading(head: Sequence[Cells], wanted: Set[str], origin: Origin, row_na
         origin.notes.append(f"The header is row {at + 1}: skipped {counted(len(above), 'row')} above it, from {title}.")
     if stack:
         return _stacked(stack, max(map(reach, rows)), origin)
+    for last in (n for n in filled if at < n <= at + 2 and all(map(_IMPORT_ID.match, filter(None, rows[n])))):
+        origin.notes.append(f"Skipped {counted(last - at, 'row')} that Qualtrics writes under the header.")
+        return Heading(tuple(rows[at]), last + 1)
     names, below = rows[at], [rows[number] for number in filled if number > at]
     if row_names != "no" and _lacks_corner(names, below):
         return Heading(_completed(names, below, wanted, row_names == "quoted", origin), at + 1)

@@ -26,7 +26,7 @@ _SIGNS_OF_SIZE = ("MemoryError", "memory allocation", "Cell limit exceeded")
 def read_isolated(worker: ModuleType, content: bytes, options: dict[str, Any], origin: "Origin", hint: str) -> Any:
     """Returns `worker.read(content, **options)`, passed through JSON."""
     command = [sys.executable, "-P", __file__, str(worker.__file__)]
-    message = json.dumps(options).encode() + b"\n" + content
+    message = json.dumps([list(map(str, sys.path)), options]).encode() + b"\n" + content
     try:
         done = subprocess.run(
             command, input=message, capture_output=True, timeout=_SECONDS + _SECONDS_A_BYTE * len(content)
@@ -50,7 +50,8 @@ def _serve() -> None:
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             resource.setrlimit(resource.RLIMIT_AS, (_MOST_BYTES, _MOST_BYTES))
-    options = json.loads(sys.stdin.buffer.readline())
+    # A notebook or an application may have found the libraries by changing its own path.
+    sys.path[:], options = json.loads(sys.stdin.buffer.readline())
     result = runpy.run_path(sys.argv[1])["read"](sys.stdin.buffer.read(), **options)
     sys.stdout.write(json.dumps(result, default=lambda value: str(value).removesuffix(" 00:00:00")))
 

@@ -1,18 +1,17 @@
 """Opens a file by what it holds, whatever its name ends in."""
 
 import codecs
-import io
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
-from typing import BinaryIO, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 from hypolang.data.column_roles import wanted_names
 from hypolang.data.origin import Origin
 from hypolang.data.request import Request
 from hypolang.data.rows import Records
+from hypolang.data.sources.archives import FILE_BYTES, PACKERS, archived_files, from_archive, unpacked
 from hypolang.data.sources.console_output import may_be_printed, printed_rows
 from hypolang.data.sources.delimited import HEAD_CHARACTERS, find_dialect, read_text
 from hypolang.data.sources.encoding import decode
@@ -21,7 +20,6 @@ from hypolang.data.sources.markdown_table import is_markdown, markdown_rows
 from hypolang.data.sources.stata_table import stata_header, stata_rows
 from hypolang.data.sources.text_rows import Grid, grid_of
 from hypolang.diagnostics import error, nearest, printable
-from hypolang.limits import Limit
 from hypolang.standard_input import STANDARD_INPUT
 
 T = TypeVar("T")
@@ -29,8 +27,6 @@ Use: TypeAlias = Callable[[Records, Request, Origin], T]
 
 LARGE_FROM_BYTES = 2**20
 """Below this size, `csv` finishes before polars could be imported."""
-_FILE_BYTES = Limit(2**30, "bytes in a file that must be read whole", "save it as a plain UTF-8 CSV or as Parquet")
-_PACKERS = ("gzip", "bz2", "lzma")
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9]1AY",
@@ -40,6 +36,7 @@ _SIGNATURES = {
     "parquet": rb"PAR1[^\0]*\0",
     "r": rb"RD[AX][23]\r?\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
     "sav": rb"\$FL[23]",
+    "por": rb"(?s).{0,200}SPSS PORT FILE.{200,500}S\s*P\s*S\s*S\s*P\s*O\s*R\s*T",
     "dta": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
     "xport": rb"HEADER RECORD\*{7}LIB",
     "sas7bdat": rb"\0{12}\xc2\xea\x81\x60",
@@ -51,7 +48,7 @@ def use_file(path: Path, request: Request, use: Use[T]) -> T:
     """Calls `use` on the file's records; a second time if the quick way of reading them proves unsafe."""
     if path.name == "-" and not path.exists():
         origin = Origin("standard input", request.span)
-        return _use_content(STANDARD_INPUT.read_table(_FILE_BYTES.most + 1), path, request, origin, use)
+        return _use_content(STANDARD_INPUT.read_table(FILE_BYTES.most + 1), path, request, origin, use)
     origin = Origin(printable(path.name), request.span)
     try:
         with path.open("rb") as file:
@@ -64,8 +61,8 @@ def use_file(path: Path, request: Request, use: Use[T]) -> T:
             start = _as_utf8(head) if whole and kind == "text" and size >= LARGE_FROM_BYTES else None
             for result in _scanned(whole, size, start, request, origin, use) if whole and start else ():
                 return result
-            _FILE_BYTES.check(size, request.span)
-            content = head + (file.read(_FILE_BYTES.most) if len(head) == HEAD_CHARACTERS else b"")
+            FILE_BYTES.check(size, request.span)
+            content = head + (file.read(FILE_BYTES.most) if len(head) == HEAD_CHARACTERS else b"")
         return _use_content(content, path, request, origin, use, was_scanned=start is not None)
     except OSError as fault:
         message = f"cannot read {path}: {fault.strerror or fault}"
@@ -79,9 +76,12 @@ def _kind(content: bytes) -> str:
 def _use_content(
     content: bytes, path: Path, request: Request, origin: Origin, use: Use[T], was_scanned: bool = False
 ) -> T:
-    if (kind := _kind(content)) in _PACKERS:
-        content = _unpacked(content, kind, origin)
-    _FILE_BYTES.check(len(content), request.span)
+    if content.startswith(b"PK\x03\x04") and (names := archived_files(content)):
+        content, sheet = from_archive(content, names, request.sheet, origin)
+        request = replace(request, sheet=sheet)
+    if (kind := _kind(content)) in PACKERS:
+        content = unpacked(content, kind, origin)
+    FILE_BYTES.check(len(content), request.span)
     if (kind := _kind(content)) != "text":
         return use(_binary_records(kind, content, path, request, origin), request, origin)
     _refuse_sheet(request, origin)
@@ -90,19 +90,6 @@ def _use_content(
         for result in _scanned(recoded, len(recoded), text, request, origin, use):
             return result
     return use(_text_records(text, request, origin), request, origin)
-
-
-def _unpacked(content: bytes, packer: str, origin: Origin) -> bytes:
-    parts, size = [], 0
-    try:
-        file: BinaryIO = import_module(packer).open(io.BytesIO(content))
-        while size <= _FILE_BYTES.most and (part := file.read(2**24)):
-            parts.append(part)
-            size += len(part)
-    except Exception as fault:  # Each of the modules has errors of its own.
-        raise origin.error("unreadable-data", f"it cannot be unpacked ({fault})") from None
-    _FILE_BYTES.check(size, origin.span)
-    return b"".join(parts)
 
 
 def _binary_records(kind: str, source: Path | bytes, path: Path, request: Request, origin: Origin) -> Records:
@@ -120,7 +107,7 @@ def _binary_records(kind: str, source: Path | bytes, path: Path, request: Reques
         from hypolang.data.sources.r_objects import read_r_file
 
         return read_r_file(source, request, origin)
-    if kind in (*_PACKERS, "zstd"):
+    if kind in (*PACKERS, "zstd"):
         raise origin.error("unsupported-data", "it is compressed twice, or with Zstandard", "unpack it first")
 
     from hypolang.data.sources.packages import PackageFile

@@ -12,6 +12,7 @@ from hypolang.data.request import Request
 from hypolang.data.rows import SAMPLE_ROWS, Column, Rows
 from hypolang.data.sources import package_worker
 from hypolang.data.sources.coded_columns import EXTRA_HINT, coded_column
+from hypolang.data.sources.encoding import code_page
 from hypolang.data.sources.isolation import read_isolated
 from hypolang.data.sources.text_rows import Grid
 from hypolang.data.words import MENTIONS_SUMMARY, trimmed
@@ -24,14 +25,15 @@ class PackageFile:
         if not find_spec("pyreadstat"):
             raise origin.error("unsupported-data", "reading it takes pyreadstat", EXTRA_HINT)
         self._kind, self._content, self._request, self._origin = kind, content, request, origin
+        self._page: str | None = None
         start = self._read(content, kind=kind, most_values=_FIRST_VALUES)
-        self._names, self._starts = list(start["columns"]), list(start["columns"].values())
-        if not self._names:
+        self._starts = start["columns"]
+        if not self._starts:
             raise origin.error("no-observations", "it has no columns")
         self._is_whole: bool = start["is_whole"]
         self._formats = self._catalogue(path) if kind == "sas7bdat" else {}
         self._columns: dict[int, Column] = {}
-        self.header = [trimmed(name) for name in self._names]
+        self.header = [trimmed(own["name"]) for own in self._starts]
 
     def sample(self, size: int = SAMPLE_ROWS) -> Rows:
         aside = self._origin.aside()
@@ -40,12 +42,12 @@ class PackageFile:
     def fetch(
         self, positions: Sequence[int], count: int | None = None, merge: bool = True, measure: int | None = None
     ) -> Rows:
-        unread = {self._names[position]: position for position in positions if position not in self._columns}
+        unread = [position for position in positions if position not in self._columns]
         if unread and not self._is_whole:
-            found = self._read(self._content, kind=self._kind, names=list(unread))["columns"]
+            found = self._read(self._content, kind=self._kind, positions=unread)["columns"]
         else:
-            found = {name: self._starts[position] for name, position in unread.items()}
-        self._columns |= {p: self._column(p, found[name]["values"], self._origin) for name, p in unread.items()}
+            found = [self._starts[position] for position in unread]
+        self._columns |= {p: self._column(p, own["values"], self._origin) for p, own in zip(unread, found, strict=True)}
         columns = {position: self._columns[position] for position in positions}
         return replace(Grid.of(list(columns.values())).rows, columns=columns)
 
@@ -80,9 +82,14 @@ class PackageFile:
         if found is None:
             return {}
         self._origin.notes.append(f"The value labels are those of {found.name}.")
-        return self._read(found.read_bytes(), kind="sas7bcat")
+        return dict(self._read(found.read_bytes(), kind="sas7bcat")["formats"])
 
     def _read(self, content: bytes, **options: Any) -> dict[str, Any]:
         hint = "open it in the program that wrote it, and export the table as CSV"
+        options |= {"page": self._page} if self._page else {}
         found: dict[str, Any] = read_isolated(package_worker, content, options, self._origin, hint)
+        if found.get("foreign") and self._page is None:
+            texts = [text.encode("latin-1") for text in found["foreign"]]
+            self._page = code_page(texts, [*self._request.columns, *self._request.labels], self._origin)
+            return self._read(content, **options)
         return found

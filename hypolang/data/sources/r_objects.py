@@ -2,9 +2,10 @@
 
 import datetime
 import math
-import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from hypolang.data.origin import Origin, shown
 from hypolang.data.request import Request
 from hypolang.data.rows import Column, column_of
 from hypolang.data.sources.coded_columns import EXTRA_HINT, coded_column
+from hypolang.data.sources.encoding import code_page
+from hypolang.data.sources.r_parser import parse_r
 from hypolang.data.sources.text_rows import Grid
 from hypolang.data.sources.values import cell_text
 from hypolang.data.words import folded, is_total, trimmed
@@ -22,38 +25,54 @@ from hypolang.diagnostics import HypolangError, listing, suggestion
 from hypolang.syntax.keywords import quoted
 
 _VECTORS = ("LGL", "INT", "REAL", "STR")
+_NO_INTEGER64 = -(2**63)
+
+
+class _Decoder:
+    """Format 2 does not state the encoding of its strings, so those that fail in the usual one are kept as evidence."""
+
+    def __init__(self, encoding: str | None) -> None:
+        self._encoding = encoding or "utf-8"
+        self.page = "utf-8"
+        self.foreign: dict[bytes, None] = {}
+
+    def text(self, node: Any) -> str | None:
+        encoding = "cp1252" if node.info.gp & 4 else "utf-8" if node.info.gp & 8 else self._encoding
+        for each in (encoding, "utf-8"):
+            with suppress(UnicodeDecodeError, LookupError):
+                return None if node.value is None else str(node.value, each)
+        self.foreign[node.value] = None
+        return str(node.value, self.page, "backslashreplace")
 
 
 class _Object:
     """An R value with its attributes."""
 
-    def __init__(self, node: Any, encoding: str | None) -> None:
-        self._node, self._encoding = node.referenced_object or node, encoding
+    def __init__(self, node: Any, decoder: _Decoder) -> None:
+        self._node, self._decoder = node.referenced_object or node, decoder
         self.kind: str = self._node.info.type.name
-        self.attributes = dict(_Object(self._node.attributes, encoding).pairs()) if self._node.attributes else {}
+        self.attributes = dict(_Object(self._node.attributes, decoder).pairs()) if self._node.attributes else {}
 
     def pairs(self) -> Iterator[tuple[str, "_Object"]]:
         node = self._node
         while node.info.type.name == "LIST":
             symbol = node.tag.referenced_object or node.tag
-            yield self._text(symbol.value) or "", _Object(node.value[0], self._encoding)
+            yield self._decoder.text(symbol.value) or "", _Object(node.value[0], self._decoder)
             node = node.value[1]
 
     def values(self) -> list[Any]:
         """NA becomes None."""
         if self.kind == "VEC":
-            return [_Object(node, self._encoding) for node in self._node.value]
+            return [_Object(node, self._decoder) for node in self._node.value]
         if self.kind == "STR":
-            return list(map(self._text, self._node.value))
+            return list(map(self._decoder.text, self._node.value))
+        if self.kind == "REAL" and "integer64" in self.get("class"):
+            # The package bit64 keeps its integers in the bits of doubles.
+            return [None if value == _NO_INTEGER64 else value for value in self._node.value.view(np.int64).tolist()]
         return list(self._node.value.tolist()) if self.kind in _VECTORS else []
 
     def get(self, attribute: str) -> list[Any]:
         return self.attributes[attribute].values() if attribute in self.attributes else []
-
-    def _text(self, node: Any) -> str | None:
-        is_latin = node.info.gp & 4
-        encoding = "latin-1" if is_latin else "utf-8" if node.info.gp & 8 else self._encoding or "utf-8"
-        return None if node.value is None else str(node.value, encoding, "backslashreplace")
 
     @property
     def is_table(self) -> bool:
@@ -61,17 +80,28 @@ class _Object:
 
 
 def read_r_file(content: bytes, request: Request, origin: Origin) -> Grid:
+    if not find_spec("rdata"):
+        raise origin.error("unsupported-data", "reading it takes rdata", EXTRA_HINT)
+
+    def grid(own: Origin) -> Grid:
+        root = _Object(parsed.object, decoder)
+        chosen = _choose(dict(root.pairs()) if content.startswith(b"RD") else {"": root}, request, own)
+        return _frame(chosen, request, own) if chosen.kind == "VEC" else _table(chosen, request, own)
+
     try:
-        from rdata.parser import parse_data
-    except ImportError:
-        raise origin.error("unsupported-data", "reading it takes rdata", EXTRA_HINT) from None
-    try:
-        is_workspace = content.startswith(b"RD")
-        with warnings.catch_warnings(action="ignore"):
-            parsed = parse_data(content, extension=".rda" if is_workspace else ".rds")
-        root = _Object(parsed.object, parsed.extra.encoding)
-        chosen = _choose(dict(root.pairs()) if is_workspace else {"": root}, request, origin)
-        return _frame(chosen, request, origin) if chosen.kind == "VEC" else _table(chosen, request, origin)
+        with limits.deep_recursion():
+            parsed = parse_r(content)
+        decoder = _Decoder(parsed.extra.encoding)
+        found = grid(trial := origin.aside())
+        if decoder.foreign:
+            decoder.page = code_page(list(decoder.foreign), [*request.columns, *request.labels], origin)
+            return grid(origin)
+        origin.notes, origin.warnings, origin.sheet = (
+            origin.notes + trial.notes,
+            origin.warnings + trial.warnings,
+            trial.sheet,
+        )
+        return found
     except HypolangError:
         raise
     except Exception as fault:  # A damaged file raises whatever the step that met the damage does.
@@ -127,8 +157,7 @@ def _column(name: str, vector: _Object, request: Request, origin: Origin) -> Col
         column = column_of(name, ["", *levels]).take(np.array([code or 0 for code in values], np.int64))
         return _in_order(column, levels, "ordered" in classes)
     if "Date" in classes:
-        epoch = datetime.date(1970, 1, 1)
-        values = [None if day is None or not math.isfinite(day) else epoch + datetime.timedelta(day) for day in values]
+        values = list(map(_date, values))
     # These are the attributes in which haven keeps what SPSS and Stata declare.
     names = vector.attributes["labels"].get("names") if "labels" in vector.attributes else []
     labels, marks, span = (
@@ -139,6 +168,14 @@ def _column(name: str, vector: _Object, request: Request, origin: Origin) -> Col
     return coded_column(
         name, values, labels, lambda code: code in marks or bool(span and span[0] <= code <= span[1]), request, origin
     )
+
+
+def _date(day: float | None) -> object:
+    """A date past those that Python holds stays a number of days."""
+    try:
+        return day if day is None else datetime.date(1970, 1, 1) + datetime.timedelta(day)
+    except (OverflowError, ValueError):
+        return day if day is not None and math.isfinite(day) else None
 
 
 def _in_order(column: Column, levels: list[str], is_ordered: bool = False) -> Column:

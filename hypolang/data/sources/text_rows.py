@@ -23,10 +23,12 @@ from hypolang.records import value_record
 
 _BATCH_CELLS = 200_000
 LONGEST_FOOTER = 20
+_LONGEST_RULED_FOOTER = 500
+_RULE = re.compile(r"-{3,}")
 _VALUES = limits.Limit(200_000_000, "values to hold in memory", "save the table as a plain UTF-8 CSV or as Parquet")
 SOURCE_NOTE = re.compile(r"\s*(?:sources?|notes?):", re.IGNORECASE)
 _REMARK = re.compile(
-    r"[#*†]|(?:sources?|notes?|total|n)\s*[:=]|\(?\d+ (?:rows?|records?)\b|(?:\S+\s+){4}", re.IGNORECASE
+    r"[#*†]|-{3,}$|(?:sources?|notes?|total|n)\s*[:=]|\(?\d+ (?:rows?|records?)\b|(?:\S+\s+){4}", re.IGNORECASE
 )
 
 
@@ -100,6 +102,8 @@ def without_footer(rows: Iterable[tuple[int, Cells]], heading: Heading, origin: 
     for number, row in rows:
         held.append((number, row))
         keep = LONGEST_FOOTER if not trimmed("".join(row[1:])) or SOURCE_NOTE.match(row[0]) else 0
+        if keep and reach(heading.names) > 1 and _RULE.fullmatch(held[0][1][0]):
+            keep = _LONGEST_RULED_FOOTER  # Under a rule, an export may print its whole query.
         while len(held) > keep:
             last, passed = held.popleft()
             if len(labels) < limits.LEVELS.most:
