@@ -1,27 +1,35 @@
 """Runs an `estimate` statement."""
 
+from dataclasses import replace
+from functools import cached_property
+from typing import Literal
+
 import numpy as np
 
+from hypolang.arrays import Floats
 from hypolang.compiler.compiler import Compiler
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import Diagnostic, HypolangError, listing, warning
 from hypolang.driver.packaging import add_estimates
-from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, undefined_at_data
+from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, undefined_at_data, with_empty_cells_filled
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.minimum_chi_square import minimum_chi_square
-from hypolang.fitting.saturated_table import on_usable_table
+from hypolang.fitting.saturated_table import another_saturated_fit, is_identified, not_identified, on_usable_table
 from hypolang.fitting.weighted_least_squares import linearise
 from hypolang.inference.checks.incidental_parameters import many_parameters_warning
+from hypolang.inference.checks.unseen_cells import unseen_cells_warning
 from hypolang.inference.estimates.delta_method import delta_method
 from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.estimates.reparameterised import range_notes
 from hypolang.inference.intervals.exact import exact_intervals, exact_mismatch
 from hypolang.inference.intervals.log_and_logit import advice_on, transformed_intervals
 from hypolang.inference.statistics.design_effects import singular_design_warning
+from hypolang.methods.ordered import BINDING_NOTE, Order
 from hypolang.methods.suitability import require_suitable
+from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_IN_DOUBT
 from hypolang.results import Message, Result
 from hypolang.semantics.checked import Estimand
 from hypolang.study import Study
@@ -30,34 +38,16 @@ _Found = tuple[Estimates, list[str], list[Diagnostic]]
 """Estimates with their notes and warnings."""
 
 
-def run_estimand(study: Study, estimand: Estimand, method: str) -> Result:
+def run_estimand(study: Study, estimand: Estimand, method: str, order: Order | None = None) -> Result:
+    """`order` holds the inequalities of the model that the estimand is given, if it has any."""
     if estimand.interval == "exact" and estimand.given:
         raise exact_mismatch("an estimate without `given`")
     if estimand.interval == "exact" and study.sample is not study.observed:
         raise exact_mismatch("the counts as they were observed, without `zeros add`")
-    model = study.compiler.model(estimand.given) if estimand.given else study.compiler.saturated(estimand)
-    system = study.compiler.estimand(estimand, model if estimand.given or model.hides_cells else None)
-    require_suitable(model.choices, estimand, method)
-
-    hides_cells = model.hides_cells
-
-    def compute(model: Model, sample: Sample) -> _Found:
-        own = system if sample is study.sample or hides_cells else Compiler(sample.layout).estimand(estimand, model)
-        return _with_intervals(_fit(model, sample, method), estimand, own)
-
-    if method in ("ml", "score"):
-        try:
-            estimates, notes, warnings = compute(model, study.sample)
-        except EmptyCellsError:
-            raise undefined_at_data() from None
+    if order:
+        estimates, notes, warnings = _under_order(study, estimand, method, order)
     else:
-        (estimates, notes, warnings), changes, _ = on_usable_table(model, study.sample, compute)
-        notes[:0] = changes
-        if hides_cells or (empty_count(study.sample) and (changes or estimand.given)):
-            estimates = _where_identified(estimates, estimand.name, model, study.sample, system)
-            if np.isnan(estimates.values).all():
-                notes, warnings = [], []
-    warnings += _no_variance(estimates, study.sample) + many_parameters_warning(model, study.sample)
+        (estimates, notes, warnings), _ = _Estimation(study, estimand, method).run()
     result = Result(
         name=estimand.name,
         kind="estimate",
@@ -68,6 +58,89 @@ def run_estimand(study: Study, estimand: Estimand, method: str) -> Result:
     )
     add_estimates(result, estimates)
     return result
+
+
+def _under_order(study: Study, estimand: Estimand, method: str, order: Order) -> _Found:
+    """Estimates on the face that binds, which is sought on the very table that the estimates come from."""
+    order, table, changes = order.usable_table(method, study.sample)
+    while True:
+        face = order.binding_face(method, table)
+        on_face = replace(estimand, given=order.inequalities.face_hypothesis(face))
+        own = study if table is study.sample else replace(study, sample=table, compiler=Compiler(table.layout))
+        (estimates, notes, warnings), was_filled = _Estimation(own, on_face, method).run()
+        if not was_filled:
+            break
+        table, note = with_empty_cells_filled(table)
+        changes.append(note)
+    if changes:
+        estimates = _Estimation(study, on_face, method).where_identified(estimates)
+    return estimates, [*changes, *notes, *[BINDING_NOTE] * bool(face)], warnings
+
+
+class _Estimation:
+    """One `estimate` by one method, under that method's rules for empty cells."""
+
+    def __init__(self, study: Study, estimand: Estimand, method: str) -> None:
+        self.sample, self.estimand, self.method = study.sample, estimand, method
+        compiler, given = study.compiler, estimand.given
+        self.model = compiler.model(given) if given else compiler.saturated(estimand)
+        self.system = compiler.estimand(estimand, self.model if given or self.model.hides_cells else None)
+        require_suitable(self.model.choices, estimand, method)
+
+    def run(self) -> tuple[_Found, bool]:
+        """Also returns whether cells were filled."""
+        model, sample, was_filled = self.model, self.sample, False
+        if self.method in ("ml", "score"):
+            try:
+                estimates, notes, warnings = self._on(model, sample)
+            except EmptyCellsError:
+                raise undefined_at_data() from None
+        else:
+            (estimates, notes, warnings), changes, was_filled = on_usable_table(model, sample, self._by_least_squares)
+            notes[:0] = changes
+            if model.hides_cells or (empty_count(sample) and (changes or self.estimand.given)):
+                estimates = self.where_identified(estimates)
+                if np.isnan(estimates.values).all():
+                    notes, warnings = [], []
+        warnings += _no_variance(estimates, sample) + many_parameters_warning(model, sample)
+        return (estimates, notes, warnings), was_filled
+
+    def _on(self, model: Model, sample: Sample) -> _Found:
+        is_same = sample is self.sample or self.model.hides_cells
+        system = self.system if is_same else Compiler(sample.layout).estimand(self.estimand, model)
+        return _with_intervals(_fit(model, sample, self.method), self.estimand, system)
+
+    def _by_least_squares(self, model: Model, sample: Sample) -> _Found:
+        estimates, notes, warnings = self._on(model, sample)
+        if not self.estimand.given:
+            return estimates, notes, warnings + unseen_cells_warning(self.system, sample)
+        certain = estimates.errors == 0
+        if certain.any() and empty_count(sample) and (certain & (self._by_ml(estimates, "errors") > 0)).any():
+            # Functions with no variance have pinned what the rest of the table estimates.
+            raise EmptyCellsError
+        if not is_identified(model, sample):
+            moved = np.abs(self._on(model, another_saturated_fit(sample))[0].values - estimates.values)
+            arbitrary = moved > RANK_IN_DOUBT * estimates.errors + NEGLIGIBLE * np.abs(estimates.values)
+            if (arbitrary & ~np.isnan(self._by_ml(estimates, "values"))).any():
+                raise not_identified(model)
+        return estimates, notes, warnings + unseen_cells_warning(model.written, sample)
+
+    def where_identified(self, estimates: Estimates) -> Estimates:
+        """Filled cells give a number to 0/0, and to what the likelihood leaves open. The fit by `ml` tells which."""
+        return estimates.without(np.isnan(self._by_ml(estimates, "values")))
+
+    @cached_property
+    def _second_opinion(self) -> Estimates | None:
+        try:
+            return delta_method(maximum_likelihood(self.model, self.sample), self.estimand.name, self.system)[0]
+        except (EmptyCellsError, HypolangError):
+            return None
+
+    def _by_ml(self, estimates: Estimates, column: Literal["values", "errors"]) -> Floats:
+        """Returns a column by `ml` for the rows of `estimates`, which lack any empty level that was dropped."""
+        found = self._second_opinion or estimates
+        by_name = dict(zip(found.names, getattr(found, column), strict=True))
+        return np.array([by_name[name] for name in estimates.names])
 
 
 def _fit(model: Model, sample: Sample, method: str) -> Fit:
@@ -92,17 +165,6 @@ def _with_intervals(fit: Fit, estimand: Estimand, system: System) -> _Found:
         case _:
             further, warnings = advice_on(fit, system, estimates)
     return estimates, [*fit.notes, *range_notes(fit), *notes, *further], warnings + singular_design_warning(fit)
-
-
-def _where_identified(estimates: Estimates, name: str, model: Model, sample: Sample, system: System) -> Estimates:
-    """Filled cells give a number to 0/0, and to what the likelihood leaves open. The fit by `ml` tells which."""
-    try:
-        by_likelihood, _ = delta_method(maximum_likelihood(model, sample), name, system)
-    except (EmptyCellsError, HypolangError):
-        return estimates
-    # `estimates` lacks the parameters of any empty level that was dropped.
-    unidentified = dict(zip(by_likelihood.names, np.isnan(by_likelihood.values).tolist(), strict=True))
-    return estimates.without(np.array([unidentified[name] for name in estimates.names]))
 
 
 def _no_variance(estimates: Estimates, sample: Sample) -> list[Diagnostic]:

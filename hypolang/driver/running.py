@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
 from hypolang import __version__
 from hypolang.compiler.families import Family
 from hypolang.compiler.inequalities import has_inequalities
@@ -16,9 +14,7 @@ from hypolang.driver.domains import pools_domains, with_factors_as_responses
 from hypolang.driver.estimating import run_estimand
 from hypolang.driver.model_cache import ModelCache
 from hypolang.driver.table_summary import summarise_table
-from hypolang.driver.testing import add_small_sample_p_values, run_case
-from hypolang.inference.statistics.holm import holm
-from hypolang.methods.ordered import BINDING_NOTE
+from hypolang.driver.testing import add_holm, add_small_sample_p_values, run_case
 from hypolang.methods.questions import Questions, models_of
 from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.threads import one_thread
@@ -121,26 +117,20 @@ class _Run:
             with self.messages.attempt(member, method, family.hypothesis.name_span) as progress:
                 self._test(member_case(family, number, self.study), method, progress, family=name)
         members = self.results[first:]
-        tested = [result for result in members if result.p_value is not None]
-        adjusted = holm(np.array([result.p_value for result in tested]), untested=len(family) - len(members))
-        for result, p_value in zip(tested, adjusted.tolist(), strict=True):
-            result.__dict__["p_adjusted"] = p_value  # Assigning through pydantic would cost more than the tests.
+        add_holm(members, failed=len(family) - len(members))
 
     def _estimate(self, estimand: Estimand, method: str) -> Result:
-        given, notes = estimand.given, []
+        given, order = estimand.given, None
         if given and has_inequalities(given):
             if estimand.interval in ("profile", "score", "exact", "mn"):
                 message = f"`{estimand.interval}` intervals do not hold under the inequalities of `{given.name}`"
                 raise error("method-mismatch", message, hint="use the delta method, or the model without them")
             order = self.questions.order(given)
-            face = order.binding_face(method, order.table_for(method, self.study.sample))
-            estimand = replace(estimand, given=order.inequalities.face_hypothesis(face))
-            notes += [BINDING_NOTE] if face else []
         elif given and any(map(has_inequalities, given.lineage)):
             estimand = replace(estimand, given=models_of(self.questions[given])[0].hypothesis)
-        result = run_estimand(self.study, estimand, method)
+        result = run_estimand(self.study, estimand, method, order)
         result.given = given.name if given else None
-        result.notes[:] = [*self.study.notes, *result.notes, *notes]
+        result.notes[:0] = self.study.notes
         return result
 
 

@@ -1,16 +1,21 @@
 """Runs one test by one method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from hypolang.compiler.inequalities import has_inequalities
 from hypolang.driver.cases import Case
 from hypolang.driver.packaging import test_result
 from hypolang.inference.outcome import Outcome
+from hypolang.inference.statistics.holm import holm
 from hypolang.methods.one_sided import OneSided
 from hypolang.methods.ordered import OrderOutcome
 from hypolang.methods.questions import answer
 from hypolang.results import Beside, Order, Result
 from hypolang.simulation.plan import Plan
+
+_ADJUSTED = {"p_value": "p_adjusted", "p_exact": "p_adjusted_exact", "p_simulated": "p_adjusted_simulated"}
 
 
 def run_case(case: Case, method: str, announce: Callable[[str], None]) -> Result:
@@ -52,3 +57,13 @@ def add_small_sample_p_values(result: Result, case: Case, plan: Plan, announce: 
 
         assert case.study
         add_p_values(result, case.question, case.study.observed, case.study.sample, plan, announce)
+
+
+def add_holm(members: Sequence[Result], failed: int) -> None:
+    """Adjusts each kind of p-value within a family. A member that failed, or lacks that kind, counts as if p were 1."""
+    tested = [(each, next(iter(each.statistics.values()))) for each in members if each.p_value is not None]
+    for kind, key in _ADJUSTED.items():
+        found = [(result, p) for result, headline in tested if (p := getattr(headline, kind)) is not None]
+        adjusted = holm(np.array([p for _, p in found]), untested=failed + len(tested) - len(found))
+        for (result, _), p in zip(found, adjusted.tolist(), strict=True):
+            result.__dict__[key] = p  # Assigning through pydantic would cost more than the tests.

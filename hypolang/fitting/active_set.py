@@ -9,20 +9,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hypolang.arrays import Floats, Ints
+from hypolang.arrays import Floats, Ints, Matrix
 from hypolang.compiler.inequalities import Inequalities
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error
+from hypolang.fitting.corner_cells import freeing_columns
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, undefined_at_data
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.minimum_chi_square import minimum_chi_square, neyman
+from hypolang.fitting.tangent_space import on_face
 from hypolang.fitting.weighted_least_squares import linearise
-from hypolang.numerics.linear.cones import least_distance
-from hypolang.numerics.operations import reciprocal, row_norms, selection, stack_columns, stack_rows
-from hypolang.numerics.tolerances import CHAIN_NOISE, FEASIBLE, RANK_AT_FIT, SAME_MINIMUM
+from hypolang.numerics.linear.cones import least_distance, shadow
+from hypolang.numerics.linear.least_squares import LeastSquares
+from hypolang.numerics.operations import column_norms, reciprocal, row_norms, selection, stack_columns, stack_rows
+from hypolang.numerics.programs.program import Program
+from hypolang.numerics.tolerances import CHAIN_NOISE, FEASIBLE, RANK_AT_FIT, RANK_NEAR_BOUNDARY, SAME_MINIMUM
 from hypolang.records import record
 
 _SMOOTHING = 1e-4
@@ -53,25 +57,16 @@ def fit_by(method: str, model: Model, sample: Sample) -> Fit:
 
 
 def linearised_slacks(inequalities: Inequalities, fit: Fit, covariance_at_fit: bool) -> Slacks:
-    """`fit` fits a face or of the base. Each slack is one more parameter of the base's least-squares problem."""
-    observed, b = fit.counts / fit.sizes, fit.interior.b
+    """`fit` fits a face or of the base."""
+    observed = fit.counts / fit.sizes
     p = observed if fit.at_data else fit.p
     kept = np.flatnonzero((p > 0) | (observed > 0))
-    at = inequalities.slacks(fit.system).program(fit.cells).on_cells(kept).evaluate(p[kept], b)
-    values, H, X, count = [at.value], [at.H], [at.X], len(at.value)
-    exists = at.exists
-    if base := inequalities.base:
-        own = base.written if fit.system is fit.model.written else base.simplest
-        within = System(own.layout, own.blocks, (), fit.system).program(fit.cells).on_cells(kept)
-        of_base = within.evaluate(p[kept], b)
-        values, H, X = [at.value, of_base.value], [at.H, of_base.H], [at.X, of_base.X]
-        exists &= of_base.exists
-    if not exists:
+    parts = [program.on_cells(kept).evaluate(p[kept], fit.interior.b) for program in _programs(inequalities, fit)]
+    if not all(each.exists for each in parts):
         raise undefined_at_data()
-    jacobian, value = stack_rows(H), np.concatenate(values)
-    design = stack_columns([stack_rows(X), -selection(np.arange(count), len(value)).T])
-    weights = np.maximum(fit.p if covariance_at_fit else observed, 0)[kept]
-    problem = fit.sampling.on(kept).least_squares(jacobian, design, weights, RANK_AT_FIT)
+    at, count = parts[0], len(parts[0].value)
+    jacobian, value = stack_rows([each.H for each in parts]), np.concatenate([each.value for each in parts])
+    problem = _with_slacks(fit, kept, jacobian, stack_rows([each.X for each in parts]), count, covariance_at_fit)
     if problem.undetermined[-count:].any():
         loose = inequalities.text(int(np.flatnonzero(problem.undetermined[-count:].any(1))[0]))
         hint = "compare contrasts of the parameters, or add a side condition to the model"
@@ -83,6 +78,46 @@ def linearised_slacks(inequalities: Inequalities, fit: Fit, covariance_at_fit: b
     scale = reciprocal(errors)
     at_fit = at.value + at.H @ (fit.p - p)[kept]
     return Slacks(at_fit * scale, free * scale, factor * (scale * (errors > 0))[:, None], errors)
+
+
+def tangent_cone(inequalities: Inequalities, rows: Ints, fit: Fit, covariance_at_fit: bool) -> Floats:
+    """Returns the facets F of the cone F z ≥ 0 that the slacks `rows` make at a fit in which all of them bind.
+
+    The log of a cell fitted as zero can take any value, as can a freed cell. What is left of the inequalities without
+    them is the cone: a comparison within an empty stratum goes, and two that meet at an empty level become one.
+    """
+    if fit.at_data or fit.p.all():
+        return shadow(linearised_slacks(inequalities, fit, covariance_at_fit).F[rows], np.zeros((len(rows), 0)))
+    positive, core = fit.p > 0, fit.core or fit
+    kept, count = np.flatnonzero(positive), len(inequalities.instances)
+    freed = np.flatnonzero(np.isin(fit.cells.within(core.cells.layout.kept), core.cells.numbers[core.freed]))
+    parts = [program.evaluate(fit.interior.p, fit.interior.b) for program in _programs(inequalities, fit)]
+    H, X, in_logs = map(stack_rows, zip(*(on_face(at, positive) for at in parts), strict=True))
+    freeing = [freeing_columns(at.H, at.p, fit.cells.fixed_totals, freed) for at in parts]
+    X = stack_columns([X, in_logs[:, np.flatnonzero(column_norms(in_logs))], stack_rows(freeing)])
+    problem = _with_slacks(fit, kept, H, X, count, covariance_at_fit, RANK_NEAR_BOUNDARY)
+    factor, free = problem.parameter_factor[-count:][rows], problem.undetermined[-count:][rows]
+    scale = 1 / np.maximum(problem.units[-count:][rows], row_norms(factor))[:, None]
+    free = free[:, free.any(0)] * scale
+    return shadow(factor * scale, free / column_norms(free))
+
+
+def _programs(inequalities: Inequalities, fit: Fit) -> list[Program]:
+    """The slacks, and then the equations of any base, in the parameters of `fit`."""
+    systems = [inequalities.slacks(fit.system)]
+    if base := inequalities.base:
+        own = base.written if fit.system is fit.model.written else base.simplest
+        systems.append(System(own.layout, own.blocks, (), fit.system))
+    return [system.program(fit.cells) for system in systems]
+
+
+def _with_slacks(
+    fit: Fit, kept: Ints, H: Matrix, X: Matrix, count: int, covariance_at_fit: bool, tolerance: float = RANK_AT_FIT
+) -> LeastSquares:
+    """Makes each of the first `count` rows, which are the slacks, one more parameter of the least-squares problem."""
+    design = stack_columns([X, -selection(np.arange(count), H.shape[0]).T])
+    weights = np.maximum(fit.p if covariance_at_fit else fit.counts / fit.sizes, 0)[kept]
+    return fit.sampling.on(kept).least_squares(H, design, weights, tolerance)
 
 
 def smoothed(sample: Sample, inequalities: Inequalities) -> Sample:

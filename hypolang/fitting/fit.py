@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hypolang.arrays import Bools, Floats
+from hypolang.arrays import Bools, Floats, Ints
 from hypolang.compiler.coding import Coding
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
@@ -14,10 +14,11 @@ from hypolang.compiler.restrictions import restrictions_beside
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.structure.explicit_tables import ExplicitTables
 from hypolang.compiler.system import System
+from hypolang.fitting.corner_cells import at_used_levels, held_by_others
 from hypolang.fitting.empty_cells import empty_count
 from hypolang.fitting.nested import difference
 from hypolang.fitting.recoding import Recoded, recoded
-from hypolang.fitting.tangent_space import TangentSpace, held_at_infinity, tangent_space_at
+from hypolang.fitting.tangent_space import NO_CELLS, TangentSpace, held_at_infinity, tangent_space_at
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.programs.program import Evaluation, Program
 from hypolang.numerics.tolerances import RANK_AT_FIT, RANK_IN_DOUBT
@@ -64,6 +65,7 @@ class Fit:
     def __post_init__(self) -> None:
         # The sample's cache will hold this fit; pointing back at it would keep a large table alive until a collection.
         self.sample = replace(self.sample, fits={})
+        self._tangents: dict[tuple[System, bytes], TangentSpace] = {}
 
     @cached_property
     def found(self) -> InteriorPoint:
@@ -144,10 +146,30 @@ class Fit:
         model, core = self.model, self.core or self
         if core.p.all() and core.system.enumerates:
             return max(core.restrictions_here() - (model.parent.restrictions if model.parent else 0), 0)
-        df = min(core.tangent.problem.df, model.restrictions)
-        if outer := core.model.parent:
-            df = min(df - min(core.tangent_of(outer.simplest).problem.df, outer.restrictions), model.df)
+        return core._df_on_face(core.freed)
+
+    def _df_on_face(self, freed: Ints) -> int:
+        model = self.model
+        df = min(
+            (self._tangent_with(self.system, freed) if len(freed) else self.tangent).problem.df, model.restrictions
+        )
+        if outer := model.parent:
+            df = min(df - min(self._tangent_with(outer.simplest, freed).problem.df, outer.restrictions), model.df)
         return max(df, 0)
+
+    @cached_property
+    def freed(self) -> Ints:
+        """The cells fitted as zero that would take df from a `given` test which the rest of the table decides."""
+        outer = self.model.parent
+        if self.p.all() or not (outer and outer.restrictions) or outer.hierarchy or outer.log_linear:
+            return NO_CELLS
+        if (held := self._df_on_face(NO_CELLS)) == self.model.df:
+            return NO_CELLS
+        in_logs = np.concatenate([self.tangent.loose, self.tangent.solved])
+        cells = np.setdiff1d(at_used_levels(self.cells, self.p > 0), in_logs)
+        if len(cells):
+            cells = cells[held_by_others(self._tangent_with(self.system, cells).problem, len(cells))]
+        return cells if len(cells) and self._df_on_face(cells) > held else NO_CELLS
 
     def evaluated(self, system: System, p: Floats) -> Evaluation:
         """Evaluates this fit's equations, or those of a model that it is given, at its parameters and the table p."""
@@ -156,8 +178,14 @@ class Fit:
 
     def tangent_of(self, system: System) -> TangentSpace:
         """Linearises `system` on this fit's face, which is where a nested test's null distribution lives."""
-        at = self.evaluated(system, self.interior.p)
-        return tangent_space_at(at, self.p > 0, self.sampling, system.form == "linear")
+        return self._tangent_with(system, self.freed)
+
+    def _tangent_with(self, system: System, freed: Ints) -> TangentSpace:
+        key = system, freed.tobytes()
+        if key not in self._tangents:
+            at = self.evaluated(system, self.interior.p)
+            self._tangents[key] = tangent_space_at(at, self.p > 0, self.sampling, system.form == "linear", freed)
+        return self._tangents[key]
 
     @cached_property
     def expected(self) -> Floats:

@@ -15,12 +15,14 @@ from hypolang.compiler.hidden.product_cells import PROBABILITIES
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
-from hypolang.diagnostics import counted, error, listing
+from hypolang.compiler.system import System
+from hypolang.diagnostics import HypolangError, counted, error, listing
 from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.empty_cells import EmptyCellsError, on_one_table, undefined_at_data
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
-from hypolang.numerics.operations import magnitudes
-from hypolang.numerics.tolerances import NULL_COMPONENT
+from hypolang.numerics.operations import magnitudes, to_dense
+from hypolang.numerics.programs.program import Evaluation
+from hypolang.numerics.tolerances import NEGLIGIBLE, NULL_COMPONENT, VANISHED
 from hypolang.sampling.covariance.saturated_information import SaturatedInformation
 
 T = TypeVar("T")
@@ -52,7 +54,8 @@ def _on_saturated_table(
     with suppress(EmptyCellsError):
         return compute(model.listed, table), []
     cells = model.layout.all_cells
-    empty = np.flatnonzero(table.on(cells) == 0)
+    assert isinstance(table.covariance, SaturatedInformation)
+    empty = np.flatnonzero((table.on(cells) == 0) | _flat_moves(table.covariance).any(1))
     if not len(empty):
         raise undefined_at_data()
     named = listing(cells.labels(empty[:8]), len(empty))
@@ -79,8 +82,9 @@ def _completed(model: HiddenModel, sample: PatternSample) -> Sample:
             return whole
 
         numbers, sizes = fit.cells.numbers, sample.layout.sizes
-        moves = (in_all_cells(each.in_p) for each in (fit.errors, fit.flat))
-        covariance = SaturatedInformation(numbers, *moves, is_efficient=True)
+        errors, flat = (in_all_cells(each.in_p) for each in (fit.errors, fit.flat))
+        room = _room(fit, sizes[fit.cells.population])
+        covariance = SaturatedInformation(numbers, errors, flat, room, is_efficient=True)
         own = replace(layout, sizes=sizes, sampling=replace(layout.sampling, covariance=covariance))
         counts = fit.p * sizes[fit.cells.population]
         return Sample(Cells(own, numbers[counts > 0]), counts[counts > 0], is_observed=sample.is_observed)
@@ -88,14 +92,55 @@ def _completed(model: HiddenModel, sample: PatternSample) -> Sample:
     return sample.once(("completed", layout.summed), compute)
 
 
-def require_identified(model: Model, table: Sample) -> None:
-    """Refuses a test of functions that change along a direction in which the saturated fit is arbitrary."""
-    covariance, system = table.covariance, model.written
-    if not (isinstance(covariance, SaturatedInformation) and covariance.flat.size):
-        return
+def _room(fit: CellSumFit, sizes: Floats) -> Floats:
+    """The log-likelihood falls at the rate N as a zero cell grows, less what incomplete subjects gain from it."""
+    near = np.maximum(fit.p, VANISHED)
+    rates = sizes - fit.sums.at(near).expected_counts[0] / near
+    return np.where((fit.p == 0) & (rates < sizes - 1), 1 / np.maximum(rates, 1) - 1 / sizes, 0)
+
+
+def at_saturated_fit(system: System, table: Sample) -> Evaluation:
+    """Evaluates the functions in all cells, with a trace in those fitted as zero."""
     program, cells = system.program(system.cells), system.cells
-    at = program.evaluate(cells.normalised(table.on(cells) + NULL_COMPONENT), np.ones(program.parameters))
-    sizes = magnitudes(at.H) @ np.abs(covariance.flat).max(1)
-    if (np.abs(at.H @ covariance.flat) > NULL_COMPONENT * sizes[:, None]).any():
-        message = f"the observed patterns do not identify the functions of `{model.hypothesis.name}`"
-        raise error("not-identified", message, hint="`ml` tests as much of the hypothesis as they do identify")
+    return program.evaluate(cells.normalised(table.on(cells) + NEGLIGIBLE), np.ones(program.parameters))
+
+
+def is_identified(model: Model, table: Sample) -> bool:
+    """Whether the functions are the same in all saturated fits.
+
+    Raises EmptyCellsError, so that the cells are filled, if they differ by less than their standard errors. That is
+    the mark of a few subjects whose answers match those of no complete one.
+    """
+    covariance = table.covariance
+    if not (isinstance(covariance, SaturatedInformation) and covariance.flat.size):
+        return True
+    at, flat = at_saturated_fit(model.written, table), _flat_moves(covariance)
+    changes = np.abs(to_dense(at.H @ flat))
+    changes *= changes > NULL_COMPONENT * (magnitudes(at.H) @ np.abs(flat))
+    if not changes.any():
+        return True
+    with np.errstate(divide="ignore"):
+        lengths = sum(1 / (side * flat / at.p[:, None]).max(0) for side in (1, -1))
+    if (changes @ lengths <= covariance.standard_errors(at.H)).all():
+        raise EmptyCellsError
+    return False
+
+
+def not_identified(model: Model) -> HypolangError:
+    message = f"the observed patterns do not identify the functions of `{model.hypothesis.name}`"
+    return error("not-identified", message, hint="`ml` uses as much of the hypothesis as they do identify")
+
+
+def another_saturated_fit(table: Sample) -> Sample:
+    """Returns a table with the same likelihood, half of the way to the boundary in a random flat direction."""
+    covariance, cells = table.covariance, table.cells
+    assert isinstance(covariance, SaturatedInformation)
+    flat = _flat_moves(covariance)[np.searchsorted(covariance.numbers, cells.numbers)]
+    move = flat @ np.random.default_rng(0).normal(size=flat.shape[1]) * cells.sampling.cell_sizes / table.counts
+    return replace(table, counts=table.counts * (1 + move / np.abs(move).max() / 2), fits={})
+
+
+def _flat_moves(covariance: SaturatedInformation) -> Floats:
+    """Rounding is dropped, lest a direction in one population seem to move another."""
+    flat = covariance.flat
+    return np.where(np.abs(flat) > NULL_COMPONENT * np.abs(flat).max(0, initial=0), flat, 0)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hypolang.arrays import Bools, Floats, Ints, Matrix, Sparse
+from hypolang.fitting.corner_cells import freeing_columns
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import (
     entry_rows,
@@ -32,6 +33,8 @@ from hypolang.numerics.tolerances import (
 )
 from hypolang.records import record
 from hypolang.sampling.sampling_model import SamplingModel
+
+NO_CELLS: Ints = np.zeros(0, int)
 
 
 @record
@@ -152,13 +155,10 @@ def _without_spent_parameters(X: Sparse, at: Evaluation, of_zeros: Bools) -> Spa
     return keep_entries(X, ~spent[column] | of_zeros[row])
 
 
-def tangent_space_at(at: Evaluation, positive: Bools, sampling: SamplingModel, linear: bool) -> TangentSpace:
-    kept, count = np.flatnonzero(positive), len(at.b)
-    if positive.all():
-        return TangentSpace(sampling.least_squares(at.H, at.X, at.p, RANK_AT_FIT), kept, count)
-    H, X = to_sparse(at.H)[:, kept], to_sparse(at.X)
-    if linear:
-        return TangentSpace(sampling.on(kept).least_squares(H, X, at.p[kept]), kept, count)
+def on_face(at: Evaluation, positive: Bools) -> tuple[Sparse, Sparse, Sparse]:
+    """Returns the limits of the derivatives in the positive cells, the parameters and the logs of the other cells."""
+    kept, X = np.flatnonzero(positive), to_sparse(at.X)
+    H = to_sparse(at.H)[:, kept]
     # A parameter counts as of size one in its own equation, so `p = s` is not mistaken for `log p = s` as s vanishes.
     scale = at.sensitivity + np.minimum(row_norms(X), 1)
     vanishing = jacobian_in_log_zeros(at, positive, scale)
@@ -171,15 +171,29 @@ def tangent_space_at(at: Evaluation, positive: Bools, sampling: SamplingModel, l
     leverage = with_data(X, np.abs(X.data) * np.maximum(np.abs(at.b), 1)[X.indices])
     slight = leverage.data < 3e-3 * np.maximum(row_norms(leverage), at.sensitivity)[entry_rows(X)]
     X = keep_entries(X, ~(slight & negligible[entry_rows(X)] & at.program.nonlinear_parameters[X.indices]))
-    X = _without_spent_parameters(X, at, row_lengths(vanishing) > 0)
+    return H, _without_spent_parameters(X, at, row_lengths(vanishing) > 0), vanishing
+
+
+def tangent_space_at(
+    at: Evaluation, positive: Bools, sampling: SamplingModel, linear: bool, freed: Ints = NO_CELLS
+) -> TangentSpace:
+    """The zero cells `freed` are not held there, and are the problem's last parameters: see `corner_cells.py`."""
+    kept, count = np.flatnonzero(positive), len(at.b)
+    if positive.all():
+        return TangentSpace(sampling.least_squares(at.H, at.X, at.p, RANK_AT_FIT), kept, count)
+    freeing = [freeing_columns(at.H, at.p, sampling.fixed_totals, freed)] if len(freed) else []
+    if linear:
+        H, X = to_sparse(at.H)[:, kept], stack_columns([to_sparse(at.X), *freeing])
+        return TangentSpace(sampling.on(kept).least_squares(H, X, at.p[kept]), kept, count, freed)
+    H, X, vanishing = on_face(at, positive)
     uses = np.bincount(vanishing.indices, minlength=len(positive))
     lone = row_lengths(vanishing) == 1
     lone[lone] = uses[vanishing.indices[vanishing.indptr[:-1][lone]]] == 1
     solved = vanishing[lone]
     loose = np.setdiff1d(np.flatnonzero(uses), solved.indices)
-    X = stack_columns([X, vanishing[:, loose]])
+    X = stack_columns([X, vanishing[:, loose], *freeing])
     substitution = selection(np.flatnonzero(lone), len(lone), -1 / solved.data) @ stack_columns([H, X])
     # A cell that is in no equation keeps its total from being one more of them, however far out in a tail it is.
     p = np.where(np.bincount(H.indices, minlength=len(kept)) > 0, at.p[kept], np.maximum(at.p[kept], INTERIOR))
     problem = sampling.on(kept).least_squares(H[~lone], X[~lone], p, RANK_NEAR_BOUNDARY)
-    return TangentSpace(problem, kept, count, loose, solved.indices, substitution)
+    return TangentSpace(problem, kept, count, np.concatenate([loose, freed]), solved.indices, substitution)

@@ -9,7 +9,7 @@ from hypolang.diagnostics import counted, listing
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.inference.checks.small_samples import small_sample
-from hypolang.inference.estimates.latent_classes import spelling_notes
+from hypolang.inference.estimates.latent_classes import label_notes, spelling_notes
 from hypolang.inference.outcome import Outcome
 from hypolang.inference.statistics.pearson import pearson_statistics
 from hypolang.methods.adjustments import adjusted
@@ -22,7 +22,7 @@ def ml(model: Model, sample: Sample) -> Outcome:
     wider = maximum_likelihood(model.parent, sample) if model.parent else None
     df, (pearson, on_pearson) = fit.degrees_of_freedom(wider), pearson_statistics(fit, wider)
     values = {"g2": fit.rise_from(wider) if wider else fit.g2, **pearson}
-    notes = [*notes_on(fit), *on_pearson]
+    notes = [*notes_on(fit), *label_notes(fit), *on_pearson]
     if wider:
         name = wider.model.hypothesis.name
         notes += [f"In `{name}`: {note}" for note in wider.notes]

@@ -19,7 +19,8 @@ from hypolang.diagnostics import HypolangError, error, listing
 from hypolang.fitting.active_set import fit_by, linearised_slacks, smoothed
 from hypolang.fitting.fit import Fit
 from hypolang.inference.checks.methods_disagree import add_second_opinion
-from hypolang.inference.estimates.delta_method import delta_method
+from hypolang.inference.estimates.delta_method import delta_method, under
+from hypolang.inference.estimates.latent_classes import NAMED_CLASS
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.outcome import Outcome, mismatch
 from hypolang.methods.registry import METHODS
@@ -58,13 +59,16 @@ class OneSided:
         outcome = each[weakest]
         for name in outcome.statistics:
             outcome.statistics[name] = min((one.statistics[name] for one in each), key=lambda pair: _or_least(pair[0]))
-        outcome.notes = list(dict.fromkeys(note for one in each for note in one.notes))
+        outcome.notes = list(dict.fromkeys(note for one in each for note in one.notes if note != NAMED_CLASS))
         warnings = {found.code: found for one in (*each, outcome) for found in one.warnings}
         # The methods are compared again, by the one-sided p-values of the whole claim.
         outcome.warnings = [found for code, found in warnings.items() if code != "methods-disagree"]
         if any(one.beside for one in each):
             outcome.beside = None
-            add_second_opinion(outcome, lambda _, own: self.test("ml", own), self.boundaries[weakest], sample)
+            was_filled = not any(found.code == "no-variance" for found in outcome.warnings)
+            add_second_opinion(
+                outcome, lambda _, own: self.test("ml", own), self.boundaries[weakest], sample, was_filled
+            )
         if len(each) > 1:
             outcome.notes.append(f"The least evidence is for `{self.inequalities.text(weakest)}`, which gives z.")
         if self.boundaries[0].latent and self.boundaries[0].parent:
@@ -112,10 +116,14 @@ class OneSided:
         return np.sign(linearised_slacks(inequalities, fit, by_likelihood).at_fit)
 
     def _signs_at(self, fit: Fit) -> Floats:
-        """The sign is zero where the likelihood leaves the side open."""
-        slacks = self.inequalities.slacks(None)
-        each = (delta_method(fit, "", System(fit.system.layout, (block,), ()))[0].values for block in slacks.blocks)
-        return np.asarray(np.sign(np.nan_to_num(np.concatenate(list(each)))))
+        """Where the likelihood leaves a slack open any maximum will do: if two differ in sign, the statistic is 0."""
+        found = []
+        for block in self.inequalities.slacks(None).blocks:
+            slack = System(fit.system.layout, (block,), ())
+            values = delta_method(fit, "", slack)[0].values
+            at = under(fit, slack).program(fit.cells).evaluate(fit.interior.p, fit.coding.of(fit.interior.b))
+            found.append(np.where(np.isnan(values), at.value, values))
+        return np.asarray(np.sign(np.nan_to_num(np.concatenate(found))))
 
 
 def _or_least(z: float | None) -> float:

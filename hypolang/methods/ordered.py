@@ -5,6 +5,7 @@ referred to chi-bar-square at the least favourable model, in which every inequal
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,14 +17,14 @@ from hypolang.compiler.inequalities import Inequalities, has_inequalities
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import HypolangError, counted, error
-from hypolang.fitting.active_set import binding_face, fit_by, linearised_slacks
+from hypolang.fitting.active_set import binding_face, fit_by, linearised_slacks, tangent_cone
 from hypolang.fitting.empty_cells import empty_count, with_empty_cells_filled
+from hypolang.fitting.empty_margins import without_empty_margins
 from hypolang.fitting.least_favourable import essential_instances
 from hypolang.inference.checks.methods_disagree import add_second_opinion
 from hypolang.inference.outcome import Outcome, mismatch
 from hypolang.inference.statistics.chi_bar_square import ChiBarSquare, chi_bar_square
 from hypolang.methods.registry import METHODS
-from hypolang.numerics.linear.cones import facets
 from hypolang.numerics.tolerances import FEASIBLE, RANK_NEAR_BOUNDARY, SAME_MINIMUM
 from hypolang.records import record
 from hypolang.semantics.checked import Hypothesis
@@ -65,12 +66,25 @@ class Order:
         assert hypothesis
         return inequalities.compiler.model(hypothesis)
 
-    def table_for(self, method: str, sample: Sample) -> Sample:
+    def usable_table(self, method: str, sample: Sample) -> tuple["Order", Sample, list[str]]:
+        """Applies the method's rules for empty cells. Returns the order on the table that they leave, with notes."""
         if method in ("ml", "score") or not empty_count(sample):
-            return sample
-        fit = METHODS[method].test(self.least_favourable, sample).fit
-        assert fit
-        return fit.sample
+            return self, sample, []
+        equalities = METHODS[method].test(self.least_favourable, sample)
+        assert equalities.fit
+        table, reduced = equalities.fit.sample, without_empty_margins(self.least_favourable, sample)
+        order, notes = self, []
+        if reduced and table.layout.excluded is not sample.layout.excluded:
+            with suppress(HypolangError):
+                order = Order.of(Compiler(table.layout), self.inequalities.hypothesis, self.inequalities.given)
+            if order is self or order.least_favourable.restrictions != reduced[0].restrictions:
+                # Without the empty level a chain of neighbours would be broken.
+                table, note = with_empty_cells_filled(sample)
+                return self, table, [note]
+            sample, notes = reduced[1], [reduced[2]]
+        if len(table.cells) > len(sample.cells):
+            notes.append(with_empty_cells_filled(sample)[1])
+        return order, table, notes
 
     def binding_face(self, method: str, sample: Sample) -> frozenset[int]:
         return sample.once((self, method), lambda: binding_face(self.inequalities, self.essential, method, sample))
@@ -124,9 +138,19 @@ class OrderTest:
         return self.null or self.order.least_favourable
 
     def test(self, method: str, sample: Sample, announce: Callable[[str], None] = lambda doing: None) -> OrderOutcome:
-        equalities = self._equalities(method, sample)
+        own, equalities, notes = self._equalities(method, sample)
         assert equalities.fit
-        table = equalities.fit.sample
+        outcome = own._with_weights(method, equalities, equalities.fit.sample, announce)
+        outcome.notes, outcome.df_nominal = list(dict.fromkeys([*notes, *outcome.notes])), self.least_favourable.df
+        if sample.is_observed and len(equalities.fit.sample.cells) > len(sample.cells):
+            add_second_opinion(
+                outcome, lambda _, table: self.test("ml", table, announce), self.least_favourable, sample
+            )
+        return outcome
+
+    def _with_weights(
+        self, method: str, equalities: Outcome, table: Sample, announce: Callable[[str], None]
+    ) -> OrderOutcome:
         outcome = self._rise(method, equalities, table)
         outcome.binding = tuple(self.order.binding(self.order.binding_face(method, table), method, table))
         df = next(iter(equalities.statistics.values()))[1]
@@ -142,27 +166,28 @@ class OrderTest:
             outcome.notes.append(_GAP_NOTE)
         if outcome.binding and not self.null and outcome.fit and outcome.fit.system.arrays:
             outcome.notes.append(BINDING_NOTE)
-        if len(table.cells) > len(sample.cells):
-            outcome.notes.insert(0, with_empty_cells_filled(sample)[1])
-            outcome.notes = list(dict.fromkeys(outcome.notes))
-            if sample.is_observed:
-                add_second_opinion(
-                    outcome, lambda _, own: self.test("ml", own, announce), self.least_favourable, sample
-                )
         return outcome
 
     def statistics(self, method: str, sample: Sample) -> Outcome:
         """Runs `test` without the weights, for a simulation that needs no p-value of each table."""
-        equalities = self._equalities(method, sample)
+        own, equalities, _ = self._equalities(method, sample)
         assert equalities.fit
-        return self._rise(method, equalities, equalities.fit.sample)
+        return own._rise(method, equalities, equalities.fit.sample)
 
-    def _equalities(self, method: str, sample: Sample) -> Outcome:
+    def _equalities(self, method: str, sample: Sample) -> tuple["OrderTest", Outcome, list[str]]:
+        """Returns this test on the table that the method can use, the test of its equalities there, and notes."""
         if method not in GENERAL_METHODS:
             raise mismatch(method, "equalities", "`wald`, `minchi`, `ml` and `score` take inequalities")
         # The order's functions may need cells filled that the null hypothesis's do not.
-        table = self.order.table_for(method, sample) if self.null else sample
-        return METHODS[method].test(self.least_favourable, table)
+        order, table, notes = self.order.usable_table(method, sample)
+        own = self
+        if order is not self.order:
+            own = OrderTest.against(order, self.null.hypothesis) if self.null else OrderTest(order)
+        equalities = METHODS[method].test(own.least_favourable, table)
+        assert equalities.fit
+        if len(equalities.fit.sample.cells) > len(table.cells):
+            notes.append(with_empty_cells_filled(table)[1])
+        return own, equalities, notes
 
     def _rise(self, method: str, equalities: Outcome, table: Sample) -> OrderOutcome:
         """`table` has the cells that the test of the equalities filled, so that both tests are on one table."""
@@ -202,12 +227,7 @@ class OrderTest:
         if self.null and method != "wald" and self.null.restrictions > order.least_favourable.restrictions:
             model = self.null
         fit = fit_by(method, model, table)
-        try:
-            F = linearised_slacks(order.inequalities, fit, covariance_at_fit=method != "wald").F[order.essential]
-        except HypolangError:
-            raise _empty_levels() from None
-        F = F[F.any(1)]
-        return F[facets(F)] if len(F) else F
+        return tangent_cone(order.inequalities, order.essential, fit, covariance_at_fit=method != "wald")
 
 
 def _empty_levels() -> HypolangError:

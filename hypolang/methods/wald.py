@@ -4,7 +4,7 @@ from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.fitting.minimum_chi_square import minimum_chi_square, neyman
 from hypolang.fitting.nested import difference
-from hypolang.fitting.saturated_table import require_identified
+from hypolang.fitting.saturated_table import is_identified, not_identified
 from hypolang.fitting.weighted_least_squares import linearise
 from hypolang.inference.outcome import Outcome
 from hypolang.inference.statistics.linearised_tests import (
@@ -23,7 +23,8 @@ def wald(model: Model, sample: Sample) -> Outcome:
 
 
 def _compare(model: Model, sample: Sample) -> Outcome:
-    require_identified(model, sample)
+    if not is_identified(model, sample):
+        raise not_identified(model)
     models = [model, *([model.parent] if model.parent else [])]
     linear = [linearise(each, sample) for each in models]
     df = nested_df(linear)

@@ -9,7 +9,11 @@ from hypolang.results import Report, Result
 
 _OWNER = {"name": str, "given": str, "method": str}
 _P_VALUES = dict.fromkeys(("p_value", "p_exact", "p_simulated", "p_simulated_se"), float)
-_OF_FAMILIES = {"family": str, "term": str, "p_adjusted": float}
+_OF_FAMILIES = {
+    "family": str,
+    "term": str,
+    **dict.fromkeys(("p_adjusted", "p_adjusted_exact", "p_adjusted_simulated"), float),
+}
 
 
 def to_frame(report: Report, table: str, backend: str) -> Any:

@@ -24,6 +24,15 @@ def families_of(results: Sequence[Result]) -> dict[tuple[str, str], list[Result]
     return grouped
 
 
+def holm_p_values(members: Sequence[Result]) -> tuple[str, list[float | None]]:
+    """Returns the heading and values of the adjusted p to quote: the exact if all have one, or else the simulated."""
+    tested = [each for each in members if each.p_adjusted is not None]
+    for kind in ("exact", "simulated"):
+        if tested and all(getattr(each, f"p_adjusted_{kind}") is not None for each in tested):
+            return f"Holm's p {kind}", [getattr(each, f"p_adjusted_{kind}") for each in members]
+    return "Holm's p", [each.p_adjusted for each in members]
+
+
 def leading_members(members: Sequence[Result]) -> Sequence[Result]:
     """Keeps all of a small family, or the members of a large one with the smallest p-values."""
     if len(members) <= MOST_IN_FULL:
@@ -56,8 +65,9 @@ def family_tables(report: Report, details: bool) -> Iterator[TextTable]:
 def _family_remarks(members: Sequence[Result], shown: int, failed: int) -> Iterator[str]:
     if len(members) > MOST_IN_FULL:
         raw = sum(each.p_value is not None and each.p_value < SIGNIFICANCE for each in members)
-        adjusted = sum(each.p_adjusted is not None and each.p_adjusted < SIGNIFICANCE for each in members)
-        yield f"p is below {SIGNIFICANCE} in {raw:,} of {len(members):,} tests, and Holm's p in {adjusted:,}."
+        heading, values = holm_p_values(members)
+        adjusted = sum(p is not None and p < SIGNIFICANCE for p in values)
+        yield f"p is below {SIGNIFICANCE} in {raw:,} of {len(members):,} tests, and {heading} in {adjusted:,}."
     if shown < len(members):
         yield f"These are the {shown} smallest; --details or --json lists all."
         if lowered := sum(each.df is not None and each.df_nominal not in (None, each.df) for each in members):
@@ -106,7 +116,8 @@ def _columns(results: Sequence[Result], details: bool, adjusted: bool = False) -
     for key in keys:
         columns += _statistic_columns(results, key)
         if adjusted and key == keys[0]:
-            columns.append(("Holm's p", [probability(each.p_adjusted) for each in results]))
+            heading, values = holm_p_values(results)
+            columns.append((heading, list(map(probability, values))))
     if any("design_effect" in each.measures for each in results):
         columns.append(("Design effect", [fixed(each.measures.get("design_effect")) for each in results]))
     rows = zip(*(cells for _, cells in columns), strict=True)

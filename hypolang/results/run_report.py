@@ -45,7 +45,8 @@ class Result(Record):
         kind: `test` or `estimate`.
         statistic: The method's first statistic, with its `df` and `p_value`.
         df_nominal: The df before any was lost to empty cells.
-        p_adjusted: For a member of a `family`, Holm's p-value.
+        p_adjusted: For a member of a `family`, Holm's p-value. `p_adjusted_exact` and `p_adjusted_simulated` are
+            the same adjustment of the exact and the simulated p-values.
         term: For a line of `terms`, the array of parameters that it tests.
         shows: For `show`, the claim that a small p-value supports.
         order: For a test with inequalities, its chi-bar-square weights and the inequalities that bind.
@@ -93,6 +94,8 @@ class Result(Record):
     classes: Classes | None = None
     notes: list[str] = []
     warnings: list[Message] = []
+    p_adjusted_exact: float | None = None
+    p_adjusted_simulated: float | None = None
     _pending: dict[str, tuple[int, Callable[[], Any]]] = PrivateAttr(default_factory=dict)
     _omissions: dict[str, str] = PrivateAttr(default_factory=dict)
     """Why a table that was computed on demand is missing. It is kept apart, so that reading leaves `notes` as it is."""

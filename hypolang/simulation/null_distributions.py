@@ -1,6 +1,7 @@
 """Chooses the distribution that an observed statistic is compared with."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Literal
 
@@ -47,6 +48,8 @@ class Reference:
     """The enumerator of the tables, or None if they can only be drawn."""
     log_chance: Callable[[], float] | None = None
     """The log-probability of the observed table, where the tables can be ordered by their probability."""
+    for_fisher: "Reference | None" = None
+    """The distribution that gives Fisher's p, if that is of less than the whole table."""
 
 
 @record
@@ -83,7 +86,13 @@ class Null:
             return None
         if self.method in ("cochran", "friedman"):
             return self._permutations()
-        return (self._convolution() if self.method == "cmh" else None) or self._conditional()
+        if self.method != "cmh" or not (sums := self._convolution()):
+            return self._conditional()
+        if self.sample is self.observed and not find_strata(self.method, self.model).by_ridits:
+            return sums
+        # Added counts and ridits weight the strata unequally, so the statistic is no function of the one sum.
+        tables = self._conditional()
+        return tables and replace(tables, log_chance=None, for_fisher=sums)
 
     @property
     def _counts(self) -> Floats:
@@ -118,8 +127,7 @@ class Null:
         strata = find_strata(self.method, self.model)
         axes = strata.axes(self.observed.cells)
         fourfold = Fourfold.of(strata.stack(axes, self._counts[None])[0])
-        # Ridits weight the strata unequally, so their statistic is no function of the one sum.
-        if fourfold is None or strata.by_ridits or self.sample is not self.observed:
+        if fourfold is None:
             return None
         sums, description = Convolution(fourfold), "conditional on the margins of each stratum"
         measure, chance = partial(_squares, len(self.names), sums.deviates), lambda: sums.log_chance

@@ -125,6 +125,10 @@ class _NoMoreProbable:
 def _add_exact(result: Result, comparisons: list[_Comparison]) -> None:
     fisher, wanted = _NoMoreProbable(comparisons[0].reference.log_chance), _wanted(result, comparisons)
     means = [each.tally.enumerated(each.reference.finite, fisher) for each in comparisons if each.reference.finite]
+    if (sums := comparisons[0].reference.for_fisher) and sums.finite:
+        fisher = _NoMoreProbable(sums.log_chance)
+        for _, chances in sums.finite.enumerate():
+            fisher(chances)
     extreme, failed = np.max(means, axis=0)
     for place, statistic in wanted.items():
         statistic.p_exact = float(extreme[place])

@@ -133,5 +133,8 @@ class BatchWald:
         if self.minchi:
             columns.append(np.where(unique, differences(linearised), np.nan))
         each_df = np.minimum(ranks, restrictions)
-        df = np.clip(each_df[0] - each_df[1:].sum(0), 0, self.parts[0].model.df)
-        return np.stack(columns, axis=1), np.repeat(df[:, None], len(columns), axis=1)
+        df = np.clip(each_df[0] - each_df[1:].sum(0), 0, model.df)
+        values = np.stack(columns, axis=1)
+        # Whether functions with no variance have pinned what is tested is for the ordinary method to say.
+        values[(df < model.df) & restrictions[1:].any()] = np.nan
+        return values, np.repeat(df[:, None], len(columns), axis=1)

@@ -1,4 +1,4 @@
-"""The maximum-likelihood test beside a result that rests on filled cells, and the warning if the two disagree."""
+"""The maximum-likelihood test beside a result that rests on empty cells, and the warning if the two disagree."""
 
 from contextlib import suppress
 
@@ -13,7 +13,7 @@ from hypolang.inference.outcome import Outcome, Test
 _CONVENTIONAL_LEVEL = 0.05
 
 
-def add_second_opinion(outcome: Outcome, ml: Test, model: Model, sample: Sample) -> None:
+def add_second_opinion(outcome: Outcome, ml: Test, model: Model, sample: Sample, was_filled: bool = True) -> None:
     try:
         outcome.beside = beside = ml(model, sample)
     except HypolangError as fault:
@@ -27,7 +27,7 @@ def add_second_opinion(outcome: Outcome, ml: Test, model: Model, sample: Sample)
         differences += _furthest_parameter(outcome, beside)
     if differences:
         hint = "use `ml`, which takes the empty cells as they are"
-        message = f"with the empty cells filled {'; '.join(differences)}"
+        message = f"with the empty cells {'filled' if was_filled else 'taken as certain'} {'; '.join(differences)}"
         outcome.warnings.append(warning("methods-disagree", message, hint=hint))
 
 

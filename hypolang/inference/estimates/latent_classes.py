@@ -12,6 +12,12 @@ from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.numerics.operations import row_norms
 from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_IN_DOUBT
+from hypolang.semantics.checked import Level, walk
+
+NAMED_CLASS = (
+    "Where latent classes can exchange labels, an equation about one class is met by whichever class comes nearest, "
+    "so the statistic may be too small; an estimate `using profile` follows one class."
+)
 
 
 def table_estimates(fit: CellSumFit) -> Estimates:
@@ -74,3 +80,10 @@ def spelling_notes(fit: Fit) -> list[str]:
     if fit.zeros and any(form.may_be_negative for form in forms):
         notes.append("No factor was let go below zero, though the equations allow it and it might fit a little better.")
     return notes
+
+
+def label_notes(fit: Fit) -> list[str]:
+    """Says that a hypothesis which names a latent class may be met by another."""
+    domains = {variable.domain for variable in fit.model.layout.frame.responses if variable.is_latent}
+    named = (node for node in walk(*fit.model.hypothesis.equations) if isinstance(node, Level) and node.index is None)
+    return [NAMED_CLASS] if fit.model.latent and any(node.domain in (*domains, None) for node in named) else []

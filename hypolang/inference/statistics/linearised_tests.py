@@ -1,33 +1,45 @@
 """What the tests by `wald` and `minchi` share: the rules for empty cells, their df, and their warnings."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from hypolang.arrays import Bools, Floats
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
-from hypolang.diagnostics import Diagnostic, counted, listing, warning
-from hypolang.fitting.empty_cells import empty_count
+from hypolang.diagnostics import Diagnostic, HypolangError, counted, listing, warning
+from hypolang.fitting.empty_cells import EmptyCellsError, empty_count
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.saturated_table import on_usable_table
 from hypolang.fitting.weighted_least_squares import Linearised
 from hypolang.inference.checks.methods_disagree import add_second_opinion
 from hypolang.inference.checks.small_samples import effective_counts, small_sample_warning
+from hypolang.inference.checks.unseen_cells import unseen_cells_warning
 from hypolang.inference.outcome import Outcome, Test
 from hypolang.numerics.operations import magnitudes
 from hypolang.numerics.programs.program import Evaluation
 from hypolang.numerics.tolerances import SOLVE_NOISE
+from hypolang.sampling.covariance.covariance import Covariance
 
 
 def with_empty_cell_rules(compare: Test, ml: Test, model: Model, sample: Sample) -> Outcome:
     outcome, notes, was_filled = on_usable_table(model, sample, compare)
     outcome.notes[:0], outcome.df_nominal = notes, model.df
-    if was_filled and sample.is_observed:
-        add_second_opinion(outcome, ml, model, sample)
+    if sample.is_observed and (was_filled or any(found.code == "no-variance" for found in outcome.warnings)):
+        add_second_opinion(outcome, ml, model, sample, was_filled)
     return outcome
 
 
 def nested_df(linear: list[Linearised]) -> int:
-    return max(0, min(linear[0].df - sum(each.df for each in linear[1:]), linear[0].fit.model.df))
+    """Raises EmptyCellsError if functions with no variance pin what is tested, although the table can test it."""
+    model, sample = linear[0].fit.model, linear[0].fit.sample
+    df = max(0, min(linear[0].df - sum(each.df for each in linear[1:]), model.df))
+    if df < model.df and model.parent and model.parent.restrictions and empty_count(sample):
+        with suppress(HypolangError):
+            if df < maximum_likelihood(model, sample.with_covariance(Covariance())).degrees_of_freedom():
+                raise EmptyCellsError
+    return df
 
 
 def dropped_note(model: Model, df: int) -> list[str]:
@@ -51,7 +63,7 @@ def warnings_of(linear: Linearised) -> list[Diagnostic]:
             names = listing(fit.system.row_labels(np.flatnonzero(lost)[:8]), int(lost.sum()))
             message = f"empty cells leave {names} with no variance, and so taken as known exactly"
             found.append(warning("no-variance", message, hint="`ml` does not have this weakness"))
-    return found
+    return found or unseen_cells_warning(fit.system, fit.sample)
 
 
 def _constant_rows(linear: Linearised) -> Bools:

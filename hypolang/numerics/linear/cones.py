@@ -44,6 +44,26 @@ def facets(F: Floats) -> Bools:
     return kept
 
 
+def shadow(F: Floats, free: Floats) -> Floats:
+    """Returns the cone of the z for which some u has F z + free u ≥ 0, by Fourier and Motzkin's elimination."""
+    rows = _tidied(np.hstack([F, free]), np.ones(len(F)))
+    for _ in range(free.shape[1]):
+        rest, last = rows[:, :-1], rows[:, -1]
+        rising, falling = last > 0, last < 0
+        pairs = -last[falling, None, None] * rest[rising] + last[rising, None] * rest[falling, None]
+        sizes = np.concatenate([np.ones(np.count_nonzero(last == 0)), np.ravel(last[rising] - last[falling, None])])
+        rows = _tidied(np.vstack([rest[last == 0], pairs.reshape(rising.sum() * falling.sum(), rest.shape[1])]), sizes)
+    return rows
+
+
+def _tidied(rows: Floats, sizes: Floats) -> Floats:
+    """Returns the facets with length one, without the entries that cancelled from terms of these `sizes`."""
+    rows = np.where(np.abs(rows) > RANK_NEAR_BOUNDARY * sizes[:, None], rows, 0)
+    rows = rows[rows.any(1)]
+    rows = rows / row_norms(rows)[:, None]
+    return rows[facets(rows)] if len(rows) else rows
+
+
 def has_interior(F: Floats) -> bool:
     """Whether some point of the cone makes every inequality strict."""
     return least_distance(-np.ones(len(F)), F) is not None

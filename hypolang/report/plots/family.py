@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from hypolang.report.many_tests import SIGNIFICANCE
+from hypolang.report.many_tests import SIGNIFICANCE, holm_p_values
 from hypolang.report.plots.drawing import WIDTH, Dot, Drawing, Group, Label, Line, Mark, Scale
 from hypolang.report.text_tables import probability
 from hypolang.results import Result
@@ -20,6 +20,8 @@ def family_plot(members: Sequence[Result]) -> Drawing:
     x = Scale.around([0, expected[0]], _LEFT, WIDTH - _EDGE)
     y = Scale.around([0, expected[0], observed[0]], _HEIGHT - _BOTTOM, _EDGE)
     points = {(round(x(u)), round(y(v))): each for u, v, each in zip(expected, observed, tested, strict=True)}
+    adjusted = zip(tested, holm_p_values(tested)[1], strict=True)
+    significant = {each.name for each, p in adjusted if p is not None and p < SIGNIFICANCE}
 
     def marks() -> Iterator[Mark]:
         for place, text in x.ticks():
@@ -32,7 +34,7 @@ def family_plot(members: Sequence[Result]) -> Drawing:
         yield Label((x.start + x.end) / 2, _HEIGHT - 9, "Expected −log₁₀ p")
         yield Label(9, (y.start + y.end) / 2, "Observed −log₁₀ p", upright=False)
         for (across, up), each in points.items():
-            style = "outlier" if each.p_adjusted is not None and each.p_adjusted < SIGNIFICANCE else "series0"
+            style = "outlier" if each.name in significant else "series0"
             yield Group(style, f"{each.name}: p = {probability(each.p_value)}", [Dot(across, up, 2.5)])
 
     return Drawing(_HEIGHT, "The p-values of the family against uniform ones", list(marks()))

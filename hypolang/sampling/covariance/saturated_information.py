@@ -25,6 +25,12 @@ class SaturatedInformation(FullCovariance):
     """A factor of the covariance of the saturated fit."""
     flat: Floats
     """Each column is a direction in which the likelihood does not change."""
+    room: Floats
+    """For a cell fitted as zero, how much more it could hold, at a cost of one in log-likelihood, than it could if
+    every subject were complete."""
+
+    def standard_errors(self, jacobian: Matrix) -> Floats:
+        return row_norms(_DenseFactor(self.errors).of(jacobian))
 
     def cell_factor(self, sampling: SamplingModel, p: Floats) -> "_DenseFactor":
         return _DenseFactor(self.errors[np.searchsorted(self.numbers, sampling.numbers)])
