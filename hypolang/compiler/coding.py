@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hypolang.arrays import Floats, Ints, Matrix
+from hypolang.arrays import Bools, Floats, Ints, Matrix
 from hypolang.numerics.linear.columns import Columns, ScaledColumns
 from hypolang.numerics.operations import selection, stack_columns, to_dense
 from hypolang.numerics.programs.scaling import Scaling
@@ -35,6 +35,12 @@ class Coding:
     @property
     def arbitrary(self) -> Floats:
         return self.directions[:, self.conventional :]
+
+    @property
+    def references(self) -> Bools:
+        """Marks the parameters that the convention holds at zero on their own."""
+        used = self.conditions[: self.conventional] != 0
+        return np.asarray(used[used.sum(1) == 1].any(0))
 
     def of(self, b: Floats) -> Floats:
         """Moves parameters, or columns of them, into the coding."""

@@ -226,7 +226,7 @@ class System:
         redundancy = Redundancy(to_dense(design.unit.null), design.scale, fingerprints(design.matrix))
         return find_coding(redundancy, self.terms, self.layout.frame.spec.coding)
 
-    def coding_along(self, directions: Floats, scale: Floats) -> Coding:
+    def coding_along(self, directions: Floats, scale: Floats, rule: str | None = None) -> Coding:
         """Codes the user's parameters, from the moves of the working ones that change nothing and their sizes."""
         if not directions.size:
             return Coding(directions, directions.T)
@@ -235,7 +235,7 @@ class System:
             directions, scale = self.scaling.reported_directions(directions), reciprocal(column_norms(written))
         null = directions / scale[:, None]
         redundancy = Redundancy(null / np.abs(null).max(0), scale, fingerprints(written))
-        return find_coding(redundancy, self.terms, self.layout.frame.spec.coding)
+        return find_coding(redundancy, self.terms, rule or self.layout.frame.spec.coding)
 
     @cached_property
     def _written_coefficients(self) -> Matrix:

@@ -89,6 +89,7 @@ class HypothesisRecord(AnalysisRecord):
     member_count: int | None = None
     members: list[SingleTest] = field(default_factory=list)
     terms: list[SingleTest] | None = None
+    ratios: str | None = None
 
 
 @dataclass

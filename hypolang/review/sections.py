@@ -101,6 +101,7 @@ def _hypothesis(record: HypothesisRecord) -> Iterator[Row]:
         yield Row(_arithmetic(record.arithmetic, record.given) + member, "counting")
     if record.terms is not None:
         yield Row(_tests(record.terms, most=len(record.terms)) or "none has any df", "terms")
+    yield from _field("ratios", [record.ratios] if record.ratios else [])
     yield from _instances(record)
     yield from _field("left out", [_left_out(one) for one in record.left_out])
     yield from _field("same model", _links(record.same_as))

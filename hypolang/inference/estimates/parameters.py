@@ -48,6 +48,7 @@ class Estimates:
     p_values: Floats | None = None
     covariance: Callable[[], Floats] | None = None
     """Computes the covariance on demand, since it may be large. It means nothing where `errors` is NaN."""
+    is_reference: Bools | None = None
 
     @classmethod
     def symmetric(cls, names: list[str], values: Floats, errors: Floats, quantile: float) -> "Estimates":
@@ -97,7 +98,19 @@ def parameter_estimates(fit: Fit) -> Estimates:
         )
     derivative = np.where(logged, values, 1) * (fitted.errors > 0)
     written = Estimates(names, values, fitted.errors * derivative, lower, upper, z=z, p_values=confidence.p_values(z))
-    return replace(written, covariance=lambda: covariance()[np.ix_(shown, shown)] * np.outer(derivative, derivative))
+    return replace(
+        written,
+        covariance=lambda: covariance()[np.ix_(shown, shown)] * np.outer(derivative, derivative),
+        is_reference=_is_reference(fit)[shown] & (fitted.values == 0),
+    )
+
+
+def _is_reference(fit: Fit) -> Bools:
+    """Marks the parameters that `coding first` or `coding last` holds at zero."""
+    system = fit.system
+    if system.layout.frame.spec.coding == "sum":
+        return np.zeros(len(system.parameter_names), bool)
+    return system.written_coding.references
 
 
 def linearised_parameters(fit: Fit) -> tuple[Floats, Floats]:

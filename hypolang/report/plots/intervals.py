@@ -37,7 +37,7 @@ def interval_plot(selection: Selection) -> Drawing:
         panels.setdefault(array_of(name), []).append(name)
     left = min(max(map(display_width, selection.rows)) * LETTER + 2, _WIDEST_LABELS) + 10
     pitch = 12 + 6 * len(methods)
-    marks = list(_legend(methods, left)) if len(methods) > 1 else []
+    marks = list(legend(methods, left)) if len(methods) > 1 else []
     top = _LEGEND if marks else 0
     for names in panels.values():
         bottom = top + pitch * len(names)
@@ -75,25 +75,25 @@ def _axis(scale: Scale, top: float, bottom: float) -> Iterator[Mark]:
 def _mark(estimate: Estimate, scale: Scale, y: float, series: int) -> Mark:
     """An interval with one end runs to the edge of the plot."""
     assert estimate.estimate is not None
-    marks = [_symbol(scale(estimate.estimate), y, series)]
+    marks = [symbol(scale(estimate.estimate), y, series)]
     if estimate.lower is not None or estimate.upper is not None:
         start = scale.start if estimate.lower is None else scale(estimate.lower)
         marks.append(Line(start, y, scale.end if estimate.upper is None else scale(estimate.upper), y, "interval"))
-    return Group(_colour(series), f"{estimate.name} = {estimate.estimate:.4g}", marks)
+    return Group(series_style(series), f"{estimate.name} = {estimate.estimate:.4g}", marks)
 
 
-def _symbol(x: float, y: float, series: int) -> Mark:
+def symbol(x: float, y: float, series: int) -> Mark:
     """Shapes differ as well as colours, for a page printed in grey."""
     if not (outline := _OUTLINES[series % len(_OUTLINES)]):
         return Dot(x, y)
     return Polygon([(x + across, y + down) for across, down in outline])
 
 
-def _colour(series: int) -> str:
+def series_style(series: int) -> str:
     return f"series{series % len(_OUTLINES)}"
 
 
-def _legend(methods: Sequence[str], left: float) -> Iterator[Mark]:
+def legend(methods: Sequence[str], left: float) -> Iterator[Mark]:
     for series, method in enumerate(methods):
         x = left + 6 + min(78, (WIDTH - left) / len(methods)) * series
-        yield Group(_colour(series), method, [_symbol(x, 8, series), Label(x + 9, 8, method, "start")])
+        yield Group(series_style(series), method, [symbol(x, 8, series), Label(x + 9, 8, method, "start")])
