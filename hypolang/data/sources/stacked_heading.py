@@ -45,7 +45,7 @@ class Stack:
 
 def find_stack(rows: Sequence[Sequence[str]], wanted: Set[str]) -> Stack | None:
     """Takes a table's trimmed first rows. Returns None for an ordinary header."""
-    width = max((max((p + 1 for p, cell in enumerate(row) if cell), default=0) for row in rows), default=0)
+    width = max((next((p for p in range(len(row), 0, -1) if row[p - 1]), 0) for row in rows), default=0)
     numbers = [number for number, row in enumerate(rows) if any(row)]
     filled = [[*rows[number][:width], *[""] * (width - len(rows[number]))] for number in numbers]
     for first in range(2, min(len(filled), _MOST_ROWS)):
@@ -53,10 +53,12 @@ def find_stack(rows: Sequence[Sequence[str]], wanted: Set[str]) -> Stack | None:
             if not is_figure(filled[first][start]) and not is_figure(filled[first][start + 1]):
                 continue
             above = _header_rows(filled[:first], start)
-            if len(above) < 2 or not _holds_counts(filled[first:], start):
+            if len(above) < 2:
                 continue
             stub = _stub_beside(above, filled[first:], start, wanted) or _stub_under(above, filled[first:], start)
-            if stub and (found := _tiers([row for row in above if any(row[start:])], stub[1], start)):
+            found = stub and _tiers([row for row in above if any(row[start:])], stub[1], start)
+            # This test reads every cell, so it comes last.
+            if stub and found and _holds_counts(filled[first:], start):
                 return Stack(stub[0], *found, numbers[first - len(above)], numbers[first - 1] + 1)
     return None
 
