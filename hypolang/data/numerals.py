@@ -4,7 +4,8 @@ One style holds for all the values read together, so `12,5` shows that `1,234` b
 """
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from itertools import compress
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -18,6 +19,9 @@ LARGEST_COUNT = 2.0**53
 """Past this, floating point cannot tell one count from the next."""
 Mark: TypeAlias = Literal[".", ","]
 MARKS: tuple[Mark, ...] = (".", ",")
+BLANKS = MISSING_MARKS | DOUBTFUL_MARKS
+"""In a column of numbers, each of these is a missing value."""
+_UNUSUAL = re.compile(r"[^0-9.eE+\-]")
 _SPACERS = " \u2009'’"
 
 
@@ -74,8 +78,23 @@ def number_in(text: str) -> float:
     return float(plain(text, ".") or plain(text, ",") or "nan")
 
 
+def plain_numbers(texts: Sequence[str]) -> Floats | None:
+    """Converts at once texts that are all missing or written as Python writes numbers, as most columns are."""
+    given = ~np.fromiter(map(BLANKS.__contains__, texts), bool, len(texts))
+    numerals = texts if given.all() else list(compress(texts, given))
+    if _UNUSUAL.search("".join(numerals)):
+        return None
+    values = np.full(len(texts), np.nan)
+    try:
+        values[given] = list(map(float, numerals))
+    except ValueError:
+        return None
+    return values
+
+
 def numbers_in(column: Column) -> Floats:
-    values = np.array([number_in(text) for text in column.texts], float)
+    if (values := plain_numbers(column.texts)) is None:
+        values = np.array([number_in(text) for text in column.texts], float)
     return np.where(np.abs(values) <= LARGEST_COUNT, values, np.nan)[column.codes]
 
 
@@ -86,7 +105,9 @@ def typed_number(text: str) -> str:
 
 def looks_numeric(column: Column) -> bool:
     """Whether most values are numbers: one slip of the keyboard does not make a column text."""
-    given = ~column.where(lambda text: trimmed(text) in MISSING_MARKS or trimmed(text) in DOUBTFUL_MARKS)
+    if (values := plain_numbers(column.texts)) is not None:
+        return not np.isnan(values[column.codes]).all()
+    given = ~column.where(lambda text: trimmed(text) in BLANKS)
     return bool(2 * column.where(lambda text: is_figure(trimmed(text))).sum() > given.sum())
 
 

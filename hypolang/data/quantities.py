@@ -1,20 +1,26 @@
 """One rule for every column of numbers: counts, weights, exposures, scores and covariates."""
 
-import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from hypolang.arrays import Floats
-from hypolang.data.numerals import LARGEST_COUNT, UnclearNumberError, decimal_mark, is_numeral, plain, shows_point
+from hypolang.data.numerals import (
+    BLANKS,
+    LARGEST_COUNT,
+    UnclearNumberError,
+    decimal_mark,
+    is_numeral,
+    plain,
+    plain_numbers,
+    shows_point,
+)
 from hypolang.data.origin import Origin, shown
 from hypolang.data.rows import Column, Rows
-from hypolang.data.words import DOUBTFUL_MARKS, MISSING_MARKS, folded, trimmed
+from hypolang.data.words import folded, trimmed
 from hypolang.diagnostics import listing
 from hypolang.levels import is_number
 
-_BLANKS = MISSING_MARKS | DOUBTFUL_MARKS
-_UNUSUAL = re.compile(r"[^0-9.eE+\-]")
 _NINES = [10.0**digits - less for digits in range(2, 10) for less in (1, 2, 3, 0.1, 0.01)]
 _HIGH_CODES = np.array([*_NINES, *(float(digit * times) for digit in "678" for times in range(3, 7))])
 _CODES = np.concatenate([_HIGH_CODES, -_HIGH_CODES, -np.arange(1.0, 10), [-66, -77, -88]])
@@ -67,7 +73,7 @@ def read_numbers(
     places: dict[str, tuple[int, str]] = {}
     for column in columns:
         for raw, row in column.first_rows().items():
-            if (text := trimmed(raw)) not in _BLANKS and not (words and folded(text) in words):
+            if (text := trimmed(raw)) not in BLANKS and not (words and folded(text) in words):
                 places.setdefault(text, (row, column.name))
     if wrong := [(place, text) for text, place in places.items() if not is_numeral(text)]:
         (row, name), text = min(wrong)
@@ -84,18 +90,12 @@ def read_numbers(
 
 
 def _plain_numbers(columns: Sequence[Column]) -> Floats | None:
-    """Converts at once the usual columns, which are written as Python writes numbers and can be read no other way."""
+    """Reads the columns quickly if they can be read in only one way."""
     found = []
     for column in columns:
-        given = np.bincount(column.codes, minlength=len(column.texts)) > 0
-        given &= ~np.fromiter(map(_BLANKS.__contains__, column.texts), bool, len(given))
-        texts = np.array(column.texts, object)[given].tolist()
-        if _UNUSUAL.search(joined := "".join(texts)) or ("." in joined and not any(map(shows_point, texts))):
-            return None
-        values = np.full(len(given), np.nan)
-        try:
-            values[given] = list(map(float, texts))
-        except ValueError:
+        occurring = np.flatnonzero(np.bincount(column.codes))
+        marked = [text for code in occurring.tolist() if "." in (text := column.texts[code]) and text not in BLANKS]
+        if (marked and not any(map(shows_point, marked))) or (values := plain_numbers(column.texts)) is None:
             return None
         found.append(values[column.codes])
     return np.column_stack(found)

@@ -26,6 +26,7 @@ from hypolang.records import value_record
 HEAD_CHARACTERS = 2_000_000
 _HEAD_LINES = 5 * HEAD_ROWS
 """Lines can outnumber rows, since a quoted value can span several."""
+_HEAD_VALUES, _FEWEST_HEAD_ROWS = 8000, 16
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 """The earlier separator wins a tie, since later ones also occur inside values."""
 _STATED_SEPARATOR = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
@@ -73,9 +74,15 @@ def split_rows(text: str, separator: str, strict: bool) -> Iterator[list[str]]:
 
 
 def _head(text: str, separator: str) -> list[Cells]:
+    """Returns the rows in which to look for the header: fewer of them where they are long."""
     rows: list[Cells] = []
+    values = 0
     with suppress(csv.Error):  # Reading the rows reports it, with its place.
-        rows.extend(islice(split_rows(text, separator, strict=False), HEAD_ROWS))
+        for row in islice(split_rows(text, separator, strict=False), HEAD_ROWS):
+            rows.append(row)
+            values += min(len(row) - row.count(""), _HEAD_VALUES / _FEWEST_HEAD_ROWS)
+            if values >= _HEAD_VALUES:
+                break
     return rows
 
 

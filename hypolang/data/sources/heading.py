@@ -113,7 +113,7 @@ def usual_width(rows: Sequence[Cells]) -> int:
 
 
 def names_in(row: Cells, wanted: Set[str]) -> int:
-    return len({folded(cell) for cell in row} & wanted)
+    return len(set(map(folded, set(row))) & wanted)
 
 
 def _header_row(rows: Sequence[Cells], filled: Sequence[int], width: int, wanted: Set[str]) -> int:

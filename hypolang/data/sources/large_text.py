@@ -16,7 +16,7 @@ import polars as pl
 from hypolang import limits
 from hypolang.data.numerals import LARGEST_COUNT
 from hypolang.data.origin import Origin
-from hypolang.data.rows import SAMPLE_ROWS, Column, Rows, refuse_identifiers
+from hypolang.data.rows import SAMPLE_ROWS, Column, Rows, column_of, refuse_identifiers
 from hypolang.data.sources.delimited import Dialect, split_rows
 from hypolang.data.sources.heading import reach
 from hypolang.data.sources.regularity import is_regular
@@ -53,7 +53,9 @@ class LargeText:
         found = _collect(self.frame.head(size)).filter(_NOT_BLANK)
         if len(found) < size:
             found = _collect(self.frame.filter(_NOT_BLANK).head(size))
-        return self._rows(found.with_columns(repeats=1), range(len(self.header)))
+        texts = found.drop("row").fill_null("").to_dict(as_series=False).values()
+        columns = {p: column_of(name, own) for p, (name, own) in enumerate(zip(self.header, texts, strict=True))}
+        return Rows(columns, np.ones(len(found), np.int64), found["row"].to_numpy())
 
     def fetch(
         self, positions: Sequence[int], count: int | None = None, merge: bool = True, measure: int | None = None
