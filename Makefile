@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test lint benchmark calibration spark vsix
+.PHONY: demo test lint lowest benchmark calibration spark vsix
 
 demo: .venv/installed
 	$(BIN)/hypolang run specs/dumping.hyp
@@ -14,6 +15,15 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+# The readers lean hardest on other libraries, so their tests also run with the oldest that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv
+	$(LOWEST)/bin/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --no-deps \
+		--extra formats --extra frames --output-file $(LOWEST)/bounds.txt pyproject.toml
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --constraints $(LOWEST)/bounds.txt --editable ".[dev]"
+	$(LOWEST)/bin/pytest -q -n auto tests/data
 
 benchmark: .venv/installed-dev
 	for each in speed nonlinear measurements many_tests intervals strata surveys latent reading reports; do \

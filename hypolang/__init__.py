@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from hypolang.results import PowerReport, Report, Result
     from hypolang.spec import Spec, diff, init, load, parse
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "Compiled",
     "CompiledHypothesis",
