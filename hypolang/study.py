@@ -21,6 +21,7 @@ from hypolang.compiler.hidden.pattern_sample import (
 )
 from hypolang.compiler.layout import Frame
 from hypolang.compiler.sample import Sample, in_written_units, lay_out_shape, lay_out_table, make_frame
+from hypolang.data.profiles import Profiles
 from hypolang.data.read import read_inline, read_table
 from hypolang.data.request import Request, ScoreColumn
 from hypolang.data.table import Table
@@ -28,8 +29,8 @@ from hypolang.diagnostics import HypolangError, error, suggestion
 from hypolang.fitting.empty_cells import with_constant_added
 from hypolang.levels import Levels
 from hypolang.records import record
-from hypolang.sampling.combinations import refusal
-from hypolang.semantics.checked import CheckedSpec, DataFile, InlineCounts, Scores
+from hypolang.sampling.combinations import refusal, require_allowed
+from hypolang.semantics.checked import PROFILE, CheckedSpec, DataFile, InlineCounts, Scores
 
 
 @record
@@ -49,9 +50,8 @@ class Study:
     @cached_property
     def checksum(self) -> str:
         table = self.table
-        names = [
-            [variable.name, variable.is_factor, *table.levels[variable.domain].labels] for variable in table.variables
-        ]
+        slots = (variable for variable in table.variables if not variable.is_covariate)
+        names = [[variable.name, variable.is_factor, *table.levels[variable.domain].labels] for variable in slots]
         digest = hashlib.sha256(json.dumps(names).encode())
         is_huge = table.cells.dtype == object
         digest.update(repr(table.cells.tolist()).encode() if is_huge else table.cells.astype("<i8", copy=False).data)
@@ -63,6 +63,8 @@ class Study:
 
 def _design_arrays(table: Table) -> Iterator[Ints | Floats]:
     """What the results depend on beside the counts, in an order that does not follow the order of the rows."""
+    if isinstance(profiles := table.levels.get(PROFILE.domain), Profiles):
+        yield from profiles.values.values()
     if table.survey:
         yield from (table.survey.subjects, np.sort(table.survey.clusters), np.sort(table.survey.totals.data))
         if table.survey.fractions is not None:
@@ -85,10 +87,16 @@ def load_study(
     """`data` overrides the spec's own table, whose path is relative to `folder`."""
     _require_allowed(spec, {"zeros add": spec.zeros.rule == "add", "latent": any(v.is_latent for v in spec.variables)})
     table = read_spec_table(spec, folder, data)
-    frame = frame_for(spec, table)
+    # With covariates each statement has a table of its own, and the constant is added to that.
+    return study_of(frame_for(spec, table), table, adds_constant=not spec.covariates)
+
+
+def study_of(frame: Frame, table: Table, adds_constant: bool = True) -> Study:
+    spec = frame.spec
     observed, notes = (lay_out_patterns if has_patterns(frame, table) else lay_out_table)(frame, table)
     sample = observed
-    if spec.zeros.rule == "add":
+    if spec.zeros.rule == "add" and adds_constant:
+        require_allowed(observed.layout.sampling.choices, "zeros add")
         if isinstance(observed, PatternSample):
             sample, note = with_constant_in_observed_cells(observed, spec.zeros.amount)
         else:
@@ -113,7 +121,7 @@ def read_spec_table(spec: CheckedSpec, folder: Path, data: object) -> Table:
     )
     own = spec.table
     request = Request(
-        tuple(variable for variable in spec.variables if not variable.is_latent),
+        tuple(variable for variable in (*spec.slots, *spec.covariates) if not variable.is_latent),
         spec.declared,
         score_columns=columns,
         missing=spec.missing,
@@ -152,6 +160,9 @@ def shape_levels(spec: CheckedSpec, shape: Mapping[str, int]) -> dict[str, Level
 
 
 def compile_for_shape(spec: CheckedSpec, shape: Mapping[str, int]) -> Compiler:
+    if spec.covariates:
+        message = f"the values of the covariate `{spec.covariates[0].name}` come from the data, and there are none"
+        raise error("no-data", message, spec.covariates[0].span, "give the data, and no shape")
     levels = shape_levels(spec, shape)
     if unknown := list(dict.fromkeys(v.domain for v in spec.variables if v.domain not in levels)):
         hint = f"declare them, give data, or give a shape such as `--shape {','.join(f'{name}=3' for name in unknown)}`"
@@ -167,8 +178,12 @@ def compiler_for(
         raise error("bad-shape", "give data or a shape, not both")
     if data is None and (shape is not None or spec.table is None):
         return compile_for_shape(spec, shape or {}), None
-    study = load_study(spec, folder, data)
-    if study.sample.layout.has_rates:
-        observed, sample = in_written_units(study.observed), in_written_units(study.sample)
-        study = replace(study, observed=observed, sample=sample, compiler=Compiler(sample.layout))
+    study = with_written_units(load_study(spec, folder, data))
     return study.compiler, study
+
+
+def with_written_units(study: Study) -> Study:
+    if not study.sample.layout.has_rates:
+        return study
+    observed, sample = in_written_units(study.observed), in_written_units(study.sample)
+    return replace(study, observed=observed, sample=sample, compiler=Compiler(sample.layout))

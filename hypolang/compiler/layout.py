@@ -1,7 +1,7 @@
 """The populations that are present and the cells in them."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import field, replace
 from functools import cached_property
 
@@ -10,13 +10,14 @@ import numpy as np
 from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.compiler.lowering.graph import Margin, Unknowns
+from hypolang.data.profiles import Profiles
 from hypolang.data.table import ListedScores
 from hypolang.levels import Levels
 from hypolang.numerics.operations import sums_by
 from hypolang.numerics.tuples import unravel
 from hypolang.records import record
 from hypolang.sampling.sampling_model import Sampling, SamplingModel
-from hypolang.semantics.checked import CheckedSpec, Variable
+from hypolang.semantics.checked import PROFILE, PROFILE_VARIABLE, CheckedSpec, Variable
 
 
 @record
@@ -35,6 +36,25 @@ class Frame:
     def responses(self) -> list[Variable]:
         return [variable for variable in self.spec.variables if not variable.is_factor]
 
+    @property
+    def profiles(self) -> Profiles:
+        found = self.levels[PROFILE.domain]
+        assert isinstance(found, Profiles)
+        return found
+
+    @property
+    def has_covariates(self) -> bool:
+        """Whether this table's populations differ in a covariate. Other tables of the same spec may not."""
+        return PROFILE_VARIABLE in self.spec.variables
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns of this table's variables, and then of its covariates."""
+        covariates = (
+            each for each in self.spec.covariates if self.has_covariates and each.name in self.profiles.values
+        )
+        return [each.column for each in (*self.spec.slots, *covariates)]
+
     def shape(self, variables: Iterable[Variable]) -> tuple[int, ...]:
         return tuple(len(self.levels[variable.domain]) for variable in variables)
 
@@ -43,7 +63,10 @@ class Frame:
         return self.labels_of(domains, codes, len(positions))
 
     def labels_of(self, domains: Sequence[str], codes: Sequence[Ints], count: int) -> list[tuple[str, ...]]:
-        named = [np.array(self.levels[d].labels, object)[code] for d, code in zip(domains, codes, strict=True)]
+        named = [
+            self.profiles.labels_at(code) if d == PROFILE.domain else np.array(self.levels[d].labels, object)[code]
+            for d, code in zip(domains, codes, strict=True)
+        ]
         return list(zip(*named, strict=True)) if domains else [()] * count
 
     def subscripts(self, array: Unknowns, elements: Ints) -> tuple[Ints, ...]:
@@ -118,6 +141,12 @@ class Layout:
 
         populations, sampling = self.populations[places], self.sampling.renumbered(moved)
         return replace(self, populations=populations, sizes=self.sizes[places], sampling=sampling, _margins={})
+
+    def groups_of(self, covariates: Collection[str]) -> Ints | None:
+        """Numbers the profiles by their values of `covariates`, or returns None if those are all that the table has."""
+        profiles = self.frame.profiles
+        is_all = profiles.values.keys() <= set(covariates)
+        return None if is_all else profiles.on(covariates, np.arange(len(profiles)))[1]
 
     def margin(self, kept: tuple[int, ...]) -> Margin:
         if kept not in self._margins:
@@ -209,13 +238,19 @@ class Cells:
         return shares
 
     def levels(self, chosen: Ints | slice = slice(None)) -> list[tuple[str, ...]]:
-        """The labels of the chosen cells, in the order of the slots of `p`."""
-        frame, part = self.layout.frame, Cells(self.layout, self.numbers[chosen])
-        factor_codes = (code[part.population] for code in self.layout.factor_codes)
-        codes = dict(zip((*frame.factors, *frame.responses), (*factor_codes, *part.codes), strict=True))
-        named = (np.array(frame.levels[v.domain].labels, object)[codes[v]] for v in frame.spec.variables)
+        """The labels of the chosen cells, in the order of the slots of `p`, and then the covariates' values."""
+        frame, codes = self.layout.frame, self._codes_by_variable(chosen)
+        named = [np.array(frame.levels[v.domain].labels, object)[codes[v]].tolist() for v in frame.spec.slots]
+        named += frame.profiles.numerals(codes[PROFILE_VARIABLE]).values() if frame.has_covariates else ()
         return list(zip(*named, strict=True))
 
     def labels(self, chosen: Ints | slice = slice(None)) -> list[str]:
-        symbol = self.layout.frame.spec.cell_symbol
-        return [f"{symbol}[{','.join(labels)}]" for labels in self.levels(chosen)]
+        frame, codes = self.layout.frame, self._codes_by_variable(chosen)
+        variables = frame.spec.variables
+        named = frame.labels_of([v.domain for v in variables], [codes[v] for v in variables], 0)
+        return [f"{frame.spec.cell_symbol}[{','.join(labels)}]" for labels in named]
+
+    def _codes_by_variable(self, chosen: Ints | slice) -> dict[Variable, Ints]:
+        frame, part = self.layout.frame, Cells(self.layout, self.numbers[chosen])
+        factor_codes = (code[part.population] for code in self.layout.factor_codes)
+        return dict(zip((*frame.factors, *frame.responses), (*factor_codes, *part.codes), strict=True))

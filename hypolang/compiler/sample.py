@@ -25,7 +25,7 @@ from hypolang.sampling.likelihoods.multinomial import Multinomial
 from hypolang.sampling.likelihoods.poisson import Poisson
 from hypolang.sampling.observation.observation import Observation
 from hypolang.sampling.sampling_model import Sampling, SamplingModel
-from hypolang.semantics.checked import CheckedSpec
+from hypolang.semantics.checked import PROFILE_VARIABLE, CheckedSpec
 from hypolang.semantics.level_checks import check_levels
 
 T = TypeVar("T")
@@ -103,7 +103,8 @@ def make_frame(
 def stated_sampling(spec: CheckedSpec, missing: frozenset[int] = frozenset()) -> Sampling:
     """Returns the likelihood and the observation. Any covariance but the model's own needs the table too."""
     likelihood = Poisson() if spec.has_rates else Multinomial()
-    return Sampling(likelihood, Observation(missing, any(variable.is_latent for variable in spec.variables)))
+    observation = Observation(missing, any(variable.is_latent for variable in spec.variables))
+    return Sampling(likelihood, observation, has_covariates=PROFILE_VARIABLE in spec.variables)
 
 
 def lay_out_shape(frame: Frame) -> Layout:
@@ -143,7 +144,8 @@ def lay_out_table(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
     population = numbers // profiles
     is_first = np.concatenate([[True], population[1:] != population[:-1]])
     starts = np.flatnonzero(is_first)
-    layout = Layout(frame, population[starts], np.add.reduceat(counts, starts), excluded)
+    sampling = replace(stated_sampling(frame.spec), observation=Observation())
+    layout = Layout(frame, population[starts], np.add.reduceat(counts, starts), excluded, sampling=sampling)
     limits.POSSIBLE_CELLS.check(layout.size)
     if layout.populations[-1] >= len(starts) or numbers.dtype == object:
         numbers = (numbers % profiles).astype(np.int64) + (np.cumsum(is_first) - 1) * profiles
@@ -198,7 +200,7 @@ def _is_excluded(frame: Frame, excluded: Bools, numbers: Ints) -> Bools:
 
 def absent_note(layout: Layout) -> list[str]:
     possible, present = math.prod(layout.frame.shape(layout.frame.factors)), len(layout.populations)
-    if not (absent := possible - present):
+    if not (absent := possible - present) or layout.frame.has_covariates:
         return []
     factors = ", ".join(factor.name for factor in layout.frame.factors)
     if absent > max(_MOST_ABSENT_TO_NAME, 4 * present):

@@ -48,6 +48,10 @@ class Roles:
         return sorted({*self.variables.values(), *self.groups})
 
     @property
+    def covariates(self) -> list[int]:
+        return [position for variable, position in self.variables.items() if variable.is_covariate]
+
+    @property
     def measure(self) -> int | None:
         """The column of weights or exposures, if nothing needs its values one by one."""
         position = self.named.get("weights", self.named.get("exposure"))

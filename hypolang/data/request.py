@@ -21,7 +21,7 @@ class ScoreColumn:
 @value_record
 class Request:
     variables: tuple[Variable, ...]
-    """The observed variables, in the order of the slots of `p`."""
+    """The observed variables, in the order of the slots of `p`, and then the covariates."""
     declared: Mapping[str, Levels]
     """The levels of each declared domain. Any other domain takes its levels from the data of all its variables."""
     count: str | None = None
@@ -52,6 +52,16 @@ class Request:
     def is_of_rates(self) -> bool:
         """A table of rates is informative even with no events."""
         return self.sampling is not None and self.sampling.poisson
+
+    @property
+    def covariates(self) -> list[Variable]:
+        return [variable for variable in self.variables if variable.is_covariate]
+
+    @property
+    def exposes_each_row(self) -> bool:
+        """Whether each row of the source has an exposure of its own, rather than each cell an exposure of 1."""
+        sampling = self.sampling
+        return bool(sampling and sampling.poisson and (sampling.exposure or sampling.unit_exposure or self.covariates))
 
     @property
     def survey(self) -> SurveyColumns | None:

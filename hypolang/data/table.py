@@ -81,10 +81,11 @@ class Survey:
     replicates: ReplicateTotals | None = None
 
     def merged(self, column: Ints, count: int) -> "Survey":
-        """Adds each column into the one of `count` that `column` names."""
+        """Adds each column into the one of `count` that `column` names, or drops it where that is -1."""
         from scipy.sparse import csr_array
 
-        adding = csr_array((np.ones(len(column)), column, np.arange(len(column) + 1)), shape=(len(column), count))
+        kept = np.flatnonzero(column >= 0)
+        adding = csr_array((np.ones(len(kept)), (kept, column[kept])), shape=(len(column), count))
 
         def added(matrix: Any) -> Any:
             return None if matrix is None else matrix @ adding

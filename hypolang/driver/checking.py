@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from hypolang.diagnostics import Diagnostic, Source, collecting
 from hypolang.levels import Levels
 from hypolang.limits import deep_recursion
-from hypolang.semantics.checked import CheckedSpec, Hypothesis, Scores
+from hypolang.semantics.checked import PROFILE, CheckedSpec, Hypothesis, Scores
 from hypolang.semantics.checker import check_file
 from hypolang.semantics.lints import unconfirmed_labels
 from hypolang.syntax.parser import parse_file
@@ -38,7 +38,7 @@ def check_text(source: Source, has_data: bool = False, folder: Path | None = Non
         found.spec = spec = check_file(parse_file(source), folder)
         from_columns = any(isinstance(scores, Scores) and scores.column for scores in spec.definitions.values())
         declared = all(index.domain in spec.declared for index in spec.indices.values()) and not from_columns
-        found.compilable = has_data or spec.table is not None or declared
+        found.compilable = has_data or spec.table is not None or (declared and not spec.covariates)
         found.diagnostics += [*spec.warnings, *(() if found.compilable else unconfirmed_labels(spec))]
     return found
 
@@ -55,20 +55,23 @@ def check_source(source: Source, folder: Path, data: object = None) -> Findings:
 
 def _compile(found: Findings, spec: CheckedSpec, folder: Path, data: object) -> None:
     from hypolang.driver.cases import cases_of, term_cases
+    from hypolang.driver.statement_tables import StatementTables
     from hypolang.methods.questions import Questions, models_of
     from hypolang.numerics.threads import one_thread
-    from hypolang.study import compiler_for
+    from hypolang.study import compiler_for, with_written_units
 
     compiler, study = compiler_for(spec, folder, data)
-    found.levels = compiler.layout.frame.levels
+    found.levels = {domain: own for domain, own in compiler.layout.frame.levels.items() if domain != PROFILE.domain}
     found.diagnostics += study.table.reading.warnings if study else ()
-    questions = Questions(compiler)
+    tables = StatementTables(Questions(compiler), study, with_written_units)
     for analysis in spec.analyses:
         with collecting(found.diagnostics), one_thread():
+            questions, study = tables.of(analysis)
             if isinstance(analysis, Hypothesis):
                 cases = list(islice(cases_of(analysis, questions, study), _MEMBERS_CHECKED))
                 found.models[analysis.name] = models_of(cases[0].question)[0]
                 found.diagnostics += [each for case in cases for each in case.warnings]
                 term_cases(analysis, questions, study)
             else:
-                compiler.estimand(analysis, models_of(questions[analysis.given])[0] if analysis.given else None)
+                model = models_of(questions[analysis.given])[0] if analysis.given else None
+                questions.compiler.estimand(analysis, model)

@@ -17,6 +17,7 @@ from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, collecting, raise_errors, warning
 from hypolang.driver.cases import Case, cases_of, term_cases
+from hypolang.driver.statement_tables import StatementTables
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, with_empty_cells_filled
 from hypolang.fitting.saturated_table import on_usable_table
 from hypolang.methods.one_sided import OneSided
@@ -24,15 +25,16 @@ from hypolang.methods.questions import Questions, models_of
 from hypolang.numerics.threads import one_thread
 from hypolang.sampling.combinations import refusal
 from hypolang.semantics.checked import CheckedSpec
-from hypolang.study import compiler_for
+from hypolang.study import compiler_for, with_written_units
 
 
 def compile_hypotheses(spec: CheckedSpec, folder: Path, data: object, shape: Mapping[str, int] | None) -> Compiled:
     compiler, study = compiler_for(spec, folder, data, shape)
     found = [*spec.warnings, *(study.table.reading.warnings if study else ())]
-    questions, hypotheses = Questions(compiler), {}
+    tables, hypotheses = StatementTables(Questions(compiler), study, with_written_units), {}
     for hypothesis in spec.hypotheses:
         with collecting(found), one_thread():
+            questions, study = tables.of(hypothesis)
             for case in chain(
                 cases_of(hypothesis, questions, study), term_cases(hypothesis, questions, study).values()
             ):

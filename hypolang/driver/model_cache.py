@@ -44,7 +44,13 @@ def _shape_of(study: Study) -> Hashable | None:
     """Returns the table's levels and populations, or None if a model takes more than these from the table."""
     layout, spec = study.sample.layout, study.spec
     plain = spec.sampling is None and spec.incomplete == "drop" and not any(v.is_latent for v in spec.variables)
-    if not plain or layout.size > _MOST_CELLS or study.table.scores or layout.populations.dtype == object:
+    if (
+        not plain
+        or spec.covariates
+        or layout.size > _MOST_CELLS
+        or study.table.scores
+        or layout.populations.dtype == object
+    ):
         return None
     levels = tuple((domain, each.labels, each.ordered) for domain, each in layout.frame.levels.items())
     return spec, levels, layout.populations.tobytes()

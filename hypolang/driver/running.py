@@ -13,6 +13,7 @@ from hypolang.driver.cases import Case, cases_of, member_case, term_cases
 from hypolang.driver.domains import pools_domains, with_factors_as_responses
 from hypolang.driver.estimating import run_estimand
 from hypolang.driver.model_cache import ModelCache
+from hypolang.driver.statement_tables import StatementTables
 from hypolang.driver.table_summary import summarise_table
 from hypolang.driver.testing import add_holm, add_small_sample_p_values, run_case
 from hypolang.methods.questions import Questions, models_of
@@ -145,10 +146,17 @@ def run_study(
     messages = _Messages.of(study, announce)
     cache = cache or ModelCache()
     run = _Run(study, cache.questions_for(study), plan or Plan(), messages)
+    tables, runs = StatementTables(run.questions, study), {study: run}
     with one_thread():
         for analysis in analyses:
             for method in methods_of(analysis, study.spec, methods):
-                run.analysis(analysis, method)
+                with messages.attempt(analysis.name, method, analysis.name_span):
+                    questions, own = tables.of(analysis)
+                    assert own
+                    first = len(run.results)
+                    runs.setdefault(own, replace(run, study=own, questions=questions)).analysis(analysis, method)
+                    for result in run.results[first:] if study.spec.covariates else ():
+                        result.variables = own.sample.layout.frame.columns
     cache.keep(study, run.questions)
     warnings = messages.general_warnings
     if choices := study.sample.layout.sampling.choices:
@@ -175,7 +183,7 @@ def power_study(
     hypotheses = [analysis for analysis in analyses if isinstance(analysis, Hypothesis)]
     if not hypotheses:
         raise error("no-hypothesis", "power belongs to a test, and there is no hypothesis here to test")
-    messages, questions = _Messages.of(study, announce), Questions(study.compiler)
+    messages, tables = _Messages.of(study, announce), StatementTables(Questions(study.compiler), study)
     results: list[PowerResult] = []
     doubts: list[Message] = []
 
@@ -193,9 +201,10 @@ def power_study(
     for hypothesis in hypotheses:
         for method in methods_of(hypothesis, study.spec, methods):
             with messages.attempt(hypothesis.name, method, hypothesis.name_span), one_thread():
-                for case in cases_of(hypothesis, questions, study):
+                questions, own = tables.of(hypothesis)
+                for case in cases_of(hypothesis, questions, own):
                     add(case, method)
-                for case in term_cases(hypothesis, questions, study).values():
+                for case in term_cases(hypothesis, questions, own).values():
                     add(case, method)
     return PowerReport(
         version=__version__,

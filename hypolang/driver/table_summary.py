@@ -8,7 +8,7 @@ from hypolang.compiler.hidden.pattern_sample import PatternSample
 from hypolang.diagnostics import counted, listing
 from hypolang.inference.statistics.distributions import ChiSquare
 from hypolang.inference.statistics.missingness import missingness, unmatched_subjects
-from hypolang.results import Pattern, Statistic, SurveySummary, TableSummary, VariableSummary
+from hypolang.results import CovariateSummary, Pattern, Statistic, SurveySummary, TableSummary, VariableSummary
 from hypolang.sampling.covariance.design import Design
 from hypolang.study import Study
 
@@ -25,6 +25,7 @@ def summarise_table(study: Study) -> TableSummary:
             levels=list(table.levels[variable.domain].labels),
         )
         for variable in table.variables
+        if not variable.is_covariate
     ]
     summary = TableSummary(
         source=table.reading.source,
@@ -40,6 +41,11 @@ def summarise_table(study: Study) -> TableSummary:
         survey=_survey(study),
         exposure=float(layout.sizes.sum() / layout.rate_unit) if layout.has_rates else None,
     )
+    for each in study.spec.covariates:
+        values = layout.frame.profiles.values[each.name][layout.factor_codes[-1]]
+        summary.covariates.append(
+            CovariateSummary(name=each.name, column=each.column, minimum=values.min(), maximum=values.max())
+        )
     _add_patterns(summary, study)
     return summary
 

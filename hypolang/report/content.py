@@ -35,6 +35,8 @@ def describe_table(table: TableSummary) -> list[str]:
         ]
         if named:
             lines.append(f"{role.capitalize()}{'s' * (len(named) > 1)}: {listing(named)}")
+    if ranges := [f"{each.column} ({each.minimum:.4g} to {each.maximum:.4g})" for each in table.covariates]:
+        lines.append(f"Covariate{'s' * (len(ranges) > 1)}: {listing(ranges)}")
     return lines
 
 

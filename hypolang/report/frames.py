@@ -92,9 +92,11 @@ def _functions(report: Report) -> Columns:
 
 def _cells(report: Report) -> Columns:
     numbers = dict.fromkeys(("observed", "fitted", "adjusted_residual"), float)
-    variables = [variable.column for variable in report.table.variables] if report.table else []
+    table = report.table
+    variables = [variable.column for variable in table.variables] if table else []
+    variables += [variable.column for variable in table.covariates] if table else []
     rows = (
-        (*_owner(result), *levels, *row)
+        (*_owner(result), *_under(variables, result.variables, levels), *row)
         for result in report.results
         if (found := result.cells)
         for levels, *row in zip(found.levels, found.observed, found.fitted, found.adjusted_residuals, strict=True)
@@ -115,6 +117,11 @@ def _classes(report: Report) -> Columns:
             )
             rows.append((*_owner(result), *map(level.get, variables), count, *map(chance.get, classes)))
     return _columns(_with_variables(variables, {"count": float, **classes}), rows)
+
+
+def _under(variables: list[str], own: list[str] | None, levels: tuple[str, ...]) -> Iterable[str | None]:
+    """A statement's own table may lack some of the variables."""
+    return levels if own is None else map(dict(zip(own, levels, strict=False)).get, variables)
 
 
 def _with_variables(variables: Iterable[str], numbers: Mapping[str, type]) -> dict[str, type]:

@@ -142,6 +142,15 @@ class VariableSummary(Record):
     levels: list[str]
 
 
+class CovariateSummary(Record):
+    """A covariate, with its range among the subjects who were kept."""
+
+    name: str
+    column: str
+    minimum: float
+    maximum: float
+
+
 class Pattern(Record):
     """The subjects who lack just these responses."""
 
@@ -178,6 +187,7 @@ class TableSummary(Record):
     survey: SurveySummary | None = None
     exposure: float | None = None
     """The total exposure of a table of rates, whose `observations` are events and `populations` are cells."""
+    covariates: list[CovariateSummary] = []
 
 
 class _HasName(Protocol):

@@ -61,6 +61,7 @@ class Result(Record):
         notes: What was done to the data or the df.
         warnings: What to be wary of.
         ratio: For `ratios`, what they are ratios of: `odds`, `risk`, `rate` or `other`.
+        variables: In a spec with covariates, the columns of this statement's own table, as `cells` lists them.
 
     Example:
         >>> result = hypolang.parse("response i {yes, no}; estimate share: p[yes]").run([20, 80])["share"]
@@ -98,6 +99,7 @@ class Result(Record):
     p_adjusted_exact: float | None = None
     p_adjusted_simulated: float | None = None
     ratio: Literal["odds", "risk", "rate", "other"] | None = None
+    variables: list[str] | None = None
     _pending: dict[str, tuple[int, Callable[[], Any]]] = PrivateAttr(default_factory=dict)
     _omissions: dict[str, str] = PrivateAttr(default_factory=dict)
     """Why a table that was computed on demand is missing. It is kept apart, so that reading leaves `notes` as it is."""

@@ -40,6 +40,9 @@ CHOICES = {
         "Missing or latent responses", "method-mismatch", "{}, which missing or latent responses do not allow"
     ),
     "latent": Choice("A latent response", "method-mismatch", "{}, which says nothing of a latent response"),
+    "covariates": Choice(
+        "Conditional on a covariate", "method-mismatch", "{}, and a covariate may give each subject cells of its own"
+    ),
 }
 
 _MULTINOMIAL = "`{}` rests on the multinomial distribution"
@@ -103,6 +106,8 @@ REFUSALS = (
         "give the complete table that you expect, without `incomplete mar` or `latent`",
     ),
     Refusal("sums", ("compile, of show",), "the matrices of `show` are taken at the observed table"),
+    Refusal("covariates", ("minchi", *SPECIAL_METHODS), _EACH_CELL, "use `ml`, `score` or `wald`"),
+    Refusal("covariates", ("zeros add",), "`{}` adds subjects to every cell", "use `ml` without it"),
     Refusal("latent", ("wald",), "`wald` starts from the saturated fit", "use `ml`"),
 )
 

@@ -23,12 +23,15 @@ class Sampling:
     likelihood: Likelihood = field(default_factory=Multinomial)
     observation: Observation = field(default_factory=Observation)
     covariance: Covariance = field(default_factory=Covariance)
+    has_covariates: bool = False
+    """Whether the populations differ in a covariate, so that each may hold a single subject."""
 
     @property
     def choices(self) -> tuple[str, ...]:
         """The names of the choices that differ from the defaults."""
         names = self.covariance.name, self.likelihood.name, "sums" if self.observation.hides_cells else None
-        return tuple(name for name in names if name and name not in (Covariance.name, Multinomial.name))
+        chosen = tuple(name for name in names if name and name not in (Covariance.name, Multinomial.name))
+        return (*chosen, "covariates") if self.has_covariates else chosen
 
     def renumbered(self, change: Callable[[Ints], Ints]) -> "Sampling":
         return replace(self, covariance=self.covariance.renumbered(change))

@@ -28,6 +28,10 @@ class Variable:
     is_latent: bool = False
     """A response that nobody observed: it has a slot in `p` and no column."""
 
+    @property
+    def is_covariate(self) -> bool:
+        return self.domain == PROFILE.domain
+
 
 @dataclass(frozen=True, order=True)
 class Index:
@@ -450,7 +454,7 @@ class CheckedSpec:
 
     @property
     def slots(self) -> tuple[Variable, ...]:
-        return tuple(variable for variable in self.variables if variable != PROFILE_VARIABLE)
+        return tuple(variable for variable in self.variables if not variable.is_covariate)
 
     @property
     def source(self) -> Source:

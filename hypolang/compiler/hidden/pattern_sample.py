@@ -63,11 +63,10 @@ def lay_out_patterns(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
     codes, counts, notes = table.codes_of(table.cells), table.counts, []
     if table.incomplete:
         codes, counts = np.vstack([codes, table.incomplete.codes]), np.concatenate([counts, table.incomplete.counts])
-    columns = dict(zip(table.variables, codes.T, strict=True))
-    codes = np.column_stack([columns.get(v, np.full(len(counts), UNSEEN)) for v in (*frame.factors, *frame.responses)])
+    codes = in_cell_order(frame, table, codes)
     dropped = np.zeros(len(counts), bool)
     if (excluded := excluded_cells(frame)) is not None:
-        dropped = _only_excluded(codes, excluded)
+        dropped = only_excluded(codes, excluded)
         if dropped.all():
             raise error("all-excluded", "every observation is in an excluded cell", frame.spec.exclusions[0].span)
         if dropped.any():
@@ -94,7 +93,14 @@ def lay_out_patterns(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
     return sample, notes + absent_note(sample.layout)
 
 
-def _only_excluded(codes: Ints, excluded: Bools) -> Bools:
+def in_cell_order(frame: Frame, table: Table, codes: Ints) -> Ints:
+    """Rearranges the columns of the table's variables as the factors and then the responses, latent ones too."""
+    columns = dict(zip(table.variables, codes.T, strict=True))
+    return np.column_stack([columns.get(v, np.full(len(codes), UNSEEN)) for v in (*frame.factors, *frame.responses)])
+
+
+def only_excluded(codes: Ints, excluded: Bools) -> Bools:
+    """Marks the patterns all of whose cells are excluded."""
     first, kind = distinct_rows(codes == UNSEEN)
     dropped = np.zeros(len(codes), bool)
     for number, row in enumerate(first):

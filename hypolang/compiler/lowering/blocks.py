@@ -14,7 +14,7 @@ from hypolang.compiler.lowering.grid import Grid, Missing, add, align, to_affine
 from hypolang.compiler.lowering.joint import codes_at, indices_of
 from hypolang.diagnostics import HypolangError, Span, error
 from hypolang.records import record
-from hypolang.semantics.checked import Condition, Equation, Index, Probability, Reduction, contains
+from hypolang.semantics.checked import PROFILE, Condition, Equation, Index, Probability, Reduction, contains
 
 
 @record
@@ -72,7 +72,9 @@ class Block:
     def labels(self, positions: Ints) -> list[str]:
         """Labels instances like `j=A,k=1`."""
         names = [index.name for index in self.order]
-        return [",".join(map("=".join, zip(names, levels, strict=True))) for levels in self.levels(positions)]
+        # A profile's label has its covariates' names already.
+        starts = ["" if name == PROFILE.name else f"{name}=" for name in names]
+        return [",".join(map(str.__add__, starts, levels)) for levels in self.levels(positions)]
 
     def first_of(self, where: Bools) -> str:
         """` at j=A,k=1` for the first instance at which `where` holds; nothing if there are no indices."""

@@ -119,6 +119,9 @@ class Lowering:
                 place, labels = self.scope.positions(level), self.frame.levels[level.domain or ""].labels
                 numbers = np.arange(1.0, len(labels) + 1) if function == "position" else np.array(labels, float)
                 return replace(place, constant=np.asarray(numbers[place.constant]))
+            case checked.Covariate(name=name, level=level):
+                place = self.scope.positions(level)
+                return replace(place, constant=np.asarray(self.frame.profiles.values[name][place.constant]))
             case checked.Reference(target=Let(body=body)):
                 return self._subscripted(self._for_definition(node).value(body), node)
             case checked.Reference(target=Scores() as scores):

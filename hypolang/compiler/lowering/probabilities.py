@@ -72,6 +72,7 @@ class Probabilities:
         else:
             combinations = np.unique(np.stack(np.broadcast_arrays(*times), -1).reshape(-1, len(times)), axis=0).tolist()
         numerators, denominators = [], []
+        groups = next((self.layout.groups_of(clause.covariates) for clause in clauses if clause.covariates), None)
         for chosen in combinations:
             here = reduce(
                 np.logical_and, (time == k for time, k in zip(times, chosen, strict=True)), base.constant == 0
@@ -79,15 +80,15 @@ class Probabilities:
             tests = [(c.variables[k], c.operator, g.constant) for c, k, g in zip(clauses, chosen, levels, strict=True)]
             named = {name for name, _, _ in tests}
             kept = tuple(k for k, response in enumerate(self.layout.frame.responses) if response.name in named)
-            numerators.append(_only(self._total(base, tests, kept), here).times(self.layout.rate_unit))
+            numerators.append(_only(self._total(base, tests, kept, groups), here).times(self.layout.rate_unit))
             given = tests[len(node.event) :]
             if any(response.name == name for response in self.layout.frame.responses for name, _, _ in given):
-                denominators.append(_only(self._total(base, given, kept), here))
+                denominators.append(_only(self._total(base, given, kept, groups), here))
         return add(*numerators), add(*denominators) if denominators else None
 
-    def _total(self, base: Grid, tests: list[Test], kept: tuple[int, ...]) -> Grid:
+    def _total(self, base: Grid, tests: list[Test], kept: tuple[int, ...], groups: Ints | None) -> Grid:
         frame = self.layout.frame
-        populations, absent = self._populations(base, tests)
+        populations, absent = self._populations(base, tests, groups)
         base = base.lacking(absent)
         if not kept and not self.layout.has_rates:
             return replace(base, constant=base.constant + 1.0)
@@ -108,14 +109,18 @@ class Probabilities:
             return grid.lacking(_excluded(base, nothing))
         return replace(grid, empty=nothing)
 
-    def _populations(self, base: Grid, tests: list[Test]) -> tuple[_Choice, Ints]:
-        """Each instance's population or pool of them, and whether it is absent."""
+    def _populations(self, base: Grid, tests: list[Test], groups: Ints | None) -> tuple[_Choice, Ints]:
+        """Each instance's population or pool of them, and whether it is absent. Profiles of one group are pooled."""
         layout, frame = self.layout, self.layout.frame
         present, shape = len(layout.populations), frame.shape(frame.factors)
         named = [k for k, factor in enumerate(frame.factors) if any(factor.name == name for name, _, _ in tests)]
         choices = {k: _choice(base, tests, frame.factors[k].name, shape[k]) for k in named}
         single = [k for k in named if choices[k].sets is None]
-        if len(single) == len(shape):
+        codes = list(layout.factor_codes)
+        if groups is not None:
+            last = len(shape) - 1
+            choices[last], codes[last] = replace(choices[last], index=groups[choices[last].index]), groups[codes[last]]
+        elif len(single) == len(shape):
             levels = [choices[k].index for k in single]
             if present == math.prod(shape):
                 return _Choice(None, present, np.asarray(base.constant + tuples.keys(levels, shape))), base.missing
@@ -123,7 +128,7 @@ class Probabilities:
             return _Choice(None, present, place), flagged(~is_there, Missing.ABSENT)
         wanted, which = tuples.distinct([choices[k].index for k in named], [choices[k].count for k in named])
         picks = dict(zip(named, wanted, strict=True))
-        pools = self._sharing_levels({k: picks[k] for k in single}, int(which.max()) + 1)
+        pools = self._sharing_levels({k: picks[k] for k in single}, codes, int(which.max()) + 1)
         for k, choice in choices.items():
             if choice.sets is not None:
                 levels_of_pool = choice.sets.toarray() > 0
@@ -135,12 +140,12 @@ class Probabilities:
         pooled = _Choice(_adding_to_one(scale_rows(reciprocal(sizes), pools)), len(sizes), which)
         return pooled, flagged((sizes == 0)[which], Missing.ABSENT)
 
-    def _sharing_levels(self, levels: dict[int, Ints], count: int) -> Sparse:
+    def _sharing_levels(self, levels: dict[int, Ints], codes: Sequence[Ints], count: int) -> Sparse:
         """`count` rows, each marking the populations in which the factors at these places have these levels."""
         layout = self.layout
         if levels:
             shape = layout.frame.shape(layout.frame.factors[k] for k in levels)
-            groups, group = tuples.distinct([layout.factor_codes[k] for k in levels], shape)
+            groups, group = tuples.distinct([codes[k] for k in levels], shape)
             place, is_there = tuples.look_up(groups, list(levels.values()), shape)
             place = np.where(is_there, place, len(groups[0]))
         else:

@@ -59,6 +59,8 @@ class Support:
             case checked.Probability(condition=condition):
                 codes = dict(zip((factor.name for factor in frame.factors), self.layout.factor_codes, strict=True))
                 named = [c for c in condition if c.operator == "=" and not c.occasion and c.variables[0] in codes]
+                # A pool of profiles exists at each of them, whichever were observed with the factors' levels.
+                named = [c for c in named if not c.covariates or frame.profiles.values.keys() <= set(c.covariates)]
                 return self._solved([(clause.level, codes[clause.variables[0]]) for clause in named])
             case checked.Reference(target=checked.Let(body=body, indices=indices), subscripts=subscripts):
                 inner = self._of(body)

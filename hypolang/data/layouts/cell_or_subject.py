@@ -77,7 +77,10 @@ def check_count_column(records: Records, roles: Roles, count: int, request: Requ
         return
     rows = _counted_rows(evidence(records), count)
     values = numbers_in(rows.columns[count])
-    labels, others = [rows.columns[p] for p in roles.labels], [rows.columns[p] for p in roles.unused if p != count]
+    labels, others = (
+        [rows.columns[p] for p in _labels(rows, roles)],
+        [rows.columns[p] for p in roles.unused if p != count],
+    )
     if (values == 1).all():
         return
     hint = f"end the `data` statement with `count {quoted(name)}`, or with `count none` if each row is one subject"
@@ -163,11 +166,14 @@ def check_unused_columns(records: Records, roles: Roles, cells: Floats, origin: 
     numeric = [p for p in unused if sample and looks_numeric(sample.columns[p]) and not is_serial(sample.columns[p])]
     if sample is None or not numeric:
         return
-    each = float(cells[0]) if len(cells) and (cells == cells[0]).all() else None
+    labels = _labels(sample, roles)
+    # Measurements put every subject in a cell of its own.
+    is_even = len(cells) and labels == roles.labels and (cells == cells[0]).all()
+    each = float(cells[0]) if is_even else None
     named = [position for position in numeric if SOUNDS_LIKE_COUNTS.search(roles.header[position])]
     # The first rows are quick to judge, and subjects nearly always show themselves there.
     keys = [column.codes for p, column in sample.columns.items() if p in roles.labels or not is_serial(column)]
-    spare = spare_counts(evidence(records), roles.labels, unused) if all_differ(keys, len(sample)) else []
+    spare = spare_counts(evidence(records), labels, unused) if all_differ(keys, len(sample)) else []
     # A file of subjects has an identifier or other measurements, and a file of cells has just its counts.
     is_lone = len([p for p in unused if not is_category(sample.columns[p]) or p in numeric]) == 1
     likely = [p for p in numeric if (each or is_lone) and could_be_counts(sample.columns[p])]
@@ -202,3 +208,8 @@ def spare_counts(rows: Rows, labels: Sequence[int], unused: Sequence[int]) -> li
 def is_category(column: Column) -> bool:
     """Identifiers and measurements tell any rows apart, so only labels that recur are evidence."""
     return 2 * column.distinct() <= len(column.codes)
+
+
+def _labels(rows: Rows, roles: Roles) -> list[int]:
+    """The columns that would label a cell. A covariate does so only if its values recur, as doses do."""
+    return [p for p in roles.labels if p not in roles.covariates or is_category(rows.columns[p])]

@@ -21,11 +21,13 @@ from hypolang.semantics.checked import InlineCounts
 
 def read_array(data: NDArray[Any] | Sequence[Any], request: Request) -> Table:
     origin = Origin("array")
+    _refuse_covariates(request, origin)
     return _table(_numeric_array(data, origin), request, origin, "one axis a variable")
 
 
 def read_inline(counts: InlineCounts, request: Request) -> Table:
     origin = Origin("inline counts", counts.span)
+    _refuse_covariates(request, origin)
     domains = {variable.name: variable.domain for variable in request.variables}
     listed = [domains[name] for name in counts.variables]
     sizes = {domain: len(levels) for domain, levels in request.declared.items()}
@@ -40,6 +42,13 @@ def read_inline(counts: InlineCounts, request: Request) -> Table:
     array = np.array(counts.values, float).reshape([sizes[domain] for domain in listed])
     in_slot_order = array.transpose([counts.variables.index(variable.name) for variable in request.variables])
     return _table(in_slot_order, request, origin, "every cell listed")
+
+
+def _refuse_covariates(request: Request, origin: Origin) -> None:
+    for covariate in request.covariates:
+        message = f"there is no column `{covariate.column}` in a table given as {origin.name}"
+        hint = f"give a file or a data frame; or declare a factor, and write `value({covariate.name})`"
+        raise error("missing-column", message, covariate.span, hint)
 
 
 def _table(array: NDArray[Any], request: Request, origin: Origin, layout: str) -> Table:

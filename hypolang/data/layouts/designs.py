@@ -21,13 +21,12 @@ _EXPOSURE_HINT = "an exposure is a number, 0 or more"
 
 
 def with_exposure(table: Table, entries: Entries, codes: Mapping[str, Ints], origin: Origin) -> Table:
+    rows, numbers = entries.rows, cell_numbers(table.variables, table.levels, codes)
     if "exposure" not in entries.roles.named:
-        return with_unit_exposure(table)
-    rows = entries.rows
+        return replace(table, exposure=Exposure(*added_up(numbers, row_exposures(entries, origin))))
     column = rows.columns[entries.roles.named["exposure"]]
     each = read_quantities([column], rows, origin, "exposure", _EXPOSURE_HINT, entries.roles.missing)[:, 0]
     amounts = _added_up(each, entries)
-    numbers = cell_numbers(table.variables, table.levels, codes)
     exposure = Exposure(*added_up(numbers, amounts))
     unexposed = np.isnan(each) | ~np.isin(numbers, exposure.cells)
     for row in np.flatnonzero(unexposed & (entries.counts > 0))[:1]:

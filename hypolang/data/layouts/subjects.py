@@ -25,15 +25,17 @@ _MOST_HEADER_ROWS = 2
 
 
 def read_subjects(records: Records, roles: Roles, request: Request, origin: Origin) -> Table:
-    if "exposure" in roles.named and not request.one_row_each:
+    if request.exposes_each_row and not request.one_row_each:
         hint = "end the `data` statement with `count COLUMN`, or with `count none` if each row is one event"
         raise origin.error("ambiguous-count", "nothing says which column holds the events", hint)
     if roles.replicates and roles.adds_up and isinstance(records, AddsUp):
         records = records.adding_up(roles.replicates)
     rows = records.fetch(roles.used, measure=roles.measure)
-    matchers = {position: matcher_for(variable, request) for variable, position in roles.variables.items()}
-    _refuse_second_header(rows, matchers, origin)
-    _check_first_rows(records, rows, matchers, origin)
+    labelled = (pair for pair in roles.variables.items() if not pair[0].is_covariate)
+    matchers = {position: matcher_for(variable, request) for variable, position in labelled}
+    if matchers:
+        _refuse_second_header(rows, matchers, origin)
+        _check_first_rows(records, rows, matchers, origin)
     rows = _without_total(records, roles, rows, matchers, origin)
     entries = Entries(rows, rows.repeats.astype(float), roles, "one row a subject")
     table = tabulate(entries, request, origin)

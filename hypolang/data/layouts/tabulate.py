@@ -9,11 +9,12 @@ import numpy as np
 from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.data.counts import no_observations
-from hypolang.data.layouts.designs import incomplete_patterns, with_exposure
+from hypolang.data.layouts.designs import incomplete_patterns, with_exposure, with_unit_exposure
 from hypolang.data.layouts.entries import Entries
 from hypolang.data.layouts.labels import Matcher, assign_levels, matcher_for
 from hypolang.data.layouts.totals import total_rows, warn_of_hidden_total
 from hypolang.data.origin import Origin, shown
+from hypolang.data.profiles import Profiles
 from hypolang.data.quantities import read_quantities
 from hypolang.data.request import Request, ScoreColumn
 from hypolang.data.rows import combined
@@ -21,6 +22,7 @@ from hypolang.data.table import ListedScores, Table
 from hypolang.data.words import trimmed
 from hypolang.diagnostics import Diagnostic, collecting, counted, error, listing, raise_errors
 from hypolang.levels import Levels
+from hypolang.semantics.checked import PROFILE, PROFILE_VARIABLE, Variable
 
 _MOST_DENSE_SCORES = 1_000_000
 _MAR_ADVICE = " The statement `incomplete mar` keeps the subjects who gave some of the responses."
@@ -28,29 +30,36 @@ _MAR_ADVICE = " The statement `incomplete mar` keeps the subjects who gave some 
 
 def tabulate(entries: Entries, request: Request, origin: Origin) -> Table:
     matchers = {variable.domain: matcher_for(variable, request) for variable in request.variables}
-    for variable in request.variables:
+    variables = [variable for variable in request.variables if not variable.is_covariate]
+    for variable in variables:
         limits.LEVELS.check(len(entries.column(variable).texts), variable.span)
     sampled = _without_totals(entries, matchers, origin)
-    kept = _usable_rows(sampled, matchers, request, origin)
+    measured = {variable: _measurements(sampled, variable, request, origin) for variable in request.covariates}
+    kept = _usable_rows(sampled, matchers, measured, request, origin)
     dropped = int(sampled.rows.repeats[~kept].sum())
     entries = sampled.take(kept)
     if not len(entries.counts) or not (entries.counts.any() or request.is_of_rates):
         raise no_observations(origin, f", once {counted(dropped, 'row')} with a missing value went" if dropped else "")
-    levels, codes = _levels(entries, matchers, request, origin)
-    scores = {score.name: _scores(score, entries, codes, levels, request, origin) for score in request.score_columns}
+    labelled = replace(request, variables=tuple(variables))
+    levels, codes = _levels(entries, {each.domain: matchers[each.domain] for each in variables}, labelled, origin)
+    scores = {score.name: _scores(score, entries, codes, levels, labelled, origin) for score in request.score_columns}
+    if measured:
+        columns = {variable.name: values[kept] for variable, values in measured.items()}
+        levels[PROFILE.domain], codes[PROFILE.name] = Profiles.of(columns, len(entries.counts))
+        variables.append(PROFILE_VARIABLE)
 
     complete = np.all([code >= 0 for code in codes.values()], axis=0)
     whole = codes if complete.all() else {name: code[complete] for name, code in codes.items()}
     reading = origin.reading(entries.layout)
-    table = Table.from_codes(request.variables, levels, whole, entries.counts[complete], reading)
+    table = Table.from_codes(variables, levels, whole, entries.counts[complete], reading)
     if request.keeps_incomplete:
-        table = replace(table, incomplete=incomplete_patterns(request.variables, codes, entries.counts))
+        table = replace(table, incomplete=incomplete_patterns(variables, codes, entries.counts))
     if request.survey:
         from hypolang.data.layouts.survey import with_survey
 
         table = with_survey(table, sampled, kept, codes, request, origin)
     elif request.is_of_rates:
-        table = with_exposure(table, entries, codes, origin)
+        table = with_exposure(table, entries, codes, origin) if request.exposes_each_row else with_unit_exposure(table)
     return replace(table, scores=scores, reading=origin.reading(entries.layout, entries.count_column, dropped))
 
 
@@ -86,9 +95,27 @@ def _levels(
     return levels, codes
 
 
-def _usable_rows(entries: Entries, matchers: Mapping[str, Matcher], request: Request, origin: Origin) -> Bools:
+def _measurements(entries: Entries, covariate: Variable, request: Request, origin: Origin) -> Floats:
+    hint = "a covariate is a number; list a mark of a missing value in `missing {…}`, or declare a `factor`"
+    columns = [entries.column(covariate)]
+    values = read_quantities(
+        columns, entries.rows, origin, "covariate", hint, request.missing, signed=True, always_missing=True
+    )
+    return values[:, 0]
+
+
+def _usable_rows(
+    entries: Entries,
+    matchers: Mapping[str, Matcher],
+    measured: Mapping[Variable, Floats],
+    request: Request,
+    origin: Origin,
+) -> Bools:
     rows = entries.rows
-    gaps = {v: entries.column(v).where(matchers[v.domain].is_missing) for v in entries.roles.variables}
+    gaps = {
+        v: np.isnan(measured[v]) if v.is_covariate else entries.column(v).where(matchers[v.domain].is_missing)
+        for v in entries.roles.variables
+    }
     responses = [gap for variable, gap in gaps.items() if not variable.is_factor]
     is_useless = np.any([gap for variable, gap in gaps.items() if variable.is_factor], axis=0)
     is_useless = is_useless | (np.all(responses, axis=0) if responses else False)

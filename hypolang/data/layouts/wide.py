@@ -42,6 +42,8 @@ def read_wide(records: Records, roles: Roles, request: Request, origin: Origin) 
     absent = [variable for variable in request.variables if variable not in roles.variables]
     if request.one_row_each or request.count or len(absent) > 2 or len(absent_columns(roles, request)) > len(absent):
         raise missing_columns(roles, request, origin)
+    if any(variable.is_covariate for variable in absent):
+        raise missing_columns(roles, request, origin)
     sample = records.sample()
     if not len(sample):
         raise no_observations(origin)
@@ -52,7 +54,7 @@ def read_wide(records: Records, roles: Roles, request: Request, origin: Origin) 
         across, cornered = axes[1], replace(roles, variables={axes[0]: corner})
     else:
         raise missing_columns(roles, request, origin)
-    if "exposure" in roles.named:
+    if request.exposes_each_row:
         raise missing_columns(roles, request, origin, "(with an exposure, each row is one cell)")
     matcher = matcher_for(across, request)
     may_be_binary = not across.is_factor and len(absent) == 1 and not origin.names_across(across.column)

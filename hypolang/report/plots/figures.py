@@ -48,8 +48,10 @@ def result_plots(table: TableSummary, results: Sequence[Result], outer: Sequence
     # The functions of an order are only those of the inequalities that bind.
     if size <= MOST_POINTS and not (result.order and not result.order.is_alternative):
         yield from _agreement(result)
-    if 0 < cells <= MOST_TILES:
-        yield _mosaic(table, result)
+    variables = [each for each in table.variables if result.variables is None or each.column in result.variables]
+    # A covariate has no levels to split a mosaic by.
+    if 0 < cells <= MOST_TILES and len(variables) == len(result.variables or variables):
+        yield _mosaic(table.model_copy(update={"variables": variables}), result)
     elif 0 < cells <= MOST_POINTS:
         yield _largest_residuals(result)
     elif (too_many := max(size, cells)) > MOST_POINTS:
@@ -110,7 +112,8 @@ def _largest_residuals(result: Result) -> TextTable:
     assert result.cells
     residuals = result.cells.adjusted_residuals
     chosen = nlargest(_LARGEST_RESIDUALS, range(len(residuals)), key=lambda k: abs(residuals[k] or 0))
-    title = f"Largest residuals of {len(residuals):,} cells, too many for a mosaic ({result.method})"
+    reason = ", too many for a mosaic" if len(residuals) > MOST_TILES else ""
+    title = f"Largest residuals of {len(residuals):,} cells{reason} ({result.method})"
     return cells_table(title, result.cells, chosen)
 
 
