@@ -353,6 +353,13 @@ class Estimand(Node):
 
 
 @record
+class Ratios(Estimand):
+    """A `ratios` statement. The compiler finds what it estimates from the `given` model, so `expression` is zero."""
+
+    given: Hypothesis
+
+
+@record
 class DataFile(Node):
     path: str
     count: str | None
@@ -450,6 +457,8 @@ class CheckedSpec:
     """The models that a `terms` statement names."""
     borrowed: Mapping[str, tree.Scores | tree.Let] = field(default_factory=dict)
     """The `definitions` that come from a used file, as written."""
+    ratios: Mapping[str, Ratios] = field(default_factory=dict)
+    """The `ratios` statements, by the name of their model."""
     covariates: tuple[Variable, ...] = ()
 
     @property
