@@ -13,8 +13,12 @@ from hypolang.compiler.lowering.graph import Affine
 from hypolang.compiler.lowering.grid import Grid, Missing, add, align, to_affine
 from hypolang.compiler.lowering.joint import codes_at, indices_of
 from hypolang.diagnostics import HypolangError, Span, error
+from hypolang.levels import Levels
 from hypolang.records import record
 from hypolang.semantics.checked import PROFILE, Condition, Equation, Index, Probability, Reduction, contains
+
+LISTED = Index(-1, 0, "#", "#")
+"""An index that no spec can name."""
 
 
 @record
@@ -126,6 +130,13 @@ def terms_block(lowering: Lowering, reduction: Reduction) -> Block:
     grid = lowering.on_populations(reduction.body).value(reduction.body)
     indices = sorted(index for axis in grid.sizes for index in indices_of(axis))
     return Block(lowering.frame, reduction.span, grid, np.asarray(True), tuple(indices))
+
+
+def listed_block(frame: Frame, span: Span, rows: Affine, names: Levels) -> Block:
+    """Makes a block of rows that the compiler has worked out itself, over the index `LISTED`."""
+    frame = replace(frame, levels={**frame.levels, LISTED.domain: names})
+    grid = Grid.known(np.zeros(1), {LISTED: rows.size}).holding(rows)
+    return Block(frame, span, grid, np.ones(1, bool), (LISTED,))
 
 
 def require_finite(block: Block) -> Block:
