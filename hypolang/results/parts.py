@@ -94,7 +94,9 @@ class Estimate(Record):
     status: Literal["+infinite", "-infinite", "unidentified"] | None = None
     z: float | None = None
     p_value: float | None = None
-    """For a parameter, the two-sided test that it is zero."""
+    """For a parameter, the two-sided test that it is zero; for a ratio, that it is one."""
+    reference: bool = False
+    """Whether this is the level against which the others of its array are measured."""
 
 
 class Covariance(Record):
