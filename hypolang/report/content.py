@@ -11,6 +11,7 @@ from hypolang.report.inequality_tables import claim_sentences, order_tables
 from hypolang.report.many_tests import leading_results
 from hypolang.report.measure_table import measures_table
 from hypolang.report.names import by_name, family_of, is_survey_test, title_of
+from hypolang.report.ratio_table import ratios_table
 from hypolang.report.statistics import statistics_tables
 from hypolang.report.text_tables import TextTable, aligned, decimals_for, fixed, probability
 from hypolang.results import Cells, Classes, Report, Result, SurveySummary, TableSummary
@@ -81,7 +82,10 @@ def result_tables(results: Sequence[Result], outer: Sequence[Result], details: b
         if measures := measures_table(f"Measures: {_full_title(result)}", result):
             yield measures
         yield from order_tables(result, details)
-    if estimates := estimates_table(results, select_estimates(results, outer, details), details):
+    selection = select_estimates(results, outer, details)
+    if results[0].ratio:
+        yield ratios_table(results, selection)
+    elif estimates := estimates_table(results, selection, details):
         yield estimates
     if details:
         yield from covariance_tables(results)

@@ -12,6 +12,7 @@ from hypolang.results import Estimate, Result
 from hypolang.semantics.vocabulary import CONFIDENCE_LEVEL
 
 MOST_ROWS, _MOST_IN_FULL = 30, 40
+REFERENCE = "reference"
 _MOST_COVARIED, _WIDEST_HEADINGS = 12, 80
 MOST_COMPUTED = 300
 """Past this many parameters, standard errors wait until they are asked for: they can cost more than the fit."""
@@ -74,7 +75,7 @@ def select_estimates(results: Sequence[Result], outer: Sequence[Result], details
                 rows.setdefault(estimate.name, {})[result.method] = estimate
     if not details and len(rows) > 1 and all(e.status == "unidentified" for row in rows.values() for e in row.values()):
         return Selection({}, f"The data identify none of these {len(rows):,} on its own.")
-    if details or len(rows) <= _MOST_IN_FULL:
+    if details or len(rows) <= (MOST_COMPUTED if results[0].ratio else _MOST_IN_FULL):
         return Selection(rows)
     return Selection(_fair_share(rows), f"{MOST_ROWS} of {len(rows):,} shown; --details lists them all.")
 
@@ -133,6 +134,8 @@ def estimates_table(results: Sequence[Result], selection: Selection, details: bo
 
 
 def _cells(estimate: Estimate, decimals: int, unbounded: bool) -> list[str]:
+    if estimate.reference:
+        return [REFERENCE, *[""] * 5]
     numbers = [fixed(value, decimals) for value in (estimate.se, estimate.lower, estimate.upper)]
     if unbounded and estimate.status != "unidentified":
         numbers[1] = "-inf" if estimate.lower is None else numbers[1]

@@ -13,7 +13,7 @@ from hypolang.report.content import describe_sample, messages_of, own_tables, ow
 from hypolang.report.inequality_tables import claim_sentences
 from hypolang.report.names import by_name, family_of
 from hypolang.report.parts import Block, Checksum, Equations, Facts, Listing, Notes, Outline, Paragraph, Section
-from hypolang.report.plots.figures import family_plots, result_plots
+from hypolang.report.plots.figures import estimate_plots, family_plots, fit_plots
 from hypolang.report.statistics import headline, statistics_tables
 from hypolang.results import Report, Result, TableSummary
 from hypolang.semantics.checked import CheckedSpec
@@ -89,12 +89,14 @@ def definitions(spec: CheckedSpec) -> Iterator[Block]:
 
 
 def _analyses(report: Report, spec: CheckedSpec | None, details: bool) -> Iterator[Section]:
-    """Yields a section per statement run, which includes a model's terms or a family's members."""
+    """Yields a section per statement run, which includes a model's terms and ratios or a family's members."""
     statements = spec.file.statements if spec else ()
     stated = {each.name.text: each for each in statements if isinstance(each, tree.Hypothesis | tree.Estimate)}
     grouped: dict[str, list[Result]] = {}
     for result in report.results:
-        grouped.setdefault(result.family or (result.term and result.given) or result.name, []).append(result)
+        grouped.setdefault(result.family or ((result.term or result.ratio) and result.given) or result.name, []).append(
+            result
+        )
     ran = {*grouped, *(family_of(fault.name) or fault.name for fault in report.errors if fault.name)}
     every = by_name(report.results)
     for name in stated or grouped:
@@ -134,7 +136,9 @@ def _findings(
     # Tables and plots come first, as computing them can add notes.
     tables, plots = list(own_tables(results, every, details)), list[Block](family_plots(parts))
     if own and report.table:
-        plots += result_plots(report.table, own, every.get(own[0].given or "", []))
+        # The forest plot of a model's ratios stands for the plots of its parameters.
+        plotted = [result for result in parts if result.ratio] or own
+        plots += [*estimate_plots(plotted, every.get(plotted[0].given or "", [])), *fit_plots(report.table, own)]
     verdicts = [(result.method, headline(result)) for result in own if result.statistics]
     verdicts += [(fault.method or "", f"failed: {fault.message}") for fault in report.errors if fault.name == name]
     if verdicts:

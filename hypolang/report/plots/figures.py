@@ -12,8 +12,10 @@ from hypolang.report.parts import Block, Paragraph, Plot
 from hypolang.report.plots.agreement import MOST_BARS, Point, agreement_plot, all_fitted_alike
 from hypolang.report.plots.drawing import Drawing
 from hypolang.report.plots.family import family_plot
+from hypolang.report.plots.forest import forest_plot
 from hypolang.report.plots.intervals import interval_plot
 from hypolang.report.plots.mosaic import mosaic_plot, splitting_order
+from hypolang.report.ratio_table import ratio_name
 from hypolang.report.text_tables import TextTable
 from hypolang.results import Result, TableSummary
 
@@ -33,12 +35,21 @@ def family_plots(results: Sequence[Result]) -> Iterator[Plot]:
             )
 
 
-def result_plots(table: TableSummary, results: Sequence[Result], outer: Sequence[Result]) -> Iterator[Block]:
-    """`outer` is the model these are `given`. A table or a sentence stands in for what is not drawn."""
-    estimates = select_estimates(results, outer, details=False)
-    if any(each.estimate is not None for row in estimates.rows.values() for each in row.values()):
+def estimate_plots(results: Sequence[Result], outer: Sequence[Result]) -> Iterator[Plot]:
+    """`results` are one analysis by each method, and `outer` those of the model that it is `given`."""
+    first, estimates = results[0], select_estimates(results, outer, details=False)
+    if not any(each.estimate is not None for row in estimates.rows.values() for each in row.values()):
+        return
+    if first.ratio:
+        what = f"{ratio_name(first)}s with {intervals_of(results)}, on a logarithmic axis."
+        yield _plot(f"{first.given}-ratios", forest_plot(estimates, ratio_name(first)), what, estimates.remark or "")
+    else:
         what = f"Estimates with {intervals_of(results)}." if estimates.has_intervals else "Estimates."
-        yield _plot(f"{results[0].name}-estimates", interval_plot(estimates), what, estimates.remark or "")
+        yield _plot(f"{first.name}-estimates", interval_plot(estimates), what, estimates.remark or "")
+
+
+def fit_plots(table: TableSummary, results: Sequence[Result]) -> Iterator[Block]:
+    """Compares the fit with the data. A table or a sentence stands in for what is not drawn."""
     # The fit by likelihood is the one that always has a table.
     preferred = sorted(results, key=lambda result: result.method != "ml")
     result = next((each for each in preferred if each.df and (each._rows("functions") or each._rows("cells"))), None)
