@@ -64,7 +64,7 @@ def _compile(found: Findings, spec: CheckedSpec, folder: Path, data: object) -> 
     found.levels = {domain: own for domain, own in compiler.layout.frame.levels.items() if domain != PROFILE.domain}
     found.diagnostics += study.table.reading.warnings if study else ()
     tables = StatementTables(Questions(compiler), study, with_written_units)
-    for analysis in spec.analyses:
+    for analysis in (*spec.analyses, *spec.ratios.values()):
         with collecting(found.diagnostics), one_thread():
             questions, study = tables.of(analysis)
             if isinstance(analysis, Hypothesis):
