@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import warnings
 
 import click
 
@@ -32,6 +33,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Most of a short run is imports, whose objects the collector would search again and again, and once more at exit.
     gc.set_threshold(200_000, 10, 10)
+    # What matters to a result is said in its own warnings. This filter comes last, so `-W` overrides it.
+    warnings.filterwarnings("ignore", category=RuntimeWarning, append=True)
     prepare_streams()
     try:
         app(prog_name="hypolang")

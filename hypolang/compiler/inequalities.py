@@ -4,28 +4,45 @@ Each instance of an inequality has a *slack*, its greater side less its lesser. 
 inequality. A *face* is the base with some slacks held at zero, and is compiled and fitted like any other model.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
 from hypolang.compiler.compiler import Compiler
+from hypolang.compiler.lowering.blocks import Block
 from hypolang.compiler.lowering.grid import Missing
 from hypolang.compiler.model import Model
+from hypolang.compiler.regularity import where_sign_changes, without_truisms
 from hypolang.compiler.system import System
 from hypolang.diagnostics import error
 from hypolang.limits import Limit
 from hypolang.notation.instance_text import Writer
-from hypolang.records import value_record
+from hypolang.records import record, value_record
 from hypolang.semantics import checked
-from hypolang.semantics.checked import Equation, Estimand, Hypothesis, Index
-from hypolang.semantics.corners import smooth_parts
-from hypolang.semantics.substitution import only_instances
+from hypolang.semantics.checked import Equation, Estimand, Expression, Hypothesis, Index, free_indices
+from hypolang.semantics.corners import divisors_in, smooth_parts
+from hypolang.semantics.substitution import only_instances, same
 
 INEQUALITIES = Limit(2_000, "inequalities in one statement", "an order needs only its neighbouring pairs")
 
 
 def has_inequalities(hypothesis: Hypothesis | None) -> bool:
     return hypothesis is not None and any(equation.relation != "=" for equation in hypothesis.equations)
+
+
+@record
+class Pole(Equation):
+    """`abs(d) > 0` for a divisor d. A quotient leaps from one infinity to the other where d is zero."""
+
+    @classmethod
+    def of(cls, divisor: Expression, claim: Equation) -> "Pole":
+        span = divisor.span
+        return cls(span, checked.Call(span, "abs", (divisor,)), checked.Constant(span, 0.0), claim.where, ">")
+
+    @property
+    def boundary(self) -> Equation:
+        assert isinstance(self.left, checked.Call)
+        return Equation(self.span, self.left.arguments[0], self.right, self.where)
 
 
 @value_record
@@ -41,11 +58,14 @@ class Inequalities:
         self.compiler, self.hypothesis, self.given = compiler, hypothesis, given
         self._equalities = tuple(each for each in hypothesis.equations if each.relation == "=")
         stated = [each for each in hypothesis.equations if each.relation != "="]
-        self._written = [part for each in stated for part in smooth_parts(each, hypothesis.is_show)]
-        self.base_hypothesis = self.with_equalities(())
+        self.base_hypothesis = self._stating(self._equalities)
         self.base = compiler.model(self.base_hypothesis) if self.base_hypothesis else None
-        systems = [compiler.estimand(self.slack_of(each), self.base) for each in self._written]
-        self._blocks = tuple(block for system in systems for block in system.blocks)
+        blocks = dict(part for each in stated for part in self._smooth_parts(each))
+        poles = dict(self._poles(stated))
+        self.poles = tuple(poles)
+        """Where the claim can turn false with its two sides never equal. `show` has to rule these out too."""
+        blocks |= poles if hypothesis.is_show else {}
+        self._written, self._blocks = list(blocks), tuple(blocks.values())
         INEQUALITIES.check(sum(block.size for block in self._blocks), hypothesis.name_span)
         self.instances = [
             Instance(equation, block.order, labels)
@@ -54,6 +74,28 @@ class Inequalities:
         ]
         self._faces: dict[frozenset[int], Model] = {}
         self._rewritten: dict[frozenset[int], Hypothesis] = {}
+
+    def _slack_system(self, equation: Equation) -> System:
+        return self.compiler.estimand(self.slack_of(equation), self.base)
+
+    def _smooth_parts(self, stated: Equation) -> Iterator[tuple[Equation, Block]]:
+        for part in smooth_parts(stated, self.hypothesis.is_show):
+            system = self._slack_system(part)
+            has_pairs = len(free_indices(part) - free_indices(stated)) > 1
+            yield part, without_truisms(system, self.base) if has_pairs else system.blocks[0]
+
+    def _poles(self, stated: list[Equation]) -> Iterator[tuple[Equation, Block]]:
+        seen: list[Pole] = []
+        for claim in stated:
+            sides = checked.Sum(claim.span, ((1, claim.left), (-1, claim.right)))
+            for pole in (Pole.of(divisor, claim) for divisor in divisors_in(sides, free_indices(claim))):
+                if any(same(pole, other) for other in seen):
+                    continue
+                seen.append(pole)
+                crossed = where_sign_changes(self._slack_system(replace(pole.boundary, relation=">")), self.base)
+                if crossed.size:
+                    narrowed = only_instances(pole, crossed.order, crossed.levels(crossed.instances(crossed.exists)))
+                    yield narrowed, self._slack_system(narrowed).blocks[0]
 
     @property
     def has_gaps(self) -> bool:
@@ -88,13 +130,15 @@ class Inequalities:
         found = []
         for equation in self._written:
             if own := [each for each in chosen if each.equation is equation]:
-                equality = replace(equation, relation="=")
+                equality = equation.boundary if isinstance(equation, Pole) else replace(equation, relation="=")
                 found.append(only_instances(equality, own[0].indices, [each.labels for each in own]))
         return tuple(found)
 
     def with_equalities(self, binding: Iterable[int]) -> Hypothesis | None:
         """The hypothesis with `binding` as equalities and no other inequality, or `given` if no equation is left."""
-        equations = (*self._equalities, *self.equations(binding))
+        return self._stating((*self._equalities, *self.equations(binding)))
+
+    def _stating(self, equations: tuple[Equation, ...]) -> Hypothesis | None:
         return replace(self.hypothesis, given=self.given, equations=equations) if equations else self.given
 
     def face_hypothesis(self, binding: frozenset[int]) -> Hypothesis | None:

@@ -11,7 +11,7 @@ from hypolang.compiler.compiler import Compiler
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
-from hypolang.diagnostics import Diagnostic, HypolangError, listing, warning
+from hypolang.diagnostics import Diagnostic, HypolangError, warning
 from hypolang.driver.packaging import add_estimates
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, undefined_at_data, with_empty_cells_filled
 from hypolang.fitting.fit import Fit
@@ -19,7 +19,9 @@ from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.minimum_chi_square import minimum_chi_square
 from hypolang.fitting.saturated_table import another_saturated_fit, is_identified, not_identified, on_usable_table
 from hypolang.fitting.weighted_least_squares import linearise
+from hypolang.inference.checks.contradictions import impossible_estimates
 from hypolang.inference.checks.incidental_parameters import many_parameters_warning
+from hypolang.inference.checks.no_variance import no_variance_warning
 from hypolang.inference.checks.unseen_cells import unseen_cells_warning
 from hypolang.inference.estimates.delta_method import delta_method
 from hypolang.inference.estimates.parameters import Estimates
@@ -32,6 +34,8 @@ from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_IN_DOUBT
 from hypolang.results import Message, Result
 from hypolang.semantics.checked import Estimand
+from hypolang.semantics.covariates import is_conditional
+from hypolang.semantics.vocabulary import GENERAL_METHODS
 from hypolang.study import Study
 
 _Found = tuple[Estimates, list[str], list[Diagnostic]]
@@ -48,6 +52,7 @@ def run_estimand(study: Study, estimand: Estimand, method: str, order: Order | N
         estimates, notes, warnings = _under_order(study, estimand, method, order)
     else:
         (estimates, notes, warnings), _ = _Estimation(study, estimand, method).run()
+    warnings += _other_method(estimand, method)
     result = Result(
         name=estimand.name,
         kind="estimate",
@@ -102,7 +107,8 @@ class _Estimation:
                 estimates = self.where_identified(estimates)
                 if np.isnan(estimates.values).all():
                     notes, warnings = [], []
-        warnings += _no_variance(estimates, sample) + many_parameters_warning(model, sample)
+        warnings += no_variance_warning(self.estimand.name, estimates, self.system, model, sample)
+        warnings += many_parameters_warning(model, sample)
         return (estimates, notes, warnings), was_filled
 
     def _on(self, model: Model, sample: Sample) -> _Found:
@@ -164,16 +170,19 @@ def _with_intervals(fit: Fit, estimand: Estimand, system: System) -> _Found:
             estimates, further = exact_intervals(fit.sample, system, estimates), []
         case _:
             further, warnings = advice_on(fit, system, estimates)
-    return estimates, [*fit.notes, *range_notes(fit), *notes, *further], warnings + singular_design_warning(fit)
+    warnings += impossible_estimates(fit, system, estimates) + singular_design_warning(fit)
+    return estimates, [*fit.notes, *range_notes(fit), *notes, *further], warnings
 
 
-def _no_variance(estimates: Estimates, sample: Sample) -> list[Diagnostic]:
-    """Warns of an interval that empty cells shrink to a point, or that a value at a kink or an end lacks."""
-    design = not sample.covariance.has_likelihood
-    point = (estimates.errors == 0) & (estimates.lower == estimates.upper) & bool(design or empty_count(sample))
-    rows = np.flatnonzero(point | (np.isfinite(estimates.values) & np.isnan(estimates.lower)))
-    if not len(rows) or estimates.interval in ("profile", "score", "mn"):
+def _other_method(estimand: Estimand, method: str) -> list[Diagnostic]:
+    """A model's `using` does not pass to its estimates, which then disagree with the parameters printed for it."""
+    given = estimand.given
+    if estimand.method or not given or given.method not in GENERAL_METHODS or is_conditional(estimand):
         return []
-    message = f"{listing([estimates.names[k] for k in rows[:8]], len(rows))} has no variance at this table"
-    hint = "`using score` or `using profile` gives an interval"
-    return [warning("no-variance", message, hint="it may rest on an empty cell or one cluster" if design else hint)]
+    if method == given.method or {method, given.method} == {"ml", "score"}:
+        return []
+    message = f"this is by `{method}` and `{given.name}` is by `{given.method}`, so they come from different fits"
+    own = "ml" if given.method == "score" else given.method
+    hint = f"write `method {own}` for the whole spec"
+    hint += f", or end the estimate with `using {own}`" * (estimand.interval == "delta")
+    return [warning("other-method", message, estimand.name_span, hint)]

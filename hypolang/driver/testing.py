@@ -1,16 +1,20 @@
 """Runs one test by one method."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hypolang.compiler.inequalities import has_inequalities
+from hypolang.compiler.sample import Sample
+from hypolang.diagnostics import Diagnostic, warning
 from hypolang.driver.cases import Case
 from hypolang.driver.packaging import test_result
+from hypolang.inference.checks.contradictions import corner_warning
 from hypolang.inference.outcome import Outcome
 from hypolang.inference.statistics.holm import holm
 from hypolang.methods.one_sided import OneSided
-from hypolang.methods.ordered import OrderOutcome
+from hypolang.methods.ordered import OrderOutcome, OrderTest
 from hypolang.methods.questions import answer
 from hypolang.results import Beside, Order, Result
 from hypolang.simulation.plan import Plan
@@ -22,6 +26,10 @@ def run_case(case: Case, method: str, announce: Callable[[str], None]) -> Result
     assert case.study
     question = case.question_for(method)
     outcome = answer(question, method, case.study.sample, announce)
+    if outcome.fit:
+        outcome.warnings += corner_warning(outcome.fit)
+    if isinstance(question, OrderTest):
+        outcome.warnings += _pole_warning(question, method, case.study.sample, outcome)
     if case.model:
         outcome.fit = None  # A term's line is a test; the estimates to quote are its model's.
     result = test_result(case.hypothesis, method, outcome)
@@ -42,6 +50,20 @@ def run_case(case: Case, method: str, announce: Callable[[str], None]) -> Result
         if result.beside:
             result.beside.df = None
     return result
+
+
+def _pole_warning(question: OrderTest, method: str, sample: Sample, outcome: Outcome) -> list[Diagnostic]:
+    """An order between quotients also holds just beyond a pole. Warns if that is nearer than the fit."""
+    inequalities, (statistic, _) = question.order.inequalities, next(iter(outcome.statistics.values()))
+    if not (inequalities.poles and statistic):
+        return []
+    clear = replace(inequalities.hypothesis, equations=inequalities.poles, is_show=True)
+    found = OneSided.of(inequalities.compiler, clear, inequalities.base_hypothesis).test(method, sample)
+    if (next(iter(found.statistics.values()))[0] or 0) ** 2 >= statistic:
+        return []
+    message = "the data allow a divisor here to change sign, which reverses the inequality, so p may be too small"
+    hint = "multiply both sides by the divisor, and state its sign"
+    return [warning("irregular-test", message, inequalities.poles[0].span, hint)]
 
 
 def _beside(outcome: Outcome) -> Beside:

@@ -35,10 +35,18 @@ class Linearised:
     minimum: float
     rank: int
     """The rank of the constraints' covariance at the data."""
+    conflicts: bool = False
+    """Whether the tangents at the data have no table in common, like those of x / y = 1 and y / x = 1."""
 
     @property
     def unique(self) -> bool:
-        return self.rank <= self.fit.model.restrictions
+        return self.rank <= self.fit.model.restrictions and not self.conflicts
+
+    @property
+    def why_not_unique(self) -> str:
+        if self.conflicts:
+            return "linearised at the data, the constraints contradict each other"
+        return f"the constraints have rank {self.rank} at the data but {self.df} on the model"
 
     @property
     def df(self) -> int:
@@ -54,8 +62,8 @@ def _with_full_covariance(model: Model, sample: Sample) -> Linearised:
     working = _linearise(model, sample.with_covariance(Covariance()))
     if not working.unique:
         message = (
-            f"Wald's statistic has no unique value, as the constraints have rank {working.rank} at the data but "
-            f"{working.df} on the model; the minimum χ₁² that stands in for it needs independent, complete subjects"
+            f"Wald's statistic has no unique value, as {working.why_not_unique}; "
+            "the minimum χ₁² that stands in for it needs independent, complete subjects"
         )
         code = "sampling-mismatch" if sample.covariance.df else "method-mismatch"
         raise error(code, message, hint="use `ml`, or write the hypothesis with parameters")
@@ -69,11 +77,14 @@ def _linearise(model: Model, sample: Sample) -> Linearised:
         return _iterated(model, sample)
     cells = system.cells if system.enumerates else sample.cells
     found = system.linearised_at(cells, sample.on(cells))
-    if found is None or (found.solution.conflicts.any() and found.problem.df <= model.restrictions):
+    conflicts = bool(found and found.solution.conflicts.any() and found.problem.df <= model.restrictions)
+    if found is None or (conflicts and (empty_count(sample) or system.form == "linear")):
         raise EmptyCellsError
     at, problem, solution = found.at, found.problem, found.solution
     fitted = at.p + solution.shift
     fit = Fit(model, system, sample, cells, fitted, lambda: InteriorPoint(fitted, solution.parameters), at_data=problem)
+    if conflicts:
+        return Linearised(fit, at, np.nan, model.restrictions, conflicts)
     return Linearised(fit, at, solution.minimum if problem.df else 0.0, problem.df)
 
 

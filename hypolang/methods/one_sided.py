@@ -10,7 +10,7 @@ import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.compiler.compiler import Compiler
-from hypolang.compiler.inequalities import Inequalities
+from hypolang.compiler.inequalities import Inequalities, Pole
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
@@ -18,6 +18,7 @@ from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error, listing
 from hypolang.fitting.active_set import fit_by, linearised_slacks, smoothed
 from hypolang.fitting.fit import Fit
+from hypolang.inference.checks.contradictions import VISIBLE_STATISTIC, corner_warning, doubtful_result
 from hypolang.inference.checks.methods_disagree import add_second_opinion
 from hypolang.inference.estimates.delta_method import delta_method, under
 from hypolang.inference.estimates.latent_classes import NAMED_CLASS
@@ -47,9 +48,8 @@ class OneSided:
 
     @property
     def claim(self) -> str:
-        return listing(
-            [self.inequalities.text(number) for number in range(min(len(self.boundaries), 8))], len(self.boundaries)
-        )
+        stated = sum(not isinstance(each.equation, Pole) for each in self.inequalities.instances)
+        return listing([self.inequalities.text(number) for number in range(min(stated, 8))], stated)
 
     def test(self, method: str, sample: Sample) -> Outcome:
         """The statistics are `z_` and the method's own names. The outcome's df are those of one boundary."""
@@ -71,6 +71,8 @@ class OneSided:
             )
         if len(each) > 1:
             outcome.notes.append(f"The least evidence is for `{self.inequalities.text(weakest)}`, which gives z.")
+        if isinstance(self.inequalities.instances[weakest].equation, Pole):
+            outcome.notes.append("The claim needs that too, since it turns false where that divisor changes sign.")
         if self.boundaries[0].latent and self.boundaries[0].parent:
             outcome.notes.append(_EXCHANGED_CLASSES)
         return outcome
@@ -92,7 +94,9 @@ class OneSided:
             f"z_{name}": (None if value is None else sign * math.sqrt(value) + 0.0, 1)
             for name, (value, _) in equality.statistics.items()
         }
-        outcome = Outcome(statistics, 1, notes=notes, warnings=equality.warnings)
+        outcome = Outcome(statistics, 1, notes=notes, warnings=[*equality.warnings, *corner_warning(equality.fit)])
+        if not sign and (departure := next(iter(equality.statistics.values()))[0] or 0) > VISIBLE_STATISTIC:
+            outcome.warnings.append(doubtful_result(f"z is 0, though the test of equality gives {departure:.4g}"))
         outcome.distributions = dict.fromkeys(statistics, Confidence.of(equality.fit.sample).distribution)
         outcome.beside = equality.beside
         if df := equality.fit.sample.covariance.df:

@@ -8,6 +8,8 @@ from functools import cache
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
 from threadpoolctl import LibController, ThreadpoolController
 
+from hypolang.numerics.quiet import quietly
+
 
 class _SharedLimit:
     """The setting belongs to the process, so the first caller in sets it and the last one out restores it."""
@@ -28,6 +30,7 @@ def _libraries() -> list[LibController]:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
+    """All numerical work is done in this context, so it also silences numpy."""
     with _LIMIT.lock:
         if not _LIMIT.users:
             # The controller's own `limit` first describes every library, which a loop of small runs would feel.
@@ -36,7 +39,8 @@ def one_thread() -> Iterator[None]:
                 library.set_num_threads(1)
         _LIMIT.users += 1
     try:
-        yield
+        with quietly():
+            yield
     finally:
         with _LIMIT.lock:
             _LIMIT.users -= 1

@@ -8,6 +8,7 @@ from hypolang.diagnostics import MOST_ERRORS, Diagnostic, HypolangError, collect
 from hypolang.semantics import checked, covariates, effects, family_indices, shorthands, using
 from hypolang.semantics.checked import Condition, Equation, Estimand, Expression, Hypothesis, Index, free_indices
 from hypolang.semantics.compared_responses import check_responses_compared
+from hypolang.semantics.corners import smooth_equalities
 from hypolang.semantics.expressions import Resolver, resolve_each
 from hypolang.semantics.signs import checked_relations
 from hypolang.syntax import tree
@@ -122,7 +123,8 @@ class Analyses:
         if set(relations) == {"="} and not checked.contains(sides[-1], checked.Probability):
             # In `a = b = mu` each function is set against mu, as a design matrix would have it.
             pairs = [(side, sides[-1]) for side in sides[:-1]]
-        return [Equation(written.span, *pair, where, sign) for pair, sign in zip(pairs, relations, strict=True)], None
+        stated = (Equation(written.span, *pair, where, sign) for pair, sign in zip(pairs, relations, strict=True))
+        return [part for equation in stated for part in smooth_equalities(equation)], None
 
     def _estimand(self, written: tree.Estimate) -> Estimand:
         self._begin(written)

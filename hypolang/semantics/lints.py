@@ -33,6 +33,7 @@ def lint(spec: CheckedSpec) -> list[Diagnostic]:
         _unused_measures(spec, used),
         _measures_over_factors(spec, used),
         _swapped_slots(spec, used),
+        _pooled_factors(spec),
         *(find(hypothesis, spec) for hypothesis in spec.hypotheses for find in (needless_products, idle_equations)),
     ]
     found = [each for warnings in lints for each in islice(warnings, MOST_ERRORS)]
@@ -155,6 +156,29 @@ def _measures_over_factors(spec: CheckedSpec, used: list[checked.Node]) -> Itera
                 )
                 hint = f"for the measure of the table as it was counted, declare `{factor}` as a response"
                 yield warning("equal-weights", message, node.span, hint)
+
+
+def _pooled_factors(spec: CheckedSpec) -> Iterator[Diagnostic]:
+    """Warns of `logit(P(y = yes)) = a + t_j`, which says of every j that its term gives the one pooled value."""
+    factors = {variable.name for variable in spec.variables if variable.is_factor}
+    for equation in (equation for hypothesis in spec.hypotheses for equation in hypothesis.equations):
+        probabilities = [node for node in checked.walk(equation) if isinstance(node, checked.Probability)]
+        inside = list(checked.walk(*probabilities))
+        named = {name for node in inside if isinstance(node, checked.Clause) for name in node.variables}
+        named |= {node.index.base for node in inside if isinstance(node, Level) and node.index}
+        pooled = sorted({index.base for index in checked.free_indices(equation)} & factors - named)
+        if probabilities and pooled:
+            first, names = probabilities[0], ", ".join(pooled)
+            message = f"`{first.span.text}` pools over `{names}`, which the rest of the equation varies with"
+            yield warning("pooled-factor", message, first.span, _conditioning_hint(first, names))
+
+
+def _conditioning_hint(node: checked.Probability, names: str) -> str:
+    text = node.span.text
+    if not re.fullmatch(r"(P|rate)\s*\(.*\)", text, re.DOTALL):
+        return f"for each population's own value, put `{names}` in place of the `o` in its slot"
+    separator = ", " if node.condition else " | " if node.event else ""
+    return f"for each population's own value, write `{text[:-1].rstrip()}{separator}{names})`"
 
 
 def _swapped_slots(spec: CheckedSpec, used: list[checked.Node]) -> Iterator[Diagnostic]:

@@ -259,7 +259,7 @@ def test_a_bound_on_the_largest_is_a_bound_on_each():
     assert code_of(f"{DOSES}H: max_j(p[j, ill]) - min_j(p[j, ill]) <= 0.1") == "no-least-favourable"
 
 
-@pytest.mark.parametrize("claim", ["max_j(p[j, ill]) > 0.1", "spread < 0.3"])
+@pytest.mark.parametrize("claim", ["max_j(p[j, ill]) > 0.1", "spread > 0.1"])
 def test_a_claim_whose_statistic_is_not_normal_at_a_tie_is_refused(claim):
     spread = "let spread = max_j(p[j, ill]) - min_j(p[j, ill])"
     assert code_of(f"{DOSES}{spread}\nshow H: {claim}") == "no-least-favourable"

@@ -1,10 +1,11 @@
 """Spells an expression in an equal form that keeps its digits, or has a value at an empty cell."""
 
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 
 from hypolang.semantics import checked
 from hypolang.semantics.checked import Call, Constant, Expression, Product, Sum
+from hypolang.semantics.substitution import same
 
 RaisedTerm = tuple[int, Expression]
 
@@ -16,15 +17,6 @@ def flat_factors(node: Expression, exponent: int = 1) -> Iterator[RaisedTerm]:
             yield from flat_factors(factor, sign * exponent)
     else:
         yield exponent, node
-
-
-def written_out(node: Expression) -> Expression:
-    """The body of a `let` that is used with its own indices; anything else as it is."""
-    while isinstance(node, checked.Reference) and isinstance(node.target, checked.Let):
-        if [(level.index, level.offset) for level in node.subscripts] != [(index, 0) for index in node.target.indices]:
-            break
-        node = node.target.body
-    return node
 
 
 def negated(node: Expression) -> Expression:
@@ -92,15 +84,3 @@ def with_xlogx(node: Product) -> Expression | None:
 
 def _unsigned(node: Expression) -> tuple[int, Expression]:
     return node.terms[0] if isinstance(node, Sum) and len(node.terms) == 1 else (1, node)
-
-
-def same(one: object, other: object) -> bool:
-    """Whether two nodes, or parts of nodes, differ only in where they were written."""
-    if one is other:
-        return True
-    if isinstance(one, checked.Node):
-        names = (each.name for each in fields(one) if each.name not in ("span", "marks_like_labels"))
-        return type(one) is type(other) and all(same(getattr(one, name), getattr(other, name)) for name in names)
-    if isinstance(one, tuple) and isinstance(other, tuple):
-        return len(one) == len(other) and all(map(same, one, other))
-    return one == other

@@ -8,9 +8,9 @@ import numpy as np
 
 from hypolang.compiler.lowering.blocks import Block, equation_block
 from hypolang.compiler.lowering.evaluator import Lowering, NotAProduct
-from hypolang.compiler.lowering.identities import written_out
 from hypolang.semantics import checked
 from hypolang.semantics.checked import Equation, Expression, Let, Parameter, ParameterKey, Probability, contains, walk
+from hypolang.semantics.substitution import written_out
 
 CONSTANT, LINEAR, NONLINEAR = range(3)
 _LINK_OF = {"expit": "logit", "normalcdf": "probit"}

@@ -87,4 +87,6 @@ def _needed(generic: Generic, response: int, others: frozenset[int]) -> frozense
     for axis in sorted(others, reverse=True):
         if (np.abs(np.array(distributions(others - {axis})) - whole) <= SAME * whole).all():
             others -= {axis}
-    return others
+    # A factor that those kept determine, as they do one with a single level, names the same strata.
+    axes, kept = generic.axes, others & set(generic.axes.factors)
+    return others | {axis for axis in axes.factors if axes.count({*kept, axis}) == axes.count(kept)}

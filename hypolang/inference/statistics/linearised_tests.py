@@ -48,8 +48,7 @@ def dropped_note(model: Model, df: int) -> list[str]:
 
 
 def ranks_differ(linear: list[Linearised]) -> str:
-    doubtful = next(each for each in linear if not each.unique)
-    return f"the constraints have rank {doubtful.rank} at the data but {doubtful.df} on the model"
+    return next(each for each in linear if not each.unique).why_not_unique
 
 
 def warnings_of(linear: Linearised) -> list[Diagnostic]:

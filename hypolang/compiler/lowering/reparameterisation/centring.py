@@ -6,7 +6,7 @@ import numpy as np
 
 from hypolang.compiler.layout import Frame
 from hypolang.compiler.lowering.evaluator import Lowering
-from hypolang.compiler.lowering.identities import RaisedTerm, same
+from hypolang.compiler.lowering.identities import RaisedTerm
 from hypolang.compiler.lowering.reparameterisation.exponentials import ExponentTerm, exponent_terms, factors_in
 from hypolang.compiler.lowering.reparameterisation.saturation_curves import respelt_curve
 from hypolang.compiler.lowering.reparameterisation.substitutions import (
@@ -33,6 +33,7 @@ from hypolang.semantics.checked import (
     is_known,
     walk,
 )
+from hypolang.semantics.substitution import same
 
 _FAR = 5
 """Scores are far from zero when their middle is this many times their range. An exponential that changes a

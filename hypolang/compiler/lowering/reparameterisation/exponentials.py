@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from hypolang.compiler.lowering.identities import RaisedTerm, flat_factors, written_out
+from hypolang.compiler.lowering.identities import RaisedTerm, flat_factors
 from hypolang.records import record
 from hypolang.semantics.checked import Call, Constant, Expression, Power, Probability, Product, Sum, contains, is_known
+from hypolang.semantics.substitution import written_out
 
 
 @record

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from hypolang.compiler.lowering.identities import RaisedTerm, flat_factors, same
+from hypolang.compiler.lowering.identities import RaisedTerm, flat_factors
 from hypolang.semantics.checked import (
     Call,
     Constant,
@@ -16,6 +16,7 @@ from hypolang.semantics.checked import (
     contains,
     is_known,
 )
+from hypolang.semantics.substitution import same
 
 HasZero = Callable[[Expression], bool]
 

@@ -9,7 +9,7 @@ to make.
 from collections.abc import Iterable, Mapping
 from dataclasses import field, fields, replace
 
-from hypolang.compiler.lowering.identities import RaisedTerm, flat_factors, negated, same
+from hypolang.compiler.lowering.identities import RaisedTerm, flat_factors, negated
 from hypolang.compiler.lowering.reparameterisation.exponentials import (
     ExponentTerm,
     exponent_terms,
@@ -34,6 +34,7 @@ from hypolang.semantics.checked import (
     free_indices,
     is_known,
 )
+from hypolang.semantics.substitution import same
 
 
 @record
