@@ -28,13 +28,19 @@ def pools_domains(study: Study, analysis: Hypothesis | Estimand) -> bool:
         return False
     hypothesis = analysis if isinstance(analysis, Hypothesis) else analysis.given
     if isinstance(analysis, Estimand) and _leaves_a_factor_open(study, analysis):
+        # Only while the domains are populations can a sum tell that one of its terms is absent.
+        study.compiler.estimand(analysis, _lowered(study.compiler, hypothesis)[-1] if hypothesis else None)
         return True
-    compiler, model = Compiler(layout), None
-    for each in hypothesis.lineage if hypothesis else ():
-        model = compiler.lower(each, model)
-        if model.pooled and (each.is_show or _moves_with_sizes(model)):
-            return True
-    return False
+    models = _lowered(Compiler(layout), hypothesis) if hypothesis else []
+    return any(model.pooled and (model.hypothesis.is_show or _moves_with_sizes(model)) for model in models)
+
+
+def _lowered(compiler: Compiler, hypothesis: Hypothesis) -> list[Model]:
+    """Returns a model for each hypothesis of the lineage."""
+    models: list[Model] = []
+    for each in hypothesis.lineage:
+        models.append(compiler.lower(each, models[-1] if models else None))
+    return models
 
 
 def _leaves_a_factor_open(study: Study, estimand: Estimand) -> bool:
@@ -53,10 +59,7 @@ def _moves_with_sizes(model: Model) -> bool:
     if point is None:
         return True
     resized = layout.resized(layout.sizes * np.random.default_rng(0).uniform(1, 3, len(layout.sizes)))
-    compiler, moved = Compiler(resized), None
-    for each in model.hypothesis.lineage:
-        moved = compiler.lower(each, moved)
-    assert moved
+    moved = _lowered(Compiler(resized), model.hypothesis)[-1]
     at = moved.simplest.written_program(system.cells).evaluate(point.p, system.scaling.reported(point.b))
     return not (np.abs(at.value) <= FEASIBLE * (1 + at.sensitivity)).all()
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.compiler.hidden.hidden_model import HiddenModel
-from hypolang.compiler.hidden.observed_rank import Observable, as_log_moves, tangent_basis
+from hypolang.compiler.hidden.observed_rank import Observable, UnusedLevels, as_log_moves, tangent_basis
 from hypolang.compiler.hidden.pattern_sample import PatternSample, patterns_of
 from hypolang.compiler.hidden.product_cells import PROBABILITIES, margin_of
 from hypolang.compiler.system import System
@@ -99,7 +99,19 @@ class CellSumFit(Fit):
         observable = Observable(self.model.layout, patterns)
         if observable.is_whole:
             return self.model.restrictions
+        return self._restrictions_without({})
+
+    def _restrictions_without(self, unused: UnusedLevels) -> int:
+        observable = Observable(self.model.layout, self.sums.patterns, unused)
         return observable.free_cells() - self.model.dimensions_on(observable)[0]
+
+    @cached_property
+    def _unused_levels(self) -> UnusedLevels:
+        """The levels that nobody gave, where the fit leaves them empty."""
+        layout, patterns = self.model.layout, self.sums.patterns
+        unseen = patterns.unused_levels(layout.response_shape) if self.zeros else {}
+        found = {k: levels & (margin_of(layout, self.p, (k,)) == 0) for k, levels in unseen.items()}
+        return {k: levels for k, levels in found.items() if levels.any()}
 
     def degrees_of_freedom(self, wider: Fit | None = None) -> int:
         model, df = self.model, self.restrictions - (wider.restrictions if wider else 0)
@@ -112,6 +124,9 @@ class CellSumFit(Fit):
 
             widest = dimension(model.parent.simplest) if model.parent else observable.free_cells(self.p > 0)
             df = min(df, widest - dimension(self.system))
+        elif unused := self._unused_levels:
+            outer = wider._restrictions_without(unused) if isinstance(wider, CellSumFit) else 0
+            df = min(df, self._restrictions_without(unused) - outer)
         return max(min(df, model.df), 0)
 
     @cached_property

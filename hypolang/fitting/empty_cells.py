@@ -1,6 +1,6 @@
 """The changes to a table that `zeros` asks for or allows. Each comes with its note."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import TypeVar
 
@@ -78,26 +78,28 @@ def _must_keep(sample: Sample) -> HypolangError:
     )
 
 
-def on_one_table(model: Model, sample: Sample, compute: Callable[[Model, Sample], T]) -> tuple[T, list[str]]:
-    """Tries `compute` on the table as it is, then without its empty levels, strata and pairs, and then filled."""
-    has_empty_cells, notes = bool(empty_count(sample)), list[str]()
+def unfilled_tables(model: Model, sample: Sample) -> Iterator[tuple[Model, Sample, list[str]]]:
+    """Yields the table as it is, and then without its empty levels, strata and pairs, each with its model and notes."""
+    has_empty_cells = bool(empty_count(sample))
     # Between products an empty level can make every equation 0 = 0, and hide the constraints among the others.
-    in_products = model.written.form == "general" and model.simplest.form == "loglinear"
-    if not (has_empty_cells and in_products):
+    in_products = has_empty_cells and model.written.form == "general" and model.simplest.form == "loglinear"
+    if not in_products:
+        yield model, sample, []
+    if has_empty_cells and (reduction := without_empty_margins(model, sample)):
+        yield reduction[0], reduction[1], [reduction[2]]
+    elif in_products:
+        yield model, sample, []
+
+
+def on_one_table(model: Model, sample: Sample, compute: Callable[[Model, Sample], T]) -> tuple[T, list[str]]:
+    """Tries `compute` on each of the `unfilled_tables`, and then on the last of them with its empty cells filled."""
+    for own, table, notes in unfilled_tables(model, sample):
         with suppress(EmptyCellsError):
-            return compute(model, sample), notes
-    if not has_empty_cells:
-        raise undefined_at_data()
-    if reduction := without_empty_margins(model, sample):
-        model, sample, note = reduction
-        notes.append(note)
-    if reduction or in_products:
+            return compute(own, table), notes
+    if empty_count(table):
+        filled, note = with_empty_cells_filled(table)
         with suppress(EmptyCellsError):
-            return compute(model, sample), notes
-    if empty_count(sample):
-        filled, note = with_empty_cells_filled(sample)
-        with suppress(EmptyCellsError):
-            return compute(on_layout(model, filled.layout), filled), [*notes, note]
+            return compute(on_layout(own, filled.layout), filled), [*notes, note]
     raise undefined_at_data()
 
 

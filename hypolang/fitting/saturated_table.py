@@ -18,12 +18,13 @@ from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, counted, error, listing
 from hypolang.fitting.cell_sum_fit import CellSumFit
-from hypolang.fitting.empty_cells import EmptyCellsError, on_one_table, undefined_at_data
+from hypolang.fitting.empty_cells import EmptyCellsError, on_one_table, undefined_at_data, unfilled_tables
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.numerics.operations import magnitudes, to_dense
 from hypolang.numerics.programs.program import Evaluation
 from hypolang.numerics.tolerances import NEGLIGIBLE, NULL_COMPONENT, VANISHED
 from hypolang.sampling.covariance.saturated_information import SaturatedInformation
+from hypolang.sampling.sampling_model import Sampling
 
 T = TypeVar("T")
 
@@ -37,25 +38,24 @@ def cell_sum_fit(model: Model, sample: Sample) -> CellSumFit:
 def on_usable_table(model: Model, sample: Sample, compute: Callable[[Model, Sample], T]) -> tuple[T, list[str], bool]:
     """Runs `compute` on a table that least squares can use. Returns notes too, and whether cells were filled."""
     if isinstance(model, HiddenModel):
-        found, notes = _on_saturated_table(model, sample, compute)
-        return found, notes, bool(notes)
+        return _on_saturated_table(model, sample, compute)
     (found, cells), notes = on_one_table(model, sample, lambda own, table: (compute(own, table), table.cells))
     return found, notes, len(cells) > len(sample.cells)
 
 
 def _on_saturated_table(
     model: HiddenModel, sample: Sample, compute: Callable[[Model, Sample], T]
-) -> tuple[T, list[str]]:
+) -> tuple[T, list[str], bool]:
     if not (model.listed and model.shares_cells):
         message = f"`wald` needs the saturated fit of the whole table, which has over {PROBABILITIES.most:,} cells"
         raise error("too-large", message, hint="use `ml`")
     assert isinstance(sample, PatternSample)
-    table = _completed(model, sample)
-    with suppress(EmptyCellsError):
-        return compute(model.listed, table), []
-    cells = model.layout.all_cells
+    for own, table, notes in unfilled_tables(model.listed, _completed(model, sample)):
+        with suppress(EmptyCellsError):
+            return compute(own, table), notes, False
+    cells = table.layout.all_cells
     assert isinstance(table.covariance, SaturatedInformation)
-    empty = np.flatnonzero((table.on(cells) == 0) | _flat_moves(table.covariance).any(1))
+    empty = np.flatnonzero((table.on(cells) == 0) | table.covariance.on(cells.numbers).flat.any(1))
     if not len(empty):
         raise undefined_at_data()
     named = listing(cells.labels(empty[:8]), len(empty))
@@ -65,8 +65,9 @@ def _on_saturated_table(
     shares = cells.normalised(np.ones(len(cells)))[empty]
     filled = with_complete_subjects(sample, Cells(model.layout, cells.numbers[empty]), shares)
     note = f"Added 1/r to {counted(len(empty), 'empty cell')}, where r counts a population's cells: {named}."
-    with suppress(EmptyCellsError):
-        return compute(model.listed, _completed(model, filled)), [note]
+    for own, table, notes in unfilled_tables(model.listed, _completed(model, filled)):
+        with suppress(EmptyCellsError):
+            return compute(own, table), [*notes, note], True
     raise undefined_at_data()
 
 
@@ -83,9 +84,11 @@ def _completed(model: HiddenModel, sample: PatternSample) -> Sample:
 
         numbers, sizes = fit.cells.numbers, sample.layout.sizes
         errors, flat = (in_all_cells(each.in_p) for each in (fit.errors, fit.flat))
+        # Rounding is dropped, lest a direction in one population seem to move another.
+        flat[np.abs(flat) < NULL_COMPONENT * np.abs(flat).max(0, initial=0)] = 0
         room = _room(fit, sizes[fit.cells.population])
         covariance = SaturatedInformation(numbers, errors, flat, room, is_efficient=True)
-        own = replace(layout, sizes=sizes, sampling=replace(layout.sampling, covariance=covariance))
+        own = replace(layout, sizes=sizes, sampling=Sampling(covariance=covariance))
         counts = fit.p * sizes[fit.cells.population]
         return Sample(Cells(own, numbers[counts > 0]), counts[counts > 0], is_observed=sample.is_observed)
 
@@ -114,7 +117,8 @@ def is_identified(model: Model, table: Sample) -> bool:
     covariance = table.covariance
     if not (isinstance(covariance, SaturatedInformation) and covariance.flat.size):
         return True
-    at, flat = at_saturated_fit(model.written, table), _flat_moves(covariance)
+    covariance = covariance.on(model.written.cells.numbers)
+    at, flat = at_saturated_fit(model.written, table), covariance.flat
     changes = np.abs(to_dense(at.H @ flat))
     changes *= changes > NULL_COMPONENT * (magnitudes(at.H) @ np.abs(flat))
     if not changes.any():
@@ -135,12 +139,6 @@ def another_saturated_fit(table: Sample) -> Sample:
     """Returns a table with the same likelihood, half of the way to the boundary in a random flat direction."""
     covariance, cells = table.covariance, table.cells
     assert isinstance(covariance, SaturatedInformation)
-    flat = _flat_moves(covariance)[np.searchsorted(covariance.numbers, cells.numbers)]
+    flat = covariance.on(cells.numbers).flat
     move = flat @ np.random.default_rng(0).normal(size=flat.shape[1]) * cells.sampling.cell_sizes / table.counts
     return replace(table, counts=table.counts * (1 + move / np.abs(move).max() / 2), fits={})
-
-
-def _flat_moves(covariance: SaturatedInformation) -> Floats:
-    """Rounding is dropped, lest a direction in one population seem to move another."""
-    flat = covariance.flat
-    return np.where(np.abs(flat) > NULL_COMPONENT * np.abs(flat).max(0, initial=0), flat, 0)

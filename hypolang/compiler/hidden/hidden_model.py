@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hypolang.compiler.hidden.observed_rank import GenericPoint, Observable, log_tangents, points_of
+from hypolang.compiler.hidden.observed_rank import GenericPoint, Observable, log_tangents, points_of, tangents_on_face
 from hypolang.compiler.hidden.product_cells import ProductLayout, transferred
 from hypolang.compiler.hidden.product_terms import ProductForm
 from hypolang.compiler.model import Model
@@ -48,8 +48,8 @@ class HiddenModel(Model):
         """How many of the model's dimensions can be observed, and how many it has."""
         best = (-1, 0)
         for point in self.points:
-            directions = log_tangents(self.simplest, point)
-            best = max(best, (observable.rank(point.p, directions), len(directions)))
+            p, directions = tangents_on_face(self.simplest, point, observable.at_used_levels)
+            best = max(best, (observable.rank(p, directions), len(directions)))
             if best[0] == best[1]:
                 break
         return best

@@ -5,8 +5,10 @@ a few for each parameter.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from itertools import islice
+from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg
@@ -19,7 +21,8 @@ from hypolang.compiler.structure.hierarchy import dimension_of
 from hypolang.compiler.system import System
 from hypolang.diagnostics import error
 from hypolang.numerics.linear.least_squares import LeastSquares
-from hypolang.numerics.operations import selection, to_dense
+from hypolang.numerics.operations import selection, to_dense, totals
+from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.tolerances import INTERIOR, RANK_AT_FIT
 from hypolang.records import record
 from hypolang.sampling.observation.cell_sums import CellSums
@@ -31,6 +34,9 @@ _SPREAD = 1.5
 _PROFILES_AN_ENTRY, _SPARE_PROFILES = 3, 8
 _MOST_PATTERNS_TO_COUNT = 14
 """Counting what a set of patterns identifies can double in cost with each pattern."""
+
+UnusedLevels: TypeAlias = Mapping[int, Bools]
+"""For each response that has some, marks by population the levels that have no probability."""
 
 
 @record
@@ -89,6 +95,26 @@ def log_tangents(system: System, point: GenericPoint) -> Floats:
     return as_log_moves(tangent_basis(problem)[0], point.p)
 
 
+def tangents_on_face(system: System, point: GenericPoint, kept: Bools) -> tuple[Floats, Floats]:
+    """Returns a table near `point` that is zero but in the cells `kept`, and the model's moves in log p there."""
+    if kept.all():
+        return point.p, log_tangents(system, point)
+    cells, kept = system.cells, kept & (point.p > 0)
+    p = cells.normalised(point.p * kept)
+    if not is_unconstrained(system):
+        face = Surface(system.program(cells).on_cells(np.flatnonzero(kept)), cells.fixed_totals[kept])
+        start = face.point(np.log(p[kept]), point.b)
+        if start.at.exists and (found := face.project(start, start.p + 1 / len(cells), 80)):
+            p[kept] = found.p
+            return p, log_tangents(system, GenericPoint(p, found.b))
+    # A model of logarithms reaches the face only in a limit, where it holds of the shares among the cells kept.
+    moves = log_tangents(system, point)
+    moves = moves / np.abs(moves).max(1, keepdims=True)
+    moves = (moves - (totals(cells.population, cells.population[-1] + 1) @ (moves * p).T).T[:, cells.population]) * kept
+    _, lengths, basis = np.linalg.svd(moves, full_matrices=False)
+    return p, basis[lengths > RANK_AT_FIT]
+
+
 def _within_totals(p: Floats, total: Ints) -> Floats:
     """For each positive cell but the first of its total, the move in log p that favours it alone."""
     positive = np.flatnonzero(p)
@@ -106,26 +132,46 @@ def as_log_moves(moves: Floats, p: Floats) -> Floats:
 class Observable:
     """What can be observed of a table, on everyone or in the patterns of a sample."""
 
-    def __init__(self, layout: Layout, patterns: Patterns | None = None) -> None:
-        self.layout, latent = layout, layout.latent
+    def __init__(self, layout: Layout, patterns: Patterns | None = None, unused: UnusedLevels | None = None) -> None:
+        self.layout, self._unused, latent = layout, unused or {}, layout.latent
         whole = np.array([k in layout.kept and k not in latent for k in range(len(layout.response_shape))])
         self._seen = [whole[None]] * len(layout.populations) if patterns is None else _widest(patterns)
         self.is_whole = all((seen == whole).all() for seen in self._seen)
         """Whether every population has subjects who gave every response."""
 
+    def levels_in(self, population: int) -> list[Ints]:
+        """Returns the levels that each response can take."""
+        return [
+            np.flatnonzero(~self._unused[k][population]) if k in self._unused else np.arange(size)
+            for k, size in enumerate(self.layout.response_shape)
+        ]
+
+    @cached_property
+    def at_used_levels(self) -> Bools:
+        """Marks the cells, or the entries of conditional tables, that some population can take."""
+        used = np.full(len(self.layout.all_cells) + 1, not self._unused)
+        for table in tables_of(self.layout) if self._unused else ():
+            for population, context in enumerate(table.context):
+                levels = self.levels_in(population)
+                entries = table.entries[context]
+                used[entries[(..., *np.ix_(*(levels[k] for k in table.children)))]] = True
+        return used[:-1]
+
     def _profiles(self) -> CellSums:
         layout, rng = self.layout, np.random.default_rng(0)
-        shape, tables, rows = np.array(layout.response_shape), tables_of(layout), []
+        tables, rows = tables_of(layout), []
         shares = (table.entries[0].size / np.bincount(table.context)[table.context] for table in tables)
         budgets = _PROFILES_AN_ENTRY * np.sum(list(shares), axis=0)
         for population, (widest, budget) in enumerate(zip(self._seen, budgets, strict=True)):
             wanted = _SPARE_PROFILES + int(budget * min(1, _SPARE_PROFILES / len(widest)))
+            levels = self.levels_in(population)
             for seen in widest:
-                sizes = np.where(seen, shape, 1)
+                sizes = np.where(seen, list(map(len, levels)), 1)
                 if sizes.prod(dtype=float) <= wanted or not isinstance(layout, ProductLayout):
                     codes = np.indices(sizes.tolist()).reshape(len(sizes), -1).T
                 else:
                     codes = rng.integers(sizes, size=(wanted, len(sizes)))
+                codes = np.column_stack([own[column] for own, column in zip(levels, codes.T, strict=True)])
                 rows.append(np.column_stack([np.full(len(codes), population), np.where(seen, codes, UNSEEN)]))
         table = np.vstack(rows)
         profiles = Patterns(table[:, 0], table[:, 1:], np.ones(len(table)))
@@ -144,15 +190,15 @@ class Observable:
         is_countable = all(len(widest) <= _MOST_PATTERNS_TO_COUNT for widest in self._seen)
         is_listed = not isinstance(layout, ProductLayout) and layout.size <= PROBABILITIES.most
         if possible is None and layout.excluded is None and (is_countable or not is_listed):
-            return sum(self._identified(widest) - 1 for widest in self._seen)
+            return sum(self._identified(population) - 1 for population in range(len(self._seen)))
         cells = layout.all_cells
-        p = cells.normalised(np.ones(len(cells)) if possible is None else 1.0 * possible)
+        p = cells.normalised(1.0 * self.at_used_levels if possible is None else 1.0 * possible)
         if self.is_whole:
             return int(np.count_nonzero(self._profiles().at(p).chances)) - len(layout.populations)
         return self.rank(p, _within_totals(p, cells.population))
 
-    def _identified(self, widest: Bools) -> int:
-        shape = self.layout.response_shape
+    def _identified(self, population: int) -> int:
+        widest, shape = self._seen[population], tuple(map(len, self.levels_in(population)))
         if len(widest) > _MOST_PATTERNS_TO_COUNT:
             return math.prod(np.where(widest.any(0), shape, 1).tolist())
         return dimension_of(tuple(frozenset(np.flatnonzero(seen).tolist()) for seen in widest), shape)

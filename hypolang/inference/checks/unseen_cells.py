@@ -16,6 +16,7 @@ def unseen_cells_warning(system: System, table: Sample) -> list[Diagnostic]:
     covariance = table.covariance
     if not (isinstance(covariance, SaturatedInformation) and covariance.room.any()):
         return []
+    covariance = covariance.on(system.cells.numbers)
     at, cells = at_saturated_fit(system, table), np.flatnonzero(covariance.room)
     shifts = np.abs(to_dense(freeing_columns(at.H, at.p, system.cells.fixed_totals, cells))) * covariance.room[cells]
     errors = covariance.standard_errors(at.H)[:, None]

@@ -1,5 +1,6 @@
 """The value and the standard error of an `estimate` statement's expression, by the delta method."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,11 +17,19 @@ from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.numerics.linear.columns import Columns
 from hypolang.numerics.linear.least_squares import LeastSquares
-from hypolang.numerics.operations import entry_rows, keep_entries, magnitudes, reciprocal, to_dense, to_sparse
+from hypolang.numerics.operations import (
+    entry_rows,
+    keep_entries,
+    magnitudes,
+    reciprocal,
+    scale_columns,
+    to_dense,
+    to_sparse,
+)
 from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.programs.cancellation import CancellingEvaluation
 from hypolang.numerics.programs.program import Evaluation, Program
-from hypolang.numerics.tolerances import ELIMINATION_NOISE, NEGLIGIBLE_SHARE, NULL_COMPONENT, RANK, SPANNED
+from hypolang.numerics.tolerances import ELIMINATION_NOISE, NEGLIGIBLE_SHARE, NULL_COMPONENT, RANK, RANK_AT_FIT, SPANNED
 
 _NUDGE = 1e-4
 """The relative move that tells a point where an expression is 0/0 from a region where it has no value."""
@@ -42,7 +51,7 @@ def depends_on_coding(fit: Fit, at: Evaluation) -> bool:
 def delta_method(fit: Fit, name: str, estimand: System, scheffe: bool = False) -> tuple[Estimates, list[str]]:
     """Returns estimates and notes. Raises EmptyCellsError if the expression has no value at the fitted table."""
     program, coding, notes = under(fit, estimand).program(fit.cells), fit.coding, list[str]()
-    p, correction = _table_of(fit, notes) if estimand.margins and fit.at_data else (fit.interior.p, None)
+    p, to_data = _table_of(fit, notes) if estimand.margins and fit.at_data else (fit.interior.p, None)
     on_boundary = fit.interior.p_recession is not None and not fit.p.all()
     b = coding.of(fit.interior.b)
     at = program.evaluate(fit.cells.normalised(p), b) if on_boundary else _evaluate(program, p, b)
@@ -53,7 +62,7 @@ def delta_method(fit: Fit, name: str, estimand: System, scheffe: bool = False) -
     if len(fit.tangent.at_infinity):
         notes.append("A parameter of the model is infinite, and these standard errors hold it there.")
     H, X = _on_rows(at.H, smooth), _in_the_coding(fit, to_dense(_on_rows(at.X, smooth)), at.b)
-    by_cell = H if correction is None else H + correction[0].regression(H) @ correction[1]
+    by_cell = to_data(H) if to_data else H
     if on_boundary:
         vanishing, sizes = vanishing_derivatives(fit, at, H, X)
         covariance = fit.tangent.covariance_of(by_cell, vanishing, X)
@@ -146,7 +155,7 @@ def _rank(covariance: FunctionCovariance) -> int:
     return Columns(covariance.matrix * scale * scale[:, None], RANK).rank
 
 
-def _table_of(fit: Fit, notes: list[str]) -> tuple[Floats, tuple[LeastSquares, Matrix] | None]:
+def _table_of(fit: Fit, notes: list[str]) -> tuple[Floats, Callable[[Matrix], Matrix] | None]:
     """Returns the table that has the functions fitted by weighted least squares, so that `logit(p)` comes out as X b.
 
     The covariance is still the one at the data; the second value carries a derivative from this table back to there.
@@ -168,5 +177,16 @@ def _table_of(fit: Fit, notes: list[str]) -> tuple[Floats, tuple[LeastSquares, M
         return fit.p, None
     p = np.zeros(len(cells))
     p[seen] = point.p
+    if held is program:
+        # The functions then move only as the model lets them at this table, and each cell in proportion to its size.
+        at = program.evaluate(p, point.b)
+        tangent = LeastSquares(at.H, at.X, p / fit.sizes, cells.fixed_totals, RANK_AT_FIT)
+
+        def through_model(H: Matrix) -> Matrix:
+            limits.DENSE_ENTRIES.check(H.shape[0] * H.shape[1])
+            return scale_columns(tangent.along_model(H), p * reciprocal(observed))
+
+        return p, through_model
     here, there = (program.evaluate(table, fit.interior.b).H for table in (p, observed))
-    return p, (fit.sampling.least_squares(here, np.zeros((program.size, 0)), p), there - here)
+    functions = fit.sampling.least_squares(here, np.zeros((program.size, 0)), p)
+    return p, lambda H: H + functions.regression(H) @ (there - here)

@@ -1,6 +1,7 @@
 """Counts the patterns of missing responses, and tests whether they are missing completely at random.
 
 The test is of the saturated table against a free distribution for each pattern in each population (Fuchs, 1982).
+A level that nobody in a population gave is in neither, and so adds no df.
 """
 
 import math
@@ -46,14 +47,18 @@ def missingness(sample: PatternSample) -> Missingness:
     counted = sorted(zip(missing, subjects.tolist(), strict=True), key=lambda pair: (-pair[1], len(pair[0])))
     if layout.excluded is not None and layout.size > PROBABILITIES.most:
         return Missingness(counted, None, 0)
-    observable = Observable(layout, patterns)
+    observable = Observable(layout, patterns, patterns.unused_levels(layout.response_shape))
     if layout.excluded is None:
-        sizes = np.where(patterns.seen[patterns.strata[0]], layout.response_shape, 1).tolist()
+        rows = patterns.strata[0]
+        shapes = [list(map(len, observable.levels_in(population))) for population in patterns.population[rows]]
+        sizes = np.where(patterns.seen[rows], shapes, 1).tolist()
         separate = sum(math.prod(row) - 1 for row in sizes)
     else:
         cells, separate = layout.all_cells, 0
         for row in patterns.strata[0]:
             profiles = cells.within(tuple(np.flatnonzero(patterns.seen[row])))
-            separate += len(np.unique(profiles[cells.population == patterns.population[row]])) - 1
+            separate += (
+                len(np.unique(profiles[(cells.population == patterns.population[row]) & observable.at_used_levels])) - 1
+            )
     g2 = saturated_once(sample, layout, patterns)()
     return Missingness(counted, g2 and max(g2, 0.0), separate - observable.free_cells())

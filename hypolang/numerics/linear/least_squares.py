@@ -21,6 +21,7 @@ from hypolang.numerics.operations import (
     equilibrate,
     is_dense,
     magnitudes,
+    reciprocal,
     row_lengths,
     row_norms,
     scale_columns,
@@ -30,7 +31,7 @@ from hypolang.numerics.operations import (
     to_sparse,
     totals,
 )
-from hypolang.numerics.tolerances import NEGLIGIBLE, NULL_COMPONENT, RANK
+from hypolang.numerics.tolerances import NEGLIGIBLE, NULL_COMPONENT, RANK, RANK_AFTER_SOLVE
 from hypolang.records import record
 
 _DENSE_WORK = 1e7
@@ -115,6 +116,15 @@ class LeastSquares:
         """Returns the combination of the functions that is nearest to each row of `jacobian`."""
         restricted = scale_columns(jacobian, self.deviation) @ self._whitened.orthonormal.T
         return scale_columns(restricted @ self._whitened.random, self._row_scale)[:, : self.functions]
+
+    def along_model(self, jacobian: Matrix) -> Floats:
+        """Returns the derivatives of functions of the nearest table that meets the equations, with β free."""
+        total, restricted, _ = self.covariance_factors(jacobian)
+        taken_up, rows = self._random_X @ self._factor, self._whitened.orthonormal
+        left = to_dense(total - restricted @ rows) + to_dense(restricted @ taken_up) @ to_dense(taken_up.T @ rows)
+        # What the equations fix is left with rounding.
+        left *= (row_norms(left) > RANK_AFTER_SOLVE * row_norms(total))[:, None]
+        return np.asarray(left * reciprocal(self.deviation))
 
     @cached_property
     def _factor(self) -> Floats:

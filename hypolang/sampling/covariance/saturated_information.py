@@ -4,6 +4,8 @@ Its counts are the fit's probabilities times the populations' sizes, and its cov
 information there (Woolson and Clarke, 1984; Lipsitz, Laird and Harrington, 1994).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from hypolang.arrays import Floats, Ints, Matrix
@@ -29,11 +31,15 @@ class SaturatedInformation(FullCovariance):
     """For a cell fitted as zero, how much more it could hold, at a cost of one in log-likelihood, than it could if
     every subject were complete."""
 
+    def on(self, numbers: Ints) -> "SaturatedInformation":
+        rows = np.searchsorted(self.numbers, numbers)
+        return replace(self, numbers=numbers, errors=self.errors[rows], flat=self.flat[rows], room=self.room[rows])
+
     def standard_errors(self, jacobian: Matrix) -> Floats:
         return row_norms(_DenseFactor(self.errors).of(jacobian))
 
     def cell_factor(self, sampling: SamplingModel, p: Floats) -> "_DenseFactor":
-        return _DenseFactor(self.errors[np.searchsorted(self.numbers, sampling.numbers)])
+        return _DenseFactor(self.on(sampling.numbers).errors)
 
 
 @record

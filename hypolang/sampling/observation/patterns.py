@@ -1,6 +1,6 @@
 """Observations that are sums of cells, because some of their responses are missing or latent."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -61,6 +61,16 @@ class Patterns:
     def deviance(self, chances: Floats) -> float:
         """Returns G² against a free distribution for each stratum, from the probability of each observation."""
         return 2 * float(self.counts @ np.log(self.counts / (self.stratum_sizes * chances)))
+
+    def unused_levels(self, shape: Sequence[int]) -> dict[int, Bools]:
+        """Marks, by response and then population, the levels that none of those who answered gave."""
+        found = {}
+        for k in np.flatnonzero(self.seen.any(0)).tolist():
+            given = np.zeros((int(self.population[-1]) + 1, shape[k]), bool)
+            given[self.population[self.seen[:, k]], self.codes[self.seen[:, k], k]] = True
+            if (unused := ~given & given.any(1, keepdims=True)).any():
+                found[k] = unused
+        return found
 
     def on(self, rows: Ints | Bools) -> "Patterns":
         return Patterns(self.population[rows], self.codes[rows], self.counts[rows])
