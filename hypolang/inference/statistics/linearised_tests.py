@@ -26,7 +26,8 @@ from hypolang.sampling.covariance.covariance import Covariance
 def with_empty_cell_rules(compare: Test, ml: Test, model: Model, sample: Sample) -> Outcome:
     outcome, notes, was_filled = on_usable_table(model, sample, compare)
     outcome.notes[:0], outcome.df_nominal = notes, model.df
-    if sample.is_observed and (was_filled or any(found.code == "no-variance" for found in outcome.warnings)):
+    is_certain = sample.covariance.has_likelihood and any(found.code == "no-variance" for found in outcome.warnings)
+    if sample.is_observed and (was_filled or is_certain):
         add_second_opinion(outcome, ml, model, sample, was_filled)
     return outcome
 
