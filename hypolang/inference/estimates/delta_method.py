@@ -7,6 +7,7 @@ import numpy as np
 
 from hypolang import limits
 from hypolang.arrays import Bools, Floats, Matrix
+from hypolang.compiler.lowering.blocks import LISTED
 from hypolang.compiler.system import System
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count
 from hypolang.fitting.fit import Fit
@@ -37,6 +38,8 @@ _NUDGE = 1e-4
 
 def estimand_names(name: str, estimand: System) -> list[str]:
     (block,) = estimand.blocks
+    if block.order == (LISTED,):
+        return list(block.frame.levels[LISTED.domain].labels)
     return [f"{name}[{','.join(levels)}]" if levels else name for levels in block.levels(block.instances(block.exists))]
 
 
