@@ -16,6 +16,7 @@ from hypolang.driver.model_cache import ModelCache
 from hypolang.driver.statement_tables import StatementTables
 from hypolang.driver.table_summary import summarise_table
 from hypolang.driver.testing import add_holm, add_small_sample_p_values, run_case
+from hypolang.driver.vetting import vet
 from hypolang.methods.questions import Questions, models_of
 from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.threads import one_thread
@@ -99,7 +100,7 @@ class _Run:
                 try:
                     self._test(case, method, progress, term=term)
                 except HypolangError as fault:
-                    if fault.diagnostics[0].code != "zero-likelihood":
+                    if not _rules_out_observations(case, fault):
                         raise
                     of_model.notes.append(
                         f"The term `{term}` has no test: without it an observed cell could not occur."
@@ -135,6 +136,16 @@ class _Run:
         return result
 
 
+def _rules_out_observations(term: Case, fault: HypolangError) -> bool:
+    """Only the likelihood can tell. Least squares just fails to find a table."""
+    if fault.diagnostics[0].code in ("no-convergence", "undefined-at-data"):
+        try:
+            run_case(term, "ml", lambda doing: None)
+        except HypolangError as by_likelihood:
+            fault = by_likelihood
+    return fault.diagnostics[0].code == "zero-likelihood"
+
+
 def run_study(
     study: Study,
     methods: Sequence[str],
@@ -157,6 +168,8 @@ def run_study(
                     runs.setdefault(own, replace(run, study=own, questions=questions)).analysis(analysis, method)
                     for result in run.results[first:] if study.spec.covariates else ():
                         result.variables = own.sample.layout.frame.columns
+    for result in run.results:
+        vet(result)
     cache.keep(study, run.questions)
     warnings = messages.general_warnings
     if choices := study.sample.layout.sampling.choices:

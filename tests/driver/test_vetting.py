@@ -8,7 +8,7 @@ from scipy import stats
 from textbook import last
 
 import hypolang
-from hypolang.driver import running, testing
+from hypolang.driver import running, testing, vetting
 from hypolang.driver.vetting import vet
 from hypolang.results import Estimate, Result, Statistic
 
@@ -116,3 +116,18 @@ def test_numpy_is_silent_for_a_user_but_not_for_the_tests(monkeypatch):
         last("response i; H: p_i = 1/2", [40, 60])
     with np.errstate(all="warn"), warnings.catch_warnings(action="error"):
         assert last("response i; H: p_i = 1/2", [40, 60]).df == 1
+
+
+@pytest.mark.parametrize("method", ["minchi", "ml"])
+def test_cut_points_are_no_term_to_test(method):
+    spec = "factor j {1..2}; response i {1..4}; m: logit(p[j, <=i]) = cut_i + b * value(j); terms m"
+    report = hypolang.parse(spec).run([[18, 12, 6, 4], [6, 9, 12, 15]], method)
+    assert [result.name for result in report] == ["m", "m.b"] and not report.errors
+    assert "`cut` has no test" in report["m"].notes[-1]
+
+
+def test_every_result_is_vetted_whether_alone_or_in_a_batch(monkeypatch):
+    monkeypatch.setattr(vetting, "VISIBLE_STATISTIC", -np.inf)
+    table = np.random.default_rng(0).integers(20, 40, (120, 2))
+    report = hypolang.parse("factor k; response i; H[k]: p_k1 = 0.4; G: p_k1 = m").run(table, "ml")
+    assert [codes_of(result) for result in report] == [["doubtful-result"]] * 121
