@@ -230,15 +230,13 @@ def test_an_empty_cell_is_not_filled_and_rao_scott_is_still_rs():
     assert (report["H", "ml"].statistic, report["H", "ml"].p_value) == near(12.1896274, 7.60901072e-07)
 
 
-def test_domains_of_a_few_subjects_get_a_robust_score_test():
+def test_domains_of_a_few_subjects_have_no_test_of_fit_and_a_working_likelihood_ratio_test():
     """Most are all smokers or none, and so have no variance about their own proportions."""
     variables = "response y = smokes {no, yes}; factors s = sex {women, men}, w = weight"
     statements = "H: logit(p[yes, s, w]) = c + d * [s = men]\nsame given H: d = 0"
     report = run(variables, statements, "clusters village", method="ml")
-    known = ROWS.drop_nulls()
-    men, y = (known["sex"] == "men").to_numpy(), (known["smokes"] == "yes").to_numpy()
-    scores = np.bincount(known["village"], (men - men.mean()) * (y - y.mean()))[1:]
-    assert report["same"].statistic == pytest.approx(scores.sum() ** 2 / (6 * scores.var(ddof=1)))
+    assert (report["H"].p_value, len(report["H"].estimates)) == (None, 2)
+    assert report["same"].statistic == pytest.approx(3.463526, rel=1e-5)
 
 
 def test_a_level_that_nobody_has_changes_nothing():

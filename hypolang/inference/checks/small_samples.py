@@ -9,6 +9,7 @@ from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.fit import Fit
 from hypolang.numerics.operations import entry_rows, to_sparse
 from hypolang.numerics.tolerances import ROUNDING
+from hypolang.sampling.covariance.design import Design
 from hypolang.sampling.sampling_model import SamplingModel
 
 _SUBJECTS_A_PARAMETER = 10
@@ -52,6 +53,22 @@ def small_sample_warning(counts: Floats, what: str) -> list[Diagnostic]:
     return [warning("small-sample", message, hint="`--replicates 10000` gives a simulated p-value")]
 
 
+def _restricts_each_cell(fit: Fit) -> bool:
+    """A hypothesis about margins or means does not, and needs observations only for those."""
+    model = fit.model
+    return bool(model.hierarchy or model.log_linear or model.linked or 4 * model.restrictions > len(fit.cells))
+
+
+def has_thin_cells(fit: Fit) -> bool:
+    """Whether a test of fit would rest on cells that average fewer than two observations."""
+    fit = fit.core or fit
+    if not _restricts_each_cell(fit):
+        return False
+    design = fit.sample.covariance
+    counts = design.subjects_on(fit.cells.numbers) if isinstance(design, Design) else fit.counts
+    return bool(counts.sum() < 2 * np.count_nonzero(fit.p))
+
+
 def small_sample(fit: Fit) -> list[Diagnostic]:
     """Returns the warning, if one is due, for a test at this maximum-likelihood fit."""
     if isinstance(fit, CellSumFit) and (found := _among_profiles(fit)) is not None:
@@ -63,7 +80,13 @@ def small_sample(fit: Fit) -> list[Diagnostic]:
         free = int(np.count_nonzero(fit.p)) - int(fit.cells.fixed_totals.max() + 1) - model.parent.restrictions
         if fit.sample.total >= _SUBJECTS_A_PARAMETER * min(free, 2 * model.restrictions):
             return []
-    if model.hierarchy or model.log_linear or model.linked or 4 * model.restrictions > len(fit.cells):
+    if not (model.parent or model.hypothesis.is_show or model.hides_cells) and has_thin_cells(fit):
+        message = (
+            "the cells average fewer than two observations, so the statistic is not chi-square however large the "
+            "sample, and its p-value means nothing; the estimates, and tests that are `given` this model, still hold"
+        )
+        return [warning("small-sample", message, hint="`--replicates 10000` gives a simulated p-value")]
+    if _restricts_each_cell(fit):
         return small_sample_warning(fit.expected if fit.p.all() else fit.expected[fit.p > 0], "expected counts are")
     at = fit.system.program(fit.cells).evaluate(fit.found.p, fit.found.b)
     counts = effective_counts(at.H, fit.p, fit.sampling)

@@ -8,6 +8,7 @@ from scipy import special
 from hypolang.arrays import Floats
 from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.fit import Fit
+from hypolang.fitting.replicate_fits import replicate_fits
 from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.numerics.operations import row_norms
@@ -23,9 +24,10 @@ NAMED_CLASS = (
 def table_estimates(fit: CellSumFit) -> Estimates:
     """Estimates the conditional tables, with logit intervals. An entry at 0 or 1 has no standard error."""
     p, confidence = fit.p, Confidence.of(fit.sample)
-    factor, flat = np.zeros((len(p), fit.errors.in_p.shape[1])), np.zeros(len(p), bool)
+    moves = ((fits := replicate_fits(fit)) and fits.moves(p)) or fit.errors
+    factor, flat = np.zeros((len(p), moves.in_p.shape[1])), np.zeros(len(p), bool)
     complete_errors = np.sqrt(p * (1 - p) / fit.sizes)
-    factor[p > 0] = fit.errors.in_p
+    factor[p > 0] = moves.in_p
     flat[p > 0] = np.abs(fit.flat.in_p).max(1, initial=0) > RANK_IN_DOUBT * complete_errors[p > 0] + NEGLIGIBLE
     errors = row_norms(factor)
     errors = np.where((p == 0) | (p == 1), np.nan, errors * (errors > NEGLIGIBLE * complete_errors))

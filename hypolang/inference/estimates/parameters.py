@@ -11,6 +11,7 @@ from hypolang.diagnostics import HypolangError
 from hypolang.fitting.empty_cells import empty_count
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
+from hypolang.fitting.replicate_fits import replicate_fits
 from hypolang.inference.estimates.flat_directions import flat_directions, is_strictly_concave
 from hypolang.inference.estimates.link_errors import link_covariance_factor
 from hypolang.inference.estimates.reparameterised import as_written
@@ -84,6 +85,9 @@ def parameter_estimates(fit: Fit) -> Estimates:
             factor = system.scaling.reported_moves(_covariance_factor(fit))
             return factor @ factor.T
 
+    if (fits := replicate_fits(fit)) and (moves := fits.moves()):
+        replicated = system.scaling.reported_moves(moves.in_b)
+        errors, covariance = np.where(errors > 0, row_norms(replicated), errors), lambda: replicated @ replicated.T
     if fit.model.parameters.substitutions:
         values, errors, covariance = as_written(fit, values, errors, covariance)
     sizes = [len(elements) for elements in system.parameters.values()]

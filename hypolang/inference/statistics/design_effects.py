@@ -5,16 +5,21 @@ Pearson's X² tends to Σ δ z², so only Σδ and Σδ² are needed. For a `giv
 adds, made orthogonal to the wider model's.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from hypolang.arrays import Floats
+from hypolang.arrays import Floats, Ints
 from hypolang.compiler.model import Model
 from hypolang.diagnostics import Diagnostic, warning
 from hypolang.fitting.fit import Fit
-from hypolang.numerics.operations import reciprocal, stack_columns
+from hypolang.numerics.linear.columns import ScaledColumns
+from hypolang.numerics.operations import reciprocal, stack_columns, totals
 from hypolang.numerics.tolerances import RANK_AT_FIT
 from hypolang.records import value_record
-from hypolang.sampling.covariance.sandwich import FullCovariance, Sandwich
+from hypolang.sampling.covariance.design import Design
+from hypolang.sampling.covariance.replicates import Replicates
+from hypolang.sampling.covariance.sandwich import CellFactor, FullCovariance, Sandwich
 
 _MOST_ENTRIES = 10_000_000
 _SPARE_MOVES = 5
@@ -24,8 +29,10 @@ _SPARE_MOVES = 5
 class DesignEffects:
     total: float
     total_of_squares: float
-    at_fit: bool
+    at_fit: bool = False
     """Whether the constraints had to be linearised at the fit, having no value or another rank at the data."""
+    assumed: int = 0
+    """How many constraints have no variance at the data, and so have that of independent subjects."""
 
 
 def design_effects(fit: Fit, df: int) -> DesignEffects | None:
@@ -44,12 +51,43 @@ def design_effects(fit: Fit, df: int) -> DesignEffects | None:
         kept = np.flatnonzero(fit.p)
         problems = [_at_fit(fit, each) for each in models]
         factor = _design(fit).cell_factor(sampling.on(kept), np.asarray(fit.p[kept]))
+        if df * len(kept) > _MOST_ENTRIES:
+            return None
+        return _with_assumed_variances(fit, kept, _added_constraints(problems, df).T / problems[0].deviation, factor)
+    factor = problems[0].factor
     if df < units:
         added = factor.of(_added_constraints(problems, df).T * reciprocal(problems[0].deviation))
     else:
         added = np.asarray(problems[0].departures(factor) - sum(each.departures(factor) for each in problems[1:]))
     gram = added @ added.T if added.shape[0] < added.shape[1] else added.T @ added
-    return DesignEffects(float(np.trace(gram)), float((gram**2).sum()), at_fit)
+    return DesignEffects(float(np.trace(gram)), float((gram**2).sum()))
+
+
+def _with_assumed_variances(fit: Fit, kept: Ints, constraints: Floats, factor: CellFactor) -> DesignEffects:
+    """A constraint that empty cells leave without variance takes the hypothesis's, for the subjects in its domains.
+
+    Its residuals about the fit are all alike, so their spread would show how far the fit is and not how sure the data.
+    """
+    sampling, observed = fit.sampling.on(kept), (fit.counts / fit.sizes)[kept]
+    centred = constraints
+    if sampling.fixed_totals.min() >= 0:
+        members = totals(sampling.population, len(sampling.sizes))
+        centred = constraints - (constraints * observed) @ members.T @ members
+    variances, axes = np.linalg.eigh((centred * (observed / sampling.cell_sizes)) @ centred.T)
+    is_lost = variances < RANK_AT_FIT
+    by_design, lost = factor.of(axes[:, ~is_lost].T @ constraints), axes[:, is_lost].T @ constraints
+    by_model = (lost * (fit.p[kept] / sampling.cell_sizes * _mean_weights(fit)[sampling.population])) @ lost.T
+    grams = by_design @ by_design.T, by_model
+    total, squares = sum(gram.trace() for gram in grams), sum((gram**2).sum() for gram in grams)
+    return DesignEffects(float(total), float(squares), True, int(is_lost.sum()))
+
+
+def _mean_weights(fit: Fit) -> Floats:
+    """Returns each population's weighted count over its subjects, or 1 where no events tell what that is."""
+    design = fit.sample.covariance
+    assert isinstance(design, Design)
+    weighted, subjects = map(fit.cells.totals, (fit.counts, design.subjects_on(fit.cells.numbers)))
+    return np.where(subjects > 0, weighted * reciprocal(subjects), 1.0)
 
 
 def _added_constraints(problems: list[Sandwich], df: int) -> Floats:
@@ -93,20 +131,39 @@ def _design(fit: Fit) -> FullCovariance:
 def _at_data(fit: Fit, model: Model) -> Sandwich | None:
     """Linearises the model at the data, or returns None if empty cells leave a function no value or no variance."""
     design, observed = _design(fit), fit.counts / fit.sizes
-    if (model.hierarchy or model.log_linear) and not observed.all():
-        if fit.model.parent and (observed[fit.p > 0] == 0).any():
+    if (model.hierarchy or model.log_linear) and (not observed.all() or isinstance(design, Replicates)):
+        if (observed[fit.p > 0] == 0).any() and (fit.model.parent or not _is_of_association(model)):
             return None
         # As in R's `svychisq`, an empty cell's logarithm has no variance. One that is fitted as zero is left free.
         at = fit.evaluated(model.simplest, np.where(observed > 0, observed, 1.0))
         X, no_totals = stack_columns([at.X, at.H[:, np.flatnonzero(fit.p == 0)]]), np.full(len(observed), -1)
-        return Sandwich(
-            at.H, X, observed / fit.sizes, no_totals, design.cell_factor(fit.sampling, observed), RANK_AT_FIT
-        )
+        # Only the domains' shares make the statistic the same whether a group is a factor or a response.
+        factor = design.cell_factor(fit.sampling, observed) if fit.model.parent else _joint_factor(fit)
+        return Sandwich(at.H, X, observed / fit.sizes, no_totals, factor, RANK_AT_FIT)
     at = fit.evaluated(model.simplest, observed)
     if not at.exists:
         return None
     problem = design.sandwich(fit.sampling, at.H, at.X, observed, RANK_AT_FIT)
     return problem if observed.all() or problem.random_functions >= _at_fit(fit, model).random_functions else None
+
+
+def _is_of_association(model: Model) -> bool:
+    """Whether the table with all its cells alike satisfies the log-linear model, as it does not one of stated odds."""
+    system = model.simplest
+    if model.hierarchy or model.log_linear is None or model.layout.has_rates:
+        return not model.layout.has_rates
+    structure, cells = model.log_linear, system.cells
+    constants = totals(cells.fixed_totals, int(cells.fixed_totals.max()) + 1).T
+    return ScaledColumns(stack_columns([structure.design, constants])).spans(structure.offset)
+
+
+def _joint_factor(fit: Fit) -> CellFactor:
+    """Returns the factor of the table as one population, on the scale of each domain's proportions."""
+    design, sampling = fit.sample.covariance, fit.sampling
+    if not isinstance(design, Design) or sampling.fixed_totals.max() < 1:
+        return _design(fit).cell_factor(sampling, fit.counts / fit.sizes)
+    whole = replace(sampling, population=0 * sampling.population, sizes=sampling.sizes.sum(keepdims=True))
+    return replace(design.cell_factor(whole, fit.counts / whole.cell_sizes), scale=whole.cell_sizes / fit.sizes)
 
 
 def _at_fit(fit: Fit, model: Model) -> Sandwich:

@@ -128,6 +128,8 @@ class ClusterFactor:
     """The units, with a column of totals for each listed cell."""
     population: Ints
     p: Floats
+    scale: Floats | float = 1.0
+    """A multiplier of each cell's row."""
 
     @cached_property
     def _members(self) -> Sparse:
@@ -146,7 +148,7 @@ class ClusterFactor:
     @cached_property
     def _weights(self) -> Floats:
         """Returns 1/N for each cell."""
-        return reciprocal(self.whole_sizes)[self.population]
+        return reciprocal(self.whole_sizes)[self.population] * self.scale
 
     @property
     def units(self) -> int:

@@ -1,0 +1,56 @@
+"""Standard errors from the replicates of a survey, in each of which the estimate is worked out again."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hypolang.arrays import Floats
+from hypolang.diagnostics import Diagnostic, counted, listing, warning
+from hypolang.fitting.fit import Fit
+from hypolang.fitting.replicate_fits import replicate_fits
+from hypolang.inference.estimates.parameters import Estimates
+from hypolang.numerics.operations import row_norms
+from hypolang.numerics.tolerances import NEGLIGIBLE
+
+
+def with_replicate_errors(
+    fit: Fit, estimates: Estimates, values_at: Callable[[Floats, Floats, Floats], Floats], quantile: float
+) -> tuple[Estimates, list[Diagnostic]]:
+    """Replaces linearised errors, except where a replicate has no value. `values_at` takes p, b and the sizes."""
+    if (fits := replicate_fits(fit)) is None:
+        return estimates, []
+    values = np.full((len(fits.sizes), len(estimates.values)), np.nan)
+    for row, point, sizes in zip(values, (*fits.points, fits.full), fits.sizes, strict=True):
+        if point:
+            row[:] = values_at(point[0](), point[1], sizes)
+    is_wanted, has_value = np.isfinite(estimates.errors), np.isfinite(values)
+    is_whole = is_wanted & has_value.all(0)
+    factor = fits.factor(np.where(is_whole, values, 0))
+    # What has no variance when linearised, and is the same in every replicate but for rounding, has none.
+    factor *= ((estimates.errors > 0) | (row_norms(factor) > NEGLIGIBLE * np.abs(estimates.values)))[:, None]
+    errors, linearised = np.where(is_whole, row_norms(factor), estimates.errors), estimates.covariance
+
+    def covariance() -> Floats:
+        return np.where(np.outer(is_whole, is_whole), factor @ factor.T, linearised() if linearised else np.nan)
+
+    found = Estimates.symmetric(estimates.names, estimates.values, errors, quantile)
+    found = replace(estimates, errors=found.errors, lower=found.lower, upper=found.upper, covariance=covariance)
+    lacking = [fits.design.names[k] for k in np.flatnonzero(~has_value[:-1, is_wanted].all(1))]
+    names = [estimates.names[k] for k in np.flatnonzero(is_wanted & ~is_whole)]
+    return found, _failure(f"{listing(names)} has no value", lacking) if names else []
+
+
+def failed_replicates_warning(fit: Fit) -> list[Diagnostic]:
+    fits = replicate_fits(fit)
+    return _failure(f"`{fit.model.hypothesis.name}` has no finite fit", fits.failed) if fits and fits.failed else []
+
+
+def _failure(what: str, columns: list[str]) -> list[Diagnostic]:
+    message = (
+        f"{what} in {counted(len(columns), 'replicate')} ({listing(columns)}), "
+        "so the errors are linearised over all the replicates, and may be too small"
+    )
+    return [
+        warning("failed-replicate", message, hint="a domain or a level lies in few clusters; merge it with another")
+    ]
