@@ -24,7 +24,6 @@ from hypolang.numerics.operations import sums_by
 from hypolang.numerics.tolerances import NEGLIGIBLE_COUNT, RANK_NEAR_BOUNDARY
 from hypolang.sampling.covariance.covariance import Information
 from hypolang.sampling.observation.cell_sums import CellSums, Posterior
-from hypolang.sampling.observation.patterns import distinct_rows
 from hypolang.sampling.sampling_model import Sampling, SamplingModel
 
 
@@ -167,13 +166,9 @@ class CellSumFit(Fit):
         whitened = np.vstack([axes.in_p, axes.in_b])[:, informed] / np.sqrt(shares[informed])
         own = self.sample.patterns if isinstance(self.sample, PatternSample) else patterns
         posterior, moves = self.posterior, as_log_moves(whitened[: len(axes.in_p)], self.p)
-
-        def scores() -> Floats:
-            # The fit's patterns are the sample's without the responses that the model ignores.
-            codes = own.codes[:, np.flatnonzero(patterns.seen[:, : own.seen.shape[1]].any(0))]
-            return posterior.scores(moves)[:, distinct_rows(np.column_stack([own.population, codes]))[1]]
-
-        return Information(whitened, np.arange(len(own)), own.counts, scores)
+        return Information(
+            whitened, np.arange(len(own)), own.counts, lambda: posterior.scores(moves)[:, own.rows_in(patterns)]
+        )
 
     @property
     def flat(self) -> Moves:

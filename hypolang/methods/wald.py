@@ -16,9 +16,12 @@ from hypolang.inference.statistics.linearised_tests import (
 )
 from hypolang.methods.adjustments import adjusted
 from hypolang.methods.ml import ml
+from hypolang.methods.rao_scott import wald_on_patterns
 
 
 def wald(model: Model, sample: Sample) -> Outcome:
+    if model.hides_cells and "survey" in model.choices:
+        return wald_on_patterns(model, sample)
     return with_empty_cell_rules(_compare, ml, model, sample)
 
 

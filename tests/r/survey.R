@@ -47,3 +47,7 @@ full <- smoking(y ~ sex * age)
 for (term in c("sex", "age", "sex:age")) show(paste("W for", term), regTermTest(full, term, df = Inf)$chisq)
 
 rao_scott("empty cell", update(whole, health = replace(health, health == "poor" & age == "young", NA)))
+
+unweighted <- svydesign(~village, weights = ~1, data = whole$variables)
+show("working likelihood ratio for sex", regTermTest(smoking(y ~ men, unweighted), ~men, method = "LRT")$chisq /
+  regTermTest(smoking(y ~ men, unweighted), ~men, method = "LRT")$lambda)

@@ -236,7 +236,7 @@ def test_domains_of_a_few_subjects_have_no_test_of_fit_and_a_working_likelihood_
     statements = "H: logit(p[yes, s, w]) = c + d * [s = men]\nsame given H: d = 0"
     report = run(variables, statements, "clusters village", method="ml")
     assert (report["H"].p_value, len(report["H"].estimates)) == (None, 2)
-    assert report["same"].statistic == pytest.approx(3.463526, rel=1e-5)
+    assert report["same"].statistic == pytest.approx(3.463522, rel=1e-5)
 
 
 def test_a_level_that_nobody_has_changes_nothing():

@@ -75,6 +75,11 @@ class Patterns:
     def on(self, rows: Ints | Bools) -> "Patterns":
         return Patterns(self.population[rows], self.codes[rows], self.counts[rows])
 
+    def rows_in(self, merged: "Patterns") -> Ints:
+        """Returns each observation's row in `merged`, which is these patterns without some responses."""
+        kept = np.flatnonzero(merged.seen[:, : self.codes.shape[1]].any(0))
+        return distinct_rows(np.column_stack([self.population, self.codes[:, kept]]))[1]
+
     def without(self, responses: Iterable[int]) -> "Patterns":
         chosen = [k for k in responses if self.seen[:, k].any()]
         if not chosen:
