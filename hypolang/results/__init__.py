@@ -2,10 +2,12 @@
 
 from hypolang.results.parts import (
     Beside,
+    Calibration,
     Cells,
     Classes,
     Covariance,
     CovariateSummary,
+    Curve,
     Estimate,
     Functions,
     Message,
@@ -22,10 +24,12 @@ from hypolang.results.run_report import Origin, Report, Result
 
 __all__ = [
     "Beside",
+    "Calibration",
     "Cells",
     "Classes",
     "Covariance",
     "CovariateSummary",
+    "Curve",
     "Estimate",
     "Functions",
     "Message",

@@ -137,6 +137,26 @@ class Classes(Record):
     """Rows are profiles, and columns follow `names`."""
 
 
+class Calibration(Record):
+    """Groups of subjects, cut at the deciles of the fitted probability of `event`, column by column."""
+
+    event: str
+    subjects: list[float]
+    fitted: list[float]
+    observed: list[float]
+    lower: list[float]
+    """Wilson's limits of each observed proportion, with `upper`. Both are empty unless subjects are independent."""
+    upper: list[float]
+
+
+class Curve(Record):
+    """Where each of a result's estimates lies: at a value of `covariate`, on the curve of its other indices' levels."""
+
+    covariate: str
+    values: list[float]
+    series: list[str]
+
+
 class VariableSummary(Record):
     name: str
     column: str

@@ -11,9 +11,11 @@ from pydantic import BaseModel, PrivateAttr, SerializationInfo, SerializerFuncti
 from hypolang.records import value_record
 from hypolang.results.parts import (
     Beside,
+    Calibration,
     Cells,
     Classes,
     Covariance,
+    Curve,
     Estimate,
     Functions,
     Message,
@@ -62,6 +64,9 @@ class Result(Record):
         warnings: What to be wary of.
         ratio: For `ratios`, what they are ratios of: `odds`, `risk`, `rate` or `other`.
         variables: In a spec with covariates, the columns of this statement's own table, as `cells` lists them.
+        free_parameters: Their number k, where `aic` is -2 `log_likelihood` + 2k.
+        calibration: For a response of two levels in a spec with covariates, observed against fitted probabilities.
+        curve: For an estimate that sets a covariate to several values, the value at each estimate.
 
     Example:
         >>> result = hypolang.parse("response i {yes, no}; estimate share: p[yes]").run([20, 80])["share"]
@@ -100,6 +105,9 @@ class Result(Record):
     p_adjusted_simulated: float | None = None
     ratio: Literal["odds", "risk", "rate", "other"] | None = None
     variables: list[str] | None = None
+    free_parameters: int | None = None
+    calibration: Calibration | None = None
+    curve: Curve | None = None
     _pending: dict[str, tuple[int, Callable[[], Any]]] = PrivateAttr(default_factory=dict)
     _omissions: dict[str, str] = PrivateAttr(default_factory=dict)
     """Why a table that was computed on demand is missing. It is kept apart, so that reading leaves `notes` as it is."""

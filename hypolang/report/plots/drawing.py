@@ -31,6 +31,7 @@ STYLES = {
     "faint": {"stroke": "currentColor", "opacity": ".3"},
     "point": {"fill": "currentColor"},
     "cloud": {"fill": "currentColor", "opacity": ".45"},
+    "band": {"fill": "currentColor", "opacity": ".15"},
     "tile": {"stroke": "#6b7484", "stroke-width": ".5"},
     "below": {"stroke-dasharray": "2.5 1.5"},
 }

@@ -6,10 +6,12 @@ from heapq import nlargest
 from hypolang.diagnostics import listing
 from hypolang.inference.statistics.distributions import interval_quantile
 from hypolang.report.content import WEIGHTED, cells_table
-from hypolang.report.estimate_tables import intervals_of, select_estimates
+from hypolang.report.estimate_tables import intervals_of, level_of, select_estimates
 from hypolang.report.many_tests import MOST_IN_FULL, SIGNIFICANCE, families_of
 from hypolang.report.parts import Block, Paragraph, Plot
 from hypolang.report.plots.agreement import MOST_BARS, Point, agreement_plot, all_fitted_alike
+from hypolang.report.plots.calibration import calibration_plot
+from hypolang.report.plots.curves import MOST_CURVES, curve_plot
 from hypolang.report.plots.drawing import Drawing
 from hypolang.report.plots.family import family_plot
 from hypolang.report.plots.forest import forest_plot
@@ -43,6 +45,10 @@ def estimate_plots(results: Sequence[Result], outer: Sequence[Result]) -> Iterat
     if first.ratio:
         what = f"{ratio_name(first)}s with {intervals_of(results)}, on a logarithmic axis."
         yield _plot(f"{first.given}-ratios", forest_plot(estimates, ratio_name(first)), what, estimates.remark or "")
+    elif first.curve and len(set(first.curve.series)) <= MOST_CURVES:
+        what = f"Estimates ({first.method}) against {first.curve.covariate}. Bands are {intervals_of(results)}"
+        what += "." if first.interval == "scheffe" else ", each for one value."
+        yield _plot(f"{first.name}-curve", curve_plot(first.name, first.curve, first.estimates), what)
     else:
         what = f"Estimates with {intervals_of(results)}." if estimates.has_intervals else "Estimates."
         yield _plot(f"{first.name}-estimates", interval_plot(estimates), what, estimates.remark or "")
@@ -50,6 +56,13 @@ def estimate_plots(results: Sequence[Result], outer: Sequence[Result]) -> Iterat
 
 def fit_plots(table: TableSummary, results: Sequence[Result]) -> Iterator[Block]:
     """Compares the fit with the data. A table or a sentence stands in for what is not drawn."""
+    if groups := next((each.calibration for each in results if each.calibration), None):
+        yield _plot(
+            f"{results[0].name}-calibration",
+            calibration_plot(groups),
+            f"Calibration, in {len(groups.fitted)} groups cut at the deciles of the fitted probability.",
+            f"Bars are {level_of(results)} Wilson intervals." if groups.lower else "",
+        )
     # The fit by likelihood is the one that always has a table.
     preferred = sorted(results, key=lambda result: result.method != "ml")
     result = next((each for each in preferred if each.df and (each._rows("functions") or each._rows("cells"))), None)

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 from hypolang.diagnostics import display_width
 from hypolang.report.estimate_tables import REFERENCE, Selection, array_of
-from hypolang.report.plots.drawing import LETTER, WIDTH, Dot, Drawing, Group, Label, Line, Mark, Scale, shortened
-from hypolang.report.plots.intervals import legend, series_style, symbol
+from hypolang.report.plots.drawing import LETTER, WIDTH, Drawing, Group, Label, Line, Mark, Scale, shortened
+from hypolang.report.plots.intervals import LEGEND_HEIGHT, legend, reference_mark, series_style, symbol
 from hypolang.report.ratio_table import ratio_cells
 from hypolang.report.text_tables import NOTHING
 from hypolang.results import Estimate
@@ -26,7 +26,7 @@ def forest_plot(selection: Selection, name: str) -> Drawing:
     logs = [math.log(value) for each in estimates for value in (each.estimate, each.lower, each.upper) if value]
     scale = Scale.around([0.0, *logs], left, WIDTH - room - 12)
     rows: list[Mark] = list(legend(methods, left)) if len(methods) > 1 else []
-    top = y = 22.0 if rows else 0.0
+    top = y = LEGEND_HEIGHT if rows else 0
     array = array_of(next(iter(selection.rows)))
     for label, row in selection.rows.items():
         y, array = y + _GAP * (array_of(label) != array), array_of(label)
@@ -52,7 +52,7 @@ def _numbers(estimate: Estimate) -> str:
 def _marks(estimate: Estimate, scale: Scale, y: float, series: int) -> Iterator[Mark]:
     """A limit of zero or infinity runs to the edge of the plot, and such an estimate has no symbol."""
     if estimate.reference:
-        yield Dot(scale(0), y, 3, "tile", "#ffffff")
+        yield reference_mark(scale(0), y)
         return
     marks = [symbol(scale(math.log(estimate.estimate)), y, series)] if estimate.estimate else []
     if estimate.lower is not None:

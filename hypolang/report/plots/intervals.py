@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from hypolang.diagnostics import display_width
-from hypolang.report.estimate_tables import Selection, array_of
+from hypolang.report.estimate_tables import REFERENCE, Selection, array_of
 from hypolang.report.plots.drawing import (
     LETTER,
     WIDTH,
@@ -19,7 +19,7 @@ from hypolang.report.plots.drawing import (
 )
 from hypolang.results import Estimate
 
-_AXIS, _LEGEND, _WIDEST_LABELS = 27, 22, 170
+LEGEND_HEIGHT, _AXIS, _WIDEST_LABELS = 22, 27, 170
 _OUTLINES = (
     (),
     ((-2.8, -2.8), (2.8, -2.8), (2.8, 2.8), (-2.8, 2.8)),
@@ -38,7 +38,7 @@ def interval_plot(selection: Selection) -> Drawing:
     left = min(max(map(display_width, selection.rows)) * LETTER + 2, _WIDEST_LABELS) + 10
     pitch = 12 + 6 * len(methods)
     marks = list(legend(methods, left)) if len(methods) > 1 else []
-    top = _LEGEND if marks else 0
+    top = LEGEND_HEIGHT if marks else 0
     for names in panels.values():
         bottom = top + pitch * len(names)
         scale = _scale([estimate for name in names for estimate in selection.rows[name].values()], left)
@@ -75,11 +75,17 @@ def _axis(scale: Scale, top: float, bottom: float) -> Iterator[Mark]:
 def _mark(estimate: Estimate, scale: Scale, y: float, series: int) -> Mark:
     """An interval with one end runs to the edge of the plot."""
     assert estimate.estimate is not None
+    if estimate.reference:
+        return reference_mark(scale(estimate.estimate), y)
     marks = [symbol(scale(estimate.estimate), y, series)]
     if estimate.lower is not None or estimate.upper is not None:
         start = scale.start if estimate.lower is None else scale(estimate.lower)
         marks.append(Line(start, y, scale.end if estimate.upper is None else scale(estimate.upper), y, "interval"))
     return Group(series_style(series), f"{estimate.name} = {estimate.estimate:.4g}", marks)
+
+
+def reference_mark(x: float, y: float) -> Mark:
+    return Group("", REFERENCE, [Dot(x, y, 3, "tile", "#ffffff")])
 
 
 def symbol(x: float, y: float, series: int) -> Mark:
@@ -93,7 +99,8 @@ def series_style(series: int) -> str:
     return f"series{series % len(_OUTLINES)}"
 
 
-def legend(methods: Sequence[str], left: float) -> Iterator[Mark]:
-    for series, method in enumerate(methods):
-        x = left + 6 + min(78, (WIDTH - left) / len(methods)) * series
-        yield Group(series_style(series), method, [symbol(x, 8, series), Label(x + 9, 8, method, "start")])
+def legend(names: Sequence[str], left: float) -> Iterator[Mark]:
+    pitch = min(max(78, LETTER * max(map(display_width, names)) + 24), (WIDTH - left) / len(names))
+    for series, name in enumerate(names):
+        x, label = left + 6 + pitch * series, shortened(name, pitch - 16, keep_end=True)
+        yield Group(series_style(series), name, [symbol(x, 8, series), Label(x + 9, 8, label, "start")])
