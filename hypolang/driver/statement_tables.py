@@ -1,5 +1,7 @@
 """In a spec with covariates, each statement is analysed on the table of the variables that it and its model use.
 
+So is a statement that pools tiny populations, as it does where a measurement was declared as a factor.
+
 The subjects are the same in every such table: those with a missing value or in an excluded cell are left out first.
 """
 
@@ -24,6 +26,9 @@ from hypolang.semantics.checked import (
 from hypolang.semantics.covariates import names_used, with_model
 from hypolang.study import Study, study_of
 
+_FEWEST_SUBJECTS = 4
+"""The subjects that populations must average, which is two a cell for a response of two levels."""
+
 
 class StatementTables:
     """Statements with the same variables share one table, and so their models and fits."""
@@ -36,7 +41,7 @@ class StatementTables:
         self._made: dict[frozenset[str], tuple[Questions, Study]] = {}
 
     def of(self, analysis: Hypothesis | Estimand) -> tuple[Questions, Study | None]:
-        if self._study is None or not self._study.spec.covariates:
+        if self._study is None or not (self._study.spec.covariates or _pools_tiny_populations(analysis, self._study)):
             return self._questions, self._study
         names = _variables_of(analysis, self._study.spec)
         if names not in self._made:
@@ -74,7 +79,25 @@ class StatementTables:
         notes = [*whole.notes, *study.notes]
         if table.incomplete and len(table.incomplete.counts) and (pooled := [v.name for v in omitted if v.is_factor]):
             notes.append(f"This pools over {listing(pooled)}, and so assumes that they do not affect what is missing.")
+        if not whole.spec.covariates:
+            pooled = [each.name for each in omitted if each.is_factor]
+            notes.append(
+                f"The populations are too small to have variances, so this is on the table without {listing(pooled)}."
+            )
         return replace(study, notes=notes)
+
+
+def _pools_tiny_populations(analysis: Hypothesis | Estimand, study: Study) -> bool:
+    """Whether the statement ignores a factor that leaves too few subjects in a population to estimate a variance.
+
+    A population of n subjects shows only (n - 1) / n of its variance. A design and rates lose none by pooling.
+    """
+    sample, spec = study.observed, study.spec
+    if spec.sampling or sample.total >= _FEWEST_SUBJECTS * len(sample.layout.populations):
+        return False
+    names = _variables_of(analysis, spec)
+    is_whole = not (study.table.counts % 1).any()
+    return is_whole and not spec.all_margins_fixed and any(v.is_factor and v.name not in names for v in spec.slots)
 
 
 def _variables_of(analysis: Hypothesis | Estimand, spec: CheckedSpec) -> frozenset[str]:

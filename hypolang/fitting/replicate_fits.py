@@ -236,5 +236,5 @@ def _newton(beta: Floats, derivatives: _Derivatives, design: Matrix) -> Floats |
         # A predictor that moves by at most 2 stays where its information means something.
         beta = beta + step / max(length / 2, 1)
         if length < _LAST_STEP:
-            return beta
+            return np.asarray(beta)
     return None

@@ -48,6 +48,5 @@ for (term in c("sex", "age", "sex:age")) show(paste("W for", term), regTermTest(
 
 rao_scott("empty cell", update(whole, health = replace(health, health == "poor" & age == "young", NA)))
 
-unweighted <- svydesign(~village, weights = ~1, data = whole$variables)
-show("working likelihood ratio for sex", regTermTest(smoking(y ~ men, unweighted), ~men, method = "LRT")$chisq /
-  regTermTest(smoking(y ~ men, unweighted), ~men, method = "LRT")$lambda)
+ratio <- regTermTest(svyglm(y ~ men, designs$clusters, family = quasibinomial), ~men, method = "LRT")
+show("working likelihood ratio for sex", ratio$chisq / ratio$lambda)

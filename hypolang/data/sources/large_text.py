@@ -47,6 +47,13 @@ class LargeText:
     worth_merging: bool
     has_decimal_points: bool
     """Whether `1.234` can be taken for a little over 1 without a look at the other values."""
+    added: Sequence[int] = ()
+
+    def adding_up(self, positions: Sequence[int]) -> "LargeText":
+        first = _collect(self.frame.head(SAMPLE_ROWS).select(_numbers(position) for position in positions))
+        return (
+            replace(self, added=positions) if self.has_decimal_points and np.isfinite(first.to_numpy()).all() else self
+        )
 
     def sample(self, size: int = SAMPLE_ROWS) -> Rows:
         # Behind a filter, polars reads far past the rows that are asked for.
@@ -60,12 +67,14 @@ class LargeText:
     def fetch(
         self, positions: Sequence[int], count: int | None = None, merge: bool = True, measure: int | None = None
     ) -> Rows:
+        positions = [position for position in positions if position not in self.added]
+
         def fetched(frame: pl.LazyFrame) -> Rows:
-            names = list(map(str, positions))
+            names, added = list(map(str, positions)), list(map(_numbers, self.added))
             if merge and self.worth_merging:
-                found = _collect(_merged(frame, names, measure if self.has_decimal_points else None))
+                found = _collect(_merged(frame, names, measure if self.has_decimal_points else None, added))
             else:
-                found = _collect(frame.select(*names, "row", repeats=1))
+                found = _collect(frame.select(*names, "row", *added, repeats=1))
             if len(found) > limits.LEVELS.most:
                 labels = [str(position) for position in positions if position not in (count, measure)]
                 refuse_identifiers(max(found[name].n_unique() for name in labels))
@@ -93,11 +102,21 @@ class LargeText:
         codes = values.select(pl.col(name).cast(pl.Enum(texts[name])).to_physical().cast(pl.Int32) for name in texts)
         columns = {p: Column(self.header[p], texts[str(p)], codes[str(p)].to_numpy()) for p in positions}
         moments = frame.select("x", nx="x", nxx="xx").to_numpy() if "x" in frame.columns else None
-        return Rows(columns, frame["repeats"].cast(pl.Int64).to_numpy(), frame["row"].to_numpy(), None, moments)
+        added = frame.select(map(str, self.added)).to_numpy() if self.added else None
+        return Rows(columns, frame["repeats"].cast(pl.Int64).to_numpy(), frame["row"].to_numpy(), None, moments, added)
 
 
-def _merged(frame: pl.LazyFrame, names: Sequence[str], measure: int | None) -> pl.LazyFrame:
+def _numbers(position: int) -> pl.Expr:
+    """Reads a column as numbers. Anything else becomes infinite, which no sum can hide."""
+    return pl.col(str(position)).cast(pl.Float64, strict=False).fill_nan(None).fill_null(np.inf)
+
+
+def _merged(frame: pl.LazyFrame, names: Sequence[str], measure: int | None, added: Sequence[pl.Expr]) -> pl.LazyFrame:
     sums = [pl.col("row").min(), pl.len().alias("repeats")]
+    if added:
+        columns = pl.col([each.meta.output_name() for each in added])
+        frame = frame.with_columns(added).with_columns(has_gap=pl.max_horizontal(columns) == np.inf)
+        names, sums = [*names, "has_gap"], [*sums, columns.sum()]
     if measure is None:
         return frame.group_by(names).agg(sums).sort("row")
     written, x = pl.col(str(measure)), pl.col("x")

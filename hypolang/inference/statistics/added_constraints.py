@@ -44,7 +44,7 @@ def added_constraints(stricter: Fit, wider: Fit, df: int) -> AddedConstraints | 
         return None
     place = {name: number for number, name in enumerate(outer.parameter_names)}
     shared, by_parameter = np.array([place.get(name, -1) for name in added.parameter_names], int), to_dense(at.X)
-    X = np.zeros((program.size, len(place)))
+    X: Floats = np.zeros((program.size, len(place)))
     X[:, shared[shared >= 0]] = by_parameter[:, shared >= 0]
     X = outer.scaling.working_jacobian(X)
     # New parameters take up part of the equations, and so does whatever the wider model leaves to a coding.
