@@ -11,6 +11,7 @@ from hypolang.data.layouts.cell_or_subject import (
     SOUNDS_LIKE_COUNTS,
     SOUNDS_LIKE_WEIGHTS,
     could_be_counts,
+    is_category,
     is_experiment,
     is_serial,
     lists_cells,
@@ -23,7 +24,7 @@ from hypolang.data.layouts.wide import CORNER_DIVIDER
 from hypolang.data.numerals import looks_numeric, numbers_in
 from hypolang.data.origin import Origin
 from hypolang.data.request import Request
-from hypolang.data.rows import Column, Records, Rows, all_differ, evidence
+from hypolang.data.rows import Column, Records, Rows, all_differ, combined, evidence
 from hypolang.data.words import (
     COUNT_NAMES,
     IDENTIFIER,
@@ -33,6 +34,7 @@ from hypolang.data.words import (
     is_derived,
     is_missing,
     is_total,
+    marks_total,
     subtotal_of,
     trimmed,
 )
@@ -96,7 +98,9 @@ def guesses(records: Records, _: Request, origin: Origin) -> tuple[list[Guess], 
     elif events := _events_before_labels(kept, records.header, origin):
         found.insert(0, events)
     if not found:
-        found = [_long(kept, None, columns, in_full)]
+        # Unless a column would then be taken for the counts, the reader is left to say whether it has a doubt.
+        is_open = not any(folded(column.name) in COUNT_NAMES for column in columns)
+        found = [replace(_long(kept, None, columns, in_full), is_in_doubt=is_open)]
     usable = [guess if guess.levels_across or guess.events else replace(guess, remark=remark) for guess in found]
     if not any(guess.columns for guess in usable):
         message = f"no named column has from 2 to {_MOST_LEVELS} different labels"
@@ -160,8 +164,10 @@ def _count_column(columns: Sequence[Column]) -> tuple[Column | None, str]:
         if not could_be_counts(column) or IDENTIFIER.fullmatch(column.name) or has_identifier or is_factor:
             continue
         if _divides_into_cells(column, [own for own in filled if own.name != column.name]):
-            return column, f"`{column.name}` was taken as the counts; if it is a measurement, write `count none`."
+            return _taken_as_counts(column)
         named.append(column)
+    if found := _beside_even_cells([*named, *numeric], rows, texts):
+        return _taken_as_counts(found)
     for column in named[:1]:
         is_by_subject = any(IDENTIFIER.fullmatch(c.name) and c.distinct() == size for c in columns)
         names_counts = SOUNDS_LIKE_COUNTS.search(column.name) and not SOUNDS_LIKE_WEIGHTS.search(column.name)
@@ -169,6 +175,31 @@ def _count_column(columns: Sequence[Column]) -> tuple[Column | None, str]:
             return column, f"If each row is one subject and `{column.name}` a measurement, write `count none`."
         return None, f"If `{column.name}` holds counts or a survey's weights, use `count` or `sampling weights`."
     return None, ""
+
+
+def _taken_as_counts(column: Column) -> tuple[Column, str]:
+    return column, f"`{column.name}` was taken as the counts; if it is a measurement, write `count none`."
+
+
+def _beside_even_cells(numeric: Sequence[Column], rows: Rows, texts: Sequence[int]) -> Column | None:
+    """Finds the counts where labels cross with equally many rows in each cell, as subjects' answers never do."""
+    is_cell = ~rows.where(texts, marks_total)
+    labels = [rows.columns[position].take(is_cell) for position in texts]
+    labels = [column for column in labels if column.distinct() > 1 and is_category(column)]
+    sizes = np.bincount(combined([column.codes for column in labels], int(is_cell.sum())))
+    if len(labels) < 2 or np.ptp(sizes) or 2 * len(sizes) <= math.prod(column.distinct() for column in labels):
+        return None
+    for column in numeric:
+        values = np.nan_to_num(numbers_in(column))
+        is_amount = values.min() >= 0 and values.max() > 1 and not is_serial(column)
+        # With several rows in each cell, it may as well be an experiment, unless the name says otherwise.
+        if (
+            is_amount
+            and not IDENTIFIER.fullmatch(column.name)
+            and (sizes[0] == 1 or folded(column.name) in COUNT_NAMES)
+        ):
+            return column
+    return None
 
 
 def _divides_into_cells(count: Column, others: Sequence[Column]) -> bool:

@@ -68,7 +68,7 @@ def _request(guess: Guess, sheet: str | None) -> Request:
     across = Levels(tuple(dict.fromkeys(map(label_key, guess.levels_across))))
     declared = {variables[-1].domain: across} if guess.levels_across and not guess.is_in_doubt else {}
     events, trials = guess.events or (None, None)
-    one_row_each = not (guess.count or guess.levels_across or guess.events)
+    one_row_each = not (guess.count or guess.levels_across or guess.events or guess.is_in_doubt)
     count = None if guess.is_in_doubt else guess.count
     return Request(variables, declared, count, one_row_each, sheet, events=events, trials=trials)
 
@@ -100,7 +100,7 @@ def _lines(table: Table, guess: Guess, path: str, sheet: str | None) -> list[str
     lines.append("")
     if path == "-":
         lines += _comment("`-` stands for the table on standard input, or the one passed to `run`.")
-    lines.append(f"data {quoted(path)}{_clause(guess)}" + (f" sheet {quoted(sheet)}" if sheet else ""))
+    lines.append(f"data {quoted(path)}{_clause(guess, table)}" + (f" sheet {quoted(sheet)}" if sheet else ""))
     return [*lines, "", "method ml", "", *_hypothesis(table.variables)]
 
 
@@ -112,10 +112,11 @@ def _has_sure_levels(variable: Variable, table: Table) -> bool:
     return all(printable(text := " ".join(label.split())) == text for label in table.levels[variable.domain].labels)
 
 
-def _clause(guess: Guess) -> str:
+def _clause(guess: Guess, table: Table) -> str:
     if guess.events:
         return f" events {_word(guess.events[0])} trials {_word(guess.events[1])}"
-    if guess.levels_across or guess.is_in_doubt:
+    may_have_counts = guess.count or any(found.code == "unused-counts" for found in table.reading.warnings)
+    if guess.levels_across or (guess.is_in_doubt and may_have_counts):
         return ""
     return f" count {_word(guess.count) if guess.count else 'none'}"
 

@@ -154,3 +154,24 @@ def test_a_starter_for_a_data_frame():
     long = pd.DataFrame([(*cell, n) for cell, n in CELLS.items()], columns=["arm", "cured", "patients"])
     for frame in (long, long.pivot(index="arm", columns="cured", values="patients")):
         assert cells(table_of(starter_spec(frame), frame)) == CELLS
+
+
+@pytest.mark.parametrize(
+    ("content", "total"),
+    [
+        ("arm,cured,weight\n" + "A,no,31\nA,yes,19\nB,no,18\nB,yes,33\n" * 2, 202),
+        ("id,arm,cured,y\nr1,A,no,31\nr2,A,yes,19\nr3,B,no,18\nr4,B,yes,33\n", 101),
+        ("arm,cured,value\nA,no,31.5\nA,yes,19.5\nB,no,18\nB,yes,33\n", 102),
+        ("arm,cured,y\nA,no,10\nA,yes,5\nB,no,5\nB,yes,10\n", 30),
+    ],
+    ids=["listed twice", "numbered", "fractional", "symmetric"],
+)
+def test_a_table_of_cells_is_not_taken_for_subjects(start, content, total):
+    assert table_of(start(content)).counts.sum() == total
+
+
+def test_a_column_that_may_hold_counts_is_left_to_the_warning(start):
+    text = start(
+        "arm,cured,y\n" + "".join(f"{'AB'[n % 2]},{'no' if n % 5 else 'yes'},{n * n + 2}\n" for n in range(19))
+    )
+    assert [each.code for each in table_of(text).reading.warnings] == ["unused-counts"]

@@ -25,6 +25,8 @@ _CHANCE = 0.01
 _FEWEST_SERIALS, _FEWEST_SHUFFLED_SERIALS = 7, 15
 """Fewer counts than these can look like row numbers by chance."""
 _MOST_SUSPECTS = 10
+_MOST_SPARE_COLUMNS = 100
+"""A file with more unused columns lists subjects, unless one of them is named for counts."""
 _MOST_LEVELS, _MOST_EVEN_CELLS, _SPREAD_OF_COUNTS = 15, 20, 8
 _SUBJECT = re.compile(
     r"(?:subject|patient|participant|respondent|person|animal|case)[\W_]*(?:id|no\.?)?", re.IGNORECASE
@@ -46,6 +48,8 @@ def lists_cells(labels: Sequence[Column], others: Sequence[Column], size: int) -
         finer = combined([groups, column.codes], size)
         if (parts := int(finer.max(initial=-1)) + 1) > found:
             groups, found, possible = finer, parts, possible * column.distinct()
+        if found == size:
+            break
     if found < size:
         return False
     return possible <= 2 * size or np.log1p(-np.arange(size) / possible).sum() < np.log(_CHANCE)
@@ -162,6 +166,8 @@ def check_unused_columns(records: Records, roles: Roles, cells: Floats, origin: 
     """Stops or warns if rows were counted as subjects, `cells` in each cell, though a column may hold counts."""
     # A first column with no name holds the row numbers that R and pandas write.
     unused = [position for position in roles.unused if position or roles.header[position]]
+    if is_wide := len(unused) > _MOST_SPARE_COLUMNS:
+        unused = [position for position in unused if SOUNDS_LIKE_COUNTS.search(roles.header[position])]
     sample = records.sample() if unused else None
     numeric = [p for p in unused if sample and looks_numeric(sample.columns[p]) and not is_serial(sample.columns[p])]
     if sample is None or not numeric:
@@ -173,7 +179,7 @@ def check_unused_columns(records: Records, roles: Roles, cells: Floats, origin: 
     named = [position for position in numeric if SOUNDS_LIKE_COUNTS.search(roles.header[position])]
     # The first rows are quick to judge, and subjects nearly always show themselves there.
     keys = [column.codes for p, column in sample.columns.items() if p in roles.labels or not is_serial(column)]
-    spare = spare_counts(evidence(records), labels, unused) if all_differ(keys, len(sample)) else []
+    spare = spare_counts(evidence(records), labels, unused) if not is_wide and all_differ(keys, len(sample)) else []
     # A file of subjects has an identifier or other measurements, and a file of cells has just its counts.
     is_lone = len([p for p in unused if not is_category(sample.columns[p]) or p in numeric]) == 1
     likely = [p for p in numeric if (each or is_lone) and could_be_counts(sample.columns[p])]

@@ -48,6 +48,8 @@ def _check_first_rows(records: Records, rows: Rows, matchers: dict[int, Matcher]
     """Survey tools write the questions under the names, where they would pass for a subject's answers."""
     if rows.numbers is None or rows.repeats.sum() < _FEWEST_UNDER_A_HEADER:
         return
+    if len(rows) > 1 and all(matcher.is_missing(rows.columns[p].text(0)) for p, matcher in matchers.items()):
+        rows = rows.take(slice(1, None))  # Under the questions, which `missing` may list, come their identifiers.
     columns = {position: rows.columns[position] for position, matcher in matchers.items() if not matcher.is_declared}
     lone = [c for p, c in columns.items() if not matchers[p].is_missing(c.text(0)) and _starts_alone(c, rows)]
     given = [position for position in matchers if not matchers[position].is_missing(rows.columns[position].text(0))]
