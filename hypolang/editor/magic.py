@@ -1,5 +1,6 @@
 """The cell magic `%%hypolang`, which `%load_ext hypolang` adds to IPython and Jupyter."""
 
+import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import NoReturn
@@ -59,7 +60,10 @@ def _options(line: str) -> Namespace:
     parser.add_argument("--exact", action="store_true", default=None)
     for name, kind in _OF_A_RUN.items():
         parser.add_argument(f"--{name}", type=kind)
-    return parser.parse_args(line.split())
+    try:
+        return parser.parse_args(shlex.split(line))
+    except ValueError:
+        raise UsageError("a quote is never closed") from None
 
 
 def _done(spec: Spec, table: object, options: Namespace) -> object:

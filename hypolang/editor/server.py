@@ -1,10 +1,12 @@
 """The language server. No handler blocks the event loop for long, so requests are still read."""
 
 import asyncio
+import os
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import BinaryIO
 
 from lsprotocol import types
 from pygls.lsp.server import LanguageServer
@@ -113,11 +115,14 @@ def local_path(uri: str) -> Path | None:
     return Path(path) if path else None
 
 
-def _changed(
-    ls: _Server,
-    params: types.DidOpenTextDocumentParams | types.DidChangeTextDocumentParams | types.DidSaveTextDocumentParams,
-) -> None:
+def _changed(ls: _Server, params: types.DidOpenTextDocumentParams | types.DidChangeTextDocumentParams) -> None:
     ls.renew(params.text_document.uri)
+
+
+def _saved(ls: _Server, params: types.DidSaveTextDocumentParams | types.DidChangeWatchedFilesParams) -> None:
+    """Any open spec may use the file that was saved, directly or through another."""
+    for uri in list(ls.documents):
+        ls.renew(uri)
 
 
 def _closed(ls: _Server, params: types.DidCloseTextDocumentParams) -> None:
@@ -163,15 +168,28 @@ async def _format(ls: _Server, params: types.DocumentFormattingParams) -> list[t
     return [types.TextEdit(document.positions.whole, text.replace("\n", document.source.line_end))]
 
 
+def _private_input() -> BinaryIO:
+    """Moves standard input to a descriptor that no worker inherits.
+
+    On Windows, a process hangs at its start if it inherits a pipe that its parent is waiting to read.
+    """
+    private = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return private
+
+
 def serve() -> None:
     server = _Server()
-    for event in (types.TEXT_DOCUMENT_DID_OPEN, types.TEXT_DOCUMENT_DID_CHANGE, types.TEXT_DOCUMENT_DID_SAVE):
+    for event in (types.TEXT_DOCUMENT_DID_OPEN, types.TEXT_DOCUMENT_DID_CHANGE):
         server.feature(event)(_changed)
+    for event in (types.TEXT_DOCUMENT_DID_SAVE, types.WORKSPACE_DID_CHANGE_WATCHED_FILES):
+        server.feature(event)(_saved)
     server.feature(types.TEXT_DOCUMENT_DID_CLOSE)(_closed)
     server.feature(types.TEXT_DOCUMENT_HOVER)(_hover)
     server.feature(types.TEXT_DOCUMENT_COMPLETION, types.CompletionOptions(trigger_characters=["[", "_"]))(_complete)
     server.feature(types.TEXT_DOCUMENT_FORMATTING)(_format)
     try:
-        server.start_io()
+        server.start_io(_private_input())
     finally:
         server.background.close()

@@ -16,7 +16,7 @@ CELLS = {
     "setup": """%load_ext hypolang
 import hypolang, numpy as np, polars as pl
 frame = pl.DataFrame({"arm": ["$a$", "$a$", "<b>", "<b>"], "cured": ["no", "yes"] * 2, "count": [30, 10, 20, 20]})""",
-    "run": f"%%hypolang frame --method score --level 0.9 --to report\n{SPEC}",
+    "run": f'%%hypolang frame --method score --only "same" --level 0.9 --to report\n{SPEC}',
     "kept": "report['same'].method, report['same'].level",
     "result": "report['same']",
     "spec": f"%%hypolang --do parse --to spec\n{SPEC}",

@@ -89,6 +89,11 @@ async def edit(folder):
         (found,) = await editor.diagnostics()
         assert (found.range.start, "`lg` in" in found.message) == (types.Position(3, 28), True)
 
+        (folder / "mine.hyp").write_text("let top_a(q) = q[last]")
+        used = types.TextDocumentIdentifier((folder / "mine.hyp").as_uri())
+        editor.client.text_document_did_save(types.DidSaveTextDocumentParams(used))
+        assert await editor.diagnostics() == []
+
         editor.type("let top_a(q) = q[last]")
         assert await editor.diagnostics() == []
 
