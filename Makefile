@@ -22,7 +22,8 @@ lowest:
 	$(LOWEST)/bin/python -m pip install --quiet uv
 	$(LOWEST)/bin/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --no-deps \
 		--extra formats --extra frames --output-file $(LOWEST)/bounds.txt pyproject.toml
-	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --constraints $(LOWEST)/bounds.txt --editable ".[dev]"
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --constraints $(LOWEST)/bounds.txt \
+		--editable ".[formats,frames,dask]" "dask[dataframe]" duckdb hypothesis odfpy openpyxl pytest pytest-xdist xlwt
 	$(LOWEST)/bin/pytest -q -n auto tests/data
 
 benchmark: .venv/installed-dev

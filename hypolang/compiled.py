@@ -16,7 +16,7 @@ from hypolang.compiler.labelled import Labelled
 from hypolang.compiler.matrices import NAMES, Matrices
 from hypolang.compiler.model import Model
 from hypolang.diagnostics import Diagnostic, HypolangError, error, listing, printable
-from hypolang.files import replace_file
+from hypolang.files import refuse_to_replace, replace_file
 from hypolang.limits import deep_recursion
 from hypolang.numerics.threads import one_thread
 from hypolang.semantics.checked import Hypothesis
@@ -195,6 +195,7 @@ class Compiled(Mapping[str, CompiledHypothesis]):
 
     _hypotheses: dict[str, CompiledHypothesis]
     warnings: tuple[Diagnostic, ...]
+    _inputs: Mapping[Path | int, str] | None = None
 
     def __getitem__(self, name: str) -> CompiledHypothesis:
         return self._hypotheses[name]
@@ -232,6 +233,7 @@ class Compiled(Mapping[str, CompiledHypothesis]):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes an `.npz` file with keys like `H0/A`, `H0/A/rows` and `H0/df`; it opens without pickle."""
+        refuse_to_replace(Path(path), self._inputs or {})
         arrays: dict[str, object] = {"format": FORMAT, "hypotheses": np.array(list(self), str)}
         for each in self.values():
             arrays |= {

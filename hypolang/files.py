@@ -24,7 +24,7 @@ def _is_same_file(one: Path, other: Path | int) -> bool:
 
 def replace_file(path: Path, content: bytes) -> None:
     target = path.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    draft = target.with_name(f".hypolang-{os.urandom(6).hex()}.tmp")
     try:
         if target.exists() and not target.is_file():
             raise error("unwritable-file", f"cannot write {path}: it is not an ordinary file")
@@ -38,5 +38,5 @@ def replace_file(path: Path, content: bytes) -> None:
     except OSError as fault:
         raise error("unwritable-file", f"cannot write {path}: {fault.strerror}") from None
     finally:
-        if draft.exists():
+        if os.path.exists(draft):
             draft.unlink()

@@ -111,3 +111,12 @@ def test_a_deep_spec_leaves_the_recursion_limit_alone():
 
 def test_the_checker_and_the_driver_know_the_same_methods():
     assert set(vocabulary.METHODS) == set(registry.METHODS)
+
+
+def test_models_far_past_any_use_are_refused_before_the_work():
+    names = ", ".join(f"v{number}" for number in range(16))
+    with pytest.raises(hypolang.HypolangError, match="arrays from one call of `effects`: 65,536"):
+        hypolang.parse(f"responses {names}; H: log(p[{names}]) = effects[{names}](16)")
+    spec = hypolang.parse("responses a, b, c, d; latent z {1..400}; H: independent(a, b, c, d | z)")
+    with pytest.raises(hypolang.HypolangError, match="too many free probabilities"):
+        spec.run(np.arange(1, 17).reshape(2, 2, 2, 2))

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -109,3 +110,39 @@ def test_overlapping_runs_give_the_threads_back():
             second_in.set()
             thread.join()
         assert [library["num_threads"] for library in threadpool_info()] == before
+
+
+def test_the_threads_of_blas_come_back_when_another_thread_leaves_last():
+    before, first, second = threadpool_info(), one_thread(), one_thread()
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        one.submit(first.__enter__).result()
+        other.submit(second.__enter__).result()
+        one.submit(first.__exit__, None, None, None).result()
+        other.submit(second.__exit__, None, None, None).result()
+    assert threadpool_info() == before
+
+
+def test_no_output_replaces_a_file_that_a_used_file_uses(folder):
+    (folder / "outer.hyp").write_text('use "inner.md"\nuse "inner.npz"')
+    (folder / "t.hyp").write_text(SPEC.format("t.csv") + 'use "outer.hyp"')
+    for name in ("inner.md", "inner.npz"):
+        (folder / name).write_text("# Nothing is defined yet.")
+    spec = hypolang.load(folder / "t.hyp")
+    for result, name in ((spec.run(), "inner.md"), (spec.compile(), "inner.npz")):
+        with pytest.raises(hypolang.HypolangError, match="would replace a file that the spec uses"):
+            result.save(folder / name)
+
+
+def test_a_report_may_have_any_name_that_the_file_system_takes(folder):
+    report = hypolang.load(folder / "t.hyp").run()
+    report.save(path := folder / f"{'x' * 245}.html")
+    assert "same" in path.read_text(encoding="utf-8")
+    with pytest.raises(hypolang.HypolangError, match="unwritable-file"):
+        report.save(folder / f"{'x' * 300}.html")
+
+
+def test_used_files_are_limited_together(folder):
+    for number in range(3):
+        (folder / f"{number}.hyp").write_text(f'use "{number + 1}.hyp"\nlet x{number} = 1' + " + 1" * 90_000)
+    with pytest.raises(hypolang.HypolangError, match="words and signs in all the files"):
+        hypolang.parse(f'response i; use "{(folder / "0.hyp").as_posix()}"')

@@ -14,8 +14,8 @@ from hypolang.records import value_record
 from hypolang.semantics.checked import CheckedSpec, DataFile
 from hypolang.semantics.checker import check_file
 from hypolang.semantics.selection import chosen_analyses, chosen_methods
+from hypolang.semantics.used_files import used_files
 from hypolang.simulation.plan import Plan, PowerRequest
-from hypolang.syntax import tree
 from hypolang.syntax.parser import parse_file
 
 if TYPE_CHECKING:
@@ -62,9 +62,7 @@ class Job:
 
     @cached_property
     def _own_files(self) -> dict[Path, str]:
-        files = {Path(each.span.source.name): "a file that the spec uses" for each in self.spec.borrowed.values()}
-        uses = (each for each in self.spec.file.statements if isinstance(each, tree.Use))
-        files |= {self.folder / each.path.text: "a file that the spec uses" for each in uses}
+        files = dict.fromkeys(used_files(self.spec.file, self.folder), "a file that the spec uses")
         files[self.folder / Path(self.spec.source.name).name] = "the spec"
         if isinstance(self.spec.table, DataFile):
             files[self.folder / self.spec.table.path] = "the spec's data"
@@ -85,7 +83,7 @@ class Job:
     def compile(self, data: object, shape: Mapping[str, int] | None) -> "Compiled":
         from hypolang.driver.exporting import compile_hypotheses
 
-        return compile_hypotheses(self.spec, self.folder, data, shape)
+        return replace(compile_hypotheses(self.spec, self.folder, data, shape), _inputs=self.inputs(data))
 
     @deep_recursion()
     def run(self, data: object, method: Names, only: Names, plan: Plan, announce: Announce = silently) -> "Report":

@@ -28,6 +28,13 @@ def _libraries() -> list[LibController]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
+def _set(library: LibController, threads: int) -> None:
+    library.set_num_threads(threads)
+    # From threadpoolctl 3.8, the thread that sets OpenBLAS's limit locks out the others until it lets go.
+    if let_go := getattr(library, "clear_controlling_thread", None):
+        let_go()
+
+
 @contextmanager
 def one_thread() -> Iterator[None]:
     """All numerical work is done in this context, so it also silences numpy."""
@@ -36,7 +43,7 @@ def one_thread() -> Iterator[None]:
             # The controller's own `limit` first describes every library, which a loop of small runs would feel.
             _LIMIT.original = [(library, library.num_threads) for library in _libraries()]
             for library in _libraries():
-                library.set_num_threads(1)
+                _set(library, 1)
         _LIMIT.users += 1
     try:
         with quietly():
@@ -47,4 +54,4 @@ def one_thread() -> Iterator[None]:
             if not _LIMIT.users:
                 for library, threads in _LIMIT.original:
                     if threads:
-                        library.set_num_threads(threads)
+                        _set(library, threads)

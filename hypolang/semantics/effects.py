@@ -50,7 +50,7 @@ def all_effects(written: tree.Call, indices: tuple[Index, ...], slopes: Sequence
         raise error("bad-subscript", f"`effects` cannot name an array after `{primed.name}`", span, hint)
     parts: list[Index | Slope] = [*sorted(indices), *slopes]
     sizes = range(min(int(order.text), len(parts)) + 1)
-    limits.EXPANDED_TERMS.check(sum(math.comb(len(parts), size) for size in sizes), span)
+    limits.EFFECTS.check(sum(math.comb(len(parts), size) for size in sizes), span)
     return checked.Sum(span, tuple((1, _term(span, each)) for size in sizes for each in combinations(parts, size)))
 
 

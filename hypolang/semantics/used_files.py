@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from hypolang import limits
-from hypolang.diagnostics import Diagnostic, Span, collecting, error, raise_errors
+from hypolang.diagnostics import Diagnostic, HypolangError, Span, collecting, error, raise_errors
 from hypolang.semantics.relocation import reported_at
 from hypolang.syntax import tree
-from hypolang.syntax.parser import parse_file
+from hypolang.syntax.parser import parse_file, skim
 from hypolang.syntax.source import read_source
 
 Definition = tree.Scores | tree.Let
@@ -18,8 +19,32 @@ def holds_only_definitions(file: tree.File) -> bool:
     return bool(file.statements) and all(isinstance(each, Definition | tree.Use) for each in file.statements)
 
 
+def used_files(file: tree.File, folder: Path) -> set[Path]:
+    """Finds every file that the spec uses, directly or not, and checks their total size before any is parsed."""
+    paths: set[Path] = set()
+    characters = tokens = 0
+    for first in (each for each in file.statements if isinstance(each, tree.Use)):
+        pending = [folder / first.path.text]
+        while pending:
+            if not os.path.isfile(path := pending.pop()) or path.resolve() in paths:
+                continue
+            paths.add(path.resolve())
+            with suppress(HypolangError):  # Parsing the file reports its faults.
+                size, uses = skim(source := read_source(path))
+                characters, tokens = characters + len(source.text), tokens + size
+                pending += [path.parent / use.path.text for use in uses]
+            limits.USED_CHARACTERS.check(characters, first.span)
+            limits.USED_TOKENS.check(tokens, first.span)
+    return paths
+
+
 def used_definitions(file: tree.File, folder: Path, found: list[Diagnostic]) -> Iterator[tuple[Definition, Span]]:
     """Yields each definition with the `use` in `file` that leads to it. No file is read twice."""
+    try:
+        used_files(file, folder)
+    except HypolangError as fault:
+        found += fault.diagnostics
+        return
     reader = _Reader(file.source.name)
     for use in file.statements:
         if isinstance(use, tree.Use):

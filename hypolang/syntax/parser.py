@@ -22,8 +22,7 @@ _ROUGH_TOKEN = re.compile(r"\w+(?:\.\d+)?|\S")
 
 def parse_file(source: Source) -> tree.File:
     pieces, comments = split_statements(source)
-    code = "\n".join(_INLINE_COUNTS.sub("counts", piece.text) for piece in pieces)
-    limits.SPEC_TOKENS.check(_ROUGH_TOKEN.subn("", code)[1])
+    limits.SPEC_TOKENS.check(_token_count(pieces))
     statements: list[tree.Statement] = []
     errors: list[Diagnostic] = []
     broken: list[Span] = []
@@ -38,6 +37,20 @@ def parse_file(source: Source) -> tree.File:
             if len(errors) >= MOST_ERRORS:
                 break
     return tree.File(source, tuple(statements), tuple(comments), tuple(errors), tuple(broken))
+
+
+def skim(source: Source) -> tuple[int, list[tree.Use]]:
+    """Returns a file's number of words and signs and its `use` statements, in a small part of the time to parse it."""
+    pieces, uses = split_statements(source)[0], []
+    for piece in pieces:
+        with collecting([]):
+            if piece.text.startswith("use") and isinstance(statement := _parse_statement(piece), tree.Use):
+                uses.append(statement)
+    return _token_count(pieces), uses
+
+
+def _token_count(pieces: list[Piece]) -> int:
+    return _ROUGH_TOKEN.subn("", "\n".join(_INLINE_COUNTS.sub("counts", piece.text) for piece in pieces))[1]
 
 
 def _parse_statement(piece: Piece) -> tree.Statement:

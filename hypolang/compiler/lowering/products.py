@@ -32,7 +32,8 @@ def degree(node: checked.Node, logged: frozenset[ParameterKey]) -> int:
             return NONLINEAR if contains(node, Parameter) else CONSTANT
         case Probability() | checked.Indicator() | checked.Scores():
             return CONSTANT
-    return max((degree(child, logged) for child in node.children), default=CONSTANT)
+    # A generator would recurse through C, where Python 3.12 allows few levels.
+    return max([degree(child, logged) for child in node.children], default=CONSTANT)
 
 
 def factors_of(node: Expression) -> Iterator[Expression]:

@@ -4,6 +4,7 @@ EM from many starts finds the maxima of a product that nothing else restricts. N
 slow for, and takes any further equations.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -26,11 +27,18 @@ from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.fitting.saturated_likelihood import saturated_once
 from hypolang.fitting.starts.latent_classes import Maxima, cell_sums, em_maxima, locally_independent, random_tables
 from hypolang.fitting.starts.multistart import Optimum, reason_of, start_count
+from hypolang.limits import Limit
 from hypolang.numerics.optimisers.barrier import FALL, LAST_BARRIER
 from hypolang.numerics.tolerances import DISTINCT_MINIMA, NEGLIGIBLE_SHARE
 from hypolang.sampling.observation.cell_sums import CellSums
 
 _LARGEST_DENSE = 600
+_SURPLUS = 10
+_UNDETERMINED = Limit(
+    _LARGEST_DENSE,
+    "free probabilities, where they are over ten times the cells that can be observed",
+    "so many classes fit any table exactly; declare fewer",
+)
 _EM_STARTS, _LABELLINGS, _RANDOM_STARTS = 30, 12, 4
 
 
@@ -47,7 +55,11 @@ def _fit(model: Model, sample: Sample) -> Fit | Failure:
 
 
 def _free(model: HiddenModel, sums: CellSums) -> Optimum:
-    maxima = em_maxima(model.layout, sums)
+    layout = model.layout
+    observed = (layout.response_shape[k] for k in layout.kept if not layout.frame.responses[k].is_latent)
+    if layout.size > _SURPLUS * len(layout.populations) * math.prod(observed):
+        _UNDETERMINED.check(layout.size, model.hypothesis.name_span)
+    maxima = em_maxima(layout, sums)
     ordered = (InteriorPoint(theta, np.zeros(0)) for theta in maxima.rivals())
     optima = [_finished(model, maxima, largest_first(model, point).p) for point in ordered]
     return replace(min(optima, key=lambda optimum: optimum.value), notes=maxima.notes)

@@ -1,5 +1,6 @@
 """Writes a report to a file in the format that its name asks for, and its plots to a folder beside it."""
 
+import os
 import re
 import zlib
 from collections.abc import Callable, Iterable, Mapping
@@ -30,7 +31,7 @@ def write_document(report: Report, path: Path, details: bool) -> list[Diagnostic
         document, plots = _FORMATS[suffix](content, path)
     for target in (path, *plots):
         refuse_to_replace(target, report._origin.inputs if report._origin else {})
-    if path.is_dir():
+    if os.path.isdir(path):
         raise error("unwritable-file", f"cannot write {path}: it is a folder")
     for target, image in plots.items():
         _make_folder(target.parent)
