@@ -72,6 +72,10 @@ class Compiler:
         return System(self.layout, (require_finite(block),), ())
 
     def lower(self, hypothesis: Hypothesis, parent: Model | None) -> Model:
+        if hypothesis.lineage[0].nuisance:
+            from hypolang.compiler.parametric.nuisance_model import lower_nuisance
+
+            return lower_nuisance(self._lowering(hypothesis, parent), hypothesis, parent)
         if is_hidden(self.layout, hypothesis, parent):
             return lower_hidden(self.layout, hypothesis, parent, _lower_complete)
         model = self.lower_complete(hypothesis, parent)
@@ -114,10 +118,7 @@ class Compiler:
             parameters.logged, parameters.nodes = parent.parameters.logged, dict(parent.parameters.nodes)
             parameters.substitutions = parent.parameters.substitutions
             if contains(analysis, Parameter):
-                used = parent.written.used
-                parameters.used = {
-                    array: used.get(array, np.zeros(array.size, bool)) for array in parent.written.arrays
-                }
+                parameters.used = parent.elements_used
         return Lowering(frame, Probabilities(self.layout), parameters)
 
     def _blocks(self, hypothesis: Hypothesis, parent: Model | None) -> tuple[Lowering, list[Block]]:

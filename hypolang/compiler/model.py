@@ -7,8 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from hypolang.arrays import Floats
+from hypolang.arrays import Bools, Floats
 from hypolang.compiler.layout import Layout
+from hypolang.compiler.lowering.graph import Unknowns
 from hypolang.compiler.lowering.parameters import Parameters
 from hypolang.compiler.restrictions import GenericRank, explicit_restrictions, generic_rank, linear_restrictions
 from hypolang.compiler.structure.explicit_form import Explicit, find_explicit
@@ -59,6 +60,16 @@ class Model:
         sampling = self.layout.sampling
         has_latent = self.latent or (self.parent and self.parent.latent)
         return (*sampling.choices, *["sums"] * self.hides_cells, *["latent"] * bool(has_latent))
+
+    @property
+    def elements_used(self) -> dict[Unknowns, Bools]:
+        """Marks the elements of each array that the equations read, which are all that a later statement may name."""
+        used = self.written.used
+        return {array: used.get(array, np.zeros(array.size, bool)) for array in self.written.arrays}
+
+    def has_term(self, array: Unknowns) -> bool:
+        """Whether `terms` tests the array."""
+        return not array.implicit
 
     @cached_property
     def _form(self) -> str | None:

@@ -35,7 +35,7 @@ def term_models(model: Model, note: Callable[[str], None] = lambda text: None) -
     subscripts = _subscripts(model.hypothesis)
     core, found = model.collapsed or model, {}
     for array in core.written.parameters:
-        if array.implicit or _is_fixed_by_totals(core, array):
+        if not core.has_term(array) or _is_fixed_by_totals(core, array):
             continue
         name, marks = array.key
         name += "".join("o" if mark else "." for mark in marks).join("[]") if any(marks) else ""

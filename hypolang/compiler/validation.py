@@ -23,6 +23,8 @@ def review(model: Model) -> list[Diagnostic]:
         raise _adds_nothing(model, own, model.parent.hypothesis.name)
     _check_coding(model)
     found = [warning("no-instances", "no instance of this equation exists", b.span, hint) for b in own if not b.size]
+    if hypothesis.choices:
+        return found  # The rest is about the table that the model gives.
     if model.written.form == "parametric":
         found += model.parameters.scale_warnings(model.parameters.substitutions)
     if isinstance(model, HiddenModel):

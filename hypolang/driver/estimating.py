@@ -15,6 +15,7 @@ from hypolang.diagnostics import Diagnostic, HypolangError, warning
 from hypolang.driver.packaging import add_estimates
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, undefined_at_data, with_empty_cells_filled
 from hypolang.fitting.fit import Fit
+from hypolang.fitting.fitters import fitter_for
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.minimum_chi_square import minimum_chi_square
 from hypolang.fitting.saturated_table import another_saturated_fit, is_identified, not_identified, on_usable_table
@@ -25,6 +26,7 @@ from hypolang.inference.checks.no_variance import no_variance_warning
 from hypolang.inference.checks.unseen_cells import unseen_cells_warning
 from hypolang.inference.estimates.delta_method import delta_method
 from hypolang.inference.estimates.parameters import Estimates
+from hypolang.inference.estimates.parametric_estimands import estimand_at
 from hypolang.inference.estimates.reparameterised import range_notes
 from hypolang.inference.intervals.exact import exact_intervals, exact_mismatch
 from hypolang.inference.intervals.log_and_logit import advice_on, transformed_intervals
@@ -44,7 +46,7 @@ _Found = tuple[Estimates, list[str], list[Diagnostic]]
 
 def run_estimand(study: Study, estimand: Estimand, method: str, order: Order | None = None) -> Result:
     """`order` holds the inequalities of the model that the estimand is given, if it has any."""
-    if estimand.interval == "exact" and estimand.given:
+    if estimand.interval == "exact" and estimand.given and not estimand.given.choices:
         raise exact_mismatch("an estimate without `given`")
     if estimand.interval == "exact" and study.sample is not study.observed:
         raise exact_mismatch("the counts as they were observed, without `zeros add`")
@@ -95,6 +97,9 @@ class _Estimation:
     def run(self) -> tuple[_Found, bool]:
         """Also returns whether cells were filled."""
         model, sample, was_filled = self.model, self.sample, False
+        if fitter := fitter_for(model, sample, self.method):
+            estimates, notes = estimand_at(fitter.fit(model), self.estimand, self.system, sample)
+            return (estimates, notes, []), was_filled
         if self.method in ("ml", "score"):
             try:
                 estimates, notes, warnings = self._on(model, sample)

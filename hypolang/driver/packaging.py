@@ -51,11 +51,11 @@ def lower_df_note(df: int, nominal: int) -> str:
 
 def test_result(hypothesis: Hypothesis, method: str, outcome: Outcome) -> Result:
     statistics = {name: _statistic(*pair, outcome.distribution_of(name)) for name, pair in outcome.statistics.items()}
-    headline, notes = next(iter(statistics.values())), list(outcome.notes)
-    df = next(iter(outcome.statistics.values()))[1]
-    if df < outcome.df_nominal:
+    headline = next(iter(statistics.values()), Statistic(value=None, df=None, p_value=None))
+    df, notes = headline.df, list(outcome.notes)
+    if df is not None and df < outcome.df_nominal:
         notes.append(lower_df_note(df, outcome.df_nominal))
-    elif not df:
+    elif df == 0:
         notes.append("The model is saturated: it restricts nothing, so there is no p-value.")
     warnings, fit = list(outcome.warnings), outcome.fit
     if fit:
@@ -68,11 +68,12 @@ def test_result(hypothesis: Hypothesis, method: str, outcome: Outcome) -> Result
         method=method,
         given=hypothesis.given.name if hypothesis.given else None,
         df=headline.df,
-        df_nominal=outcome.df_nominal,
+        df_nominal=outcome.df_nominal if statistics else None,
         statistic=headline.value,
         p_value=headline.p_value,
         statistics=statistics,
         measures=outcome.measures,
+        log_likelihood=outcome.log_likelihood,
         notes=notes,
         warnings=[Message._of(found, hypothesis.name, method) for found in warnings],
     )

@@ -31,7 +31,7 @@ def run_case(case: Case, method: str, announce: Callable[[str], None]) -> Result
     if isinstance(question, OrderTest):
         outcome.warnings += _pole_warning(question, method, case.study.sample, outcome)
     if case.model:
-        outcome.fit = None  # A term's line is a test; the estimates to quote are its model's.
+        outcome.fit = outcome.estimates = None  # A term's line is a test; the estimates to quote are its model's.
     result = test_result(case.hypothesis, method, outcome)
     result.notes[:0] = case.study.notes
     if isinstance(outcome, OrderOutcome):

@@ -18,7 +18,10 @@ from hypolang.inference.statistics.distributions import ChiSquare, ReferenceDist
 @dataclass
 class Outcome:
     statistics: dict[str, tuple[float | None, int]]
-    """Each statistic with its df, the headline first. A statistic that does not exist is None."""
+    """Each statistic with its df, the headline first. A statistic that does not exist is None.
+
+    A model that has no test of fit has no statistics.
+    """
     df_nominal: int
     fit: Fit | None = None
     measures: dict[str, float | None] = field(default_factory=dict)
@@ -32,6 +35,8 @@ class Outcome:
     """The reference distribution of each statistic that is not referred to chi-square on its df."""
     beside: "Outcome | None" = None
     """The test of the same hypothesis by `ml`, where `wald` or `minchi` filled empty cells."""
+    log_likelihood: float | None = None
+    """The log-likelihood of a method that has no `fit` to take it from."""
 
     def distribution_of(self, name: str) -> ReferenceDistribution:
         return self.distributions.get(name) or ChiSquare(self.statistics[name][1])

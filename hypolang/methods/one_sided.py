@@ -18,12 +18,15 @@ from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error, listing
 from hypolang.fitting.active_set import fit_by, linearised_slacks, smoothed
 from hypolang.fitting.fit import Fit
+from hypolang.fitting.fitters import fitter_for
+from hypolang.fitting.parametric_fit import ParametricFitter
 from hypolang.inference.checks.contradictions import VISIBLE_STATISTIC, corner_warning, doubtful_result
 from hypolang.inference.checks.methods_disagree import add_second_opinion
 from hypolang.inference.estimates.delta_method import delta_method, under
 from hypolang.inference.estimates.latent_classes import NAMED_CLASS
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.outcome import Outcome, mismatch
+from hypolang.methods.parametric import parametric_test
 from hypolang.methods.registry import METHODS
 from hypolang.records import record
 from hypolang.semantics.checked import Hypothesis
@@ -80,12 +83,22 @@ class OneSided:
     def test_one(self, number: int, method: str, sample: Sample) -> Outcome:
         if method not in GENERAL_METHODS:
             raise mismatch(method, "equalities", "`show` works with `wald`, `minchi`, `ml` and `score`")
-        return self._signed(number, method, METHODS[method].test(self.boundaries[number], sample))
-
-    def _signed(self, number: int, method: str, equality: Outcome) -> Outcome:
+        if fitter := fitter_for(self.boundaries[number], sample, method):
+            return self.test_in_parameters(fitter, number, method, sample)
+        equality = METHODS[method].test(self.boundaries[number], sample)
         assert equality.fit
+        equality.warnings += corner_warning(equality.fit)
         # This is the table that the method used, with any empty cells that it filled.
-        sign = float(self.signs(method, equality.fit.sample)[number])
+        table = equality.fit.sample
+        return self._signed(number, equality, float(self.signs(method, table)[number]), table)
+
+    def test_in_parameters(self, fitter: ParametricFitter, number: int, method: str, sample: Sample) -> Outcome:
+        equality = parametric_test(fitter, self.boundaries[number], sample, method)
+        wider = fitter.fit(self.inequalities.face(frozenset()))
+        slacks = wider.space.coded(wider.space.bound(self.inequalities.slacks(None).blocks))(wider.theta)[0]
+        return self._signed(number, equality, float(np.sign(np.nan_to_num(slacks[number]))), sample)
+
+    def _signed(self, number: int, equality: Outcome, sign: float, sample: Sample) -> Outcome:
         notes = list(equality.notes)
         if not next(iter(equality.statistics.values()))[1]:
             sign = 0.0
@@ -94,12 +107,12 @@ class OneSided:
             f"z_{name}": (None if value is None else sign * math.sqrt(value) + 0.0, 1)
             for name, (value, _) in equality.statistics.items()
         }
-        outcome = Outcome(statistics, 1, notes=notes, warnings=[*equality.warnings, *corner_warning(equality.fit)])
+        outcome = Outcome(statistics, 1, notes=notes, warnings=equality.warnings)
         if not sign and (departure := next(iter(equality.statistics.values()))[0] or 0) > VISIBLE_STATISTIC:
             outcome.warnings.append(doubtful_result(f"z is 0, though the test of equality gives {departure:.4g}"))
-        outcome.distributions = dict.fromkeys(statistics, Confidence.of(equality.fit.sample).distribution)
+        outcome.distributions = dict.fromkeys(statistics, Confidence.of(sample).distribution)
         outcome.beside = equality.beside
-        if df := equality.fit.sample.covariance.df:
+        if df := sample.covariance.df:
             outcome.measures = {"design_effect": equality.measures.get("design_effect"), "t_df": df}
         return outcome
 

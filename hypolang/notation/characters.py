@@ -11,7 +11,8 @@ _GREEK_NAMES = (
 GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
 LATEX_SYMBOLS = {letter: f"\\{name} " for name, letter in GREEK.items()} | {
     "−": "-", "·": r"\cdot ", "≤": r"\le ", "≥": r"\ge ", "≠": r"\ne ", "∑": r"\sum ", "∏": r"\prod ", "′": "'",
-    "|": r"\mid ", "⫫": r"\perp\!\!\!\perp ", "×": r"\times ", "±": r"\pm ", "µ": r"\mu ", "<": "<", ">": ">",
+    "|": r"\mid ", "⫫": r"\perp\!\!\!\perp ", "∼": r"\sim ",
+    "×": r"\times ", "±": r"\pm ", "µ": r"\mu ", "<": "<", ">": ">",
 }  # fmt: skip
 _LATEX_TEXT = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}",

@@ -130,6 +130,10 @@ def _declaration_or_claim(node: tree.Node) -> Part:
             parts = [_group("(", _list(group), ")") if len(group) > 1 else _part(group[0]) for group in groups]
             listed = _joined([group[0] for group in groups], parts)
             return _group("independent(", listed, *_after_bar(conditioned), ")")
+        case tree.Nuisance(array=array, moments=()):
+            return _group("conditional(", _part(array), ")")
+        case tree.Nuisance(array=array, moments=moments):
+            return _group(_part(array), " ~ normal(", _list(moments), ")")
     assert isinstance(node, tree.Scored)
     return _group("scored(", _list((node.scores, node.columns)), _after(", after = ", node.after), ")")
 

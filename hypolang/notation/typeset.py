@@ -11,9 +11,8 @@ from hypolang.syntax import tree
 __all__ = ["Style", "Typesettable", "latex_text", "typeset"]
 
 Style: TypeAlias = Literal["text", "latex", "mathml"]
-Claim: TypeAlias = tree.Equation | tree.Independent | tree.Scored
 Statement: TypeAlias = tree.Let | tree.Scores | tree.Hypothesis | tree.Estimate
-Typesettable: TypeAlias = Claim | Statement | tree.Expression | tree.Condition
+Typesettable: TypeAlias = tree.Claim | Statement | tree.Expression | tree.Condition
 
 
 def typeset(node: Typesettable, style: Style) -> str:
@@ -47,6 +46,11 @@ def _set(node: Typesettable, paper: Paper) -> str:
             option = [paper.joined([paper.text("after"), paper.set(after)], "=")] if after else []
             arguments = paper.commas([paper.set(scored), paper.word(columns), *option])
             return paper.row(paper.function("scored"), paper.fenced(arguments))
+        case tree.Nuisance(array=array, moments=()):
+            return paper.row(paper.function("conditional"), paper.fenced(paper.set(array)))
+        case tree.Nuisance(array=array, moments=moments):
+            normal = paper.row(paper.function("normal"), paper.fenced(paper.commas(list(map(paper.set, moments)))))
+            return paper.joined([paper.set(array), normal], "∼")
     return paper.set(node)
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from hypolang import limits
 from hypolang.diagnostics import MOST_ERRORS, Diagnostic, HypolangError, collecting, error, suggestion
-from hypolang.semantics import checked, covariates, effects, family_indices, shorthands, using
+from hypolang.semantics import checked, covariates, effects, family_indices, nuisance, shorthands, using
 from hypolang.semantics.checked import Condition, Equation, Estimand, Expression, Hypothesis, Index, free_indices
 from hypolang.semantics.compared_responses import check_responses_compared
 from hypolang.semantics.corners import smooth_equalities
@@ -97,19 +97,22 @@ class Analyses:
         given, name = self._given(written.given), written.name
         hypothesis = Hypothesis(
             written.span, name.text, name.span, given, equations, method, scored if len(claims) == 1 else None,
-            family, written.is_show, cmh_scores, cmh_ridits,
+            family, written.is_show, cmh_scores, cmh_ridits, nuisance.nuisance_of(written, equations, self._resolver),
         )  # fmt: skip
+        nuisance.check_given(hypothesis)
         family_indices.check_family(hypothesis, written)
         if given and not effects.has_effects(written):
             effects.check_in_model(equations, given)
         return hypothesis
 
     def _claim(
-        self, written: tree.Equation | tree.Independent | tree.Scored, is_show: bool, family: tuple[Index, ...]
+        self, written: tree.Claim, is_show: bool, family: tuple[Index, ...]
     ) -> tuple[list[Equation], checked.Scored | None]:
         if isinstance(written, tree.Equation):
             self._refuse_condition(written)
         relations = checked_relations(written, is_show)
+        if isinstance(written, tree.Nuisance):
+            return [], None
         if isinstance(written, tree.Independent):
             return [shorthands.independence(written, self._resolver.scope)], None
         if isinstance(written, tree.Scored):
@@ -147,6 +150,7 @@ class Analyses:
                 if not given:
                     hint = "define it with `let`; or, for a model's parameter, add `given MODEL`"
                 raise error("unknown-parameter", f"`{node.name}` is not {owner}", node.span, hint)
+        nuisance.check_estimate(expression, given)
         return Estimand(written.span, name.text, name.span, given, expression, where, method, interval)
 
     def _models_with_terms(self, statements: list[tree.Terms]) -> tuple[Hypothesis, ...]:

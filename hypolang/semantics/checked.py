@@ -316,6 +316,19 @@ class Scored:
 
 
 @record
+class Nuisance(Node):
+    """`array ~ normal(mean, deviation)`; or `conditional(array)`, which has neither."""
+
+    array: Parameter
+    mean: Expression | None = None
+    deviation: Expression | None = None
+
+    @property
+    def is_normal(self) -> bool:
+        return self.mean is not None
+
+
+@record
 class Hypothesis(Node):
     name: str
     name_span: Span
@@ -331,6 +344,14 @@ class Hypothesis(Node):
     """The scores of `using cmh(a_i, x_j)`."""
     cmh_ridits: bool = False
     """Whether `using cmh(ridits)` scores the response by its ranks in each stratum."""
+    nuisance: Nuisance | None = None
+    """Only the widest model of a `given` chain states one, and the others have it too."""
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """The name under which `sampling/combinations.py` lists what a nuisance array refuses, if there is one."""
+        claim = self.lineage[0].nuisance
+        return () if claim is None else ("normal",) if claim.is_normal else ("conditional",)
 
     @property
     def lineage(self) -> "tuple[Hypothesis, ...]":

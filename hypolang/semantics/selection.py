@@ -35,10 +35,12 @@ def methods_of(analysis: Hypothesis | Estimand, spec: CheckedSpec, overriding: S
     if analysis.method:
         return [analysis.method]
     default = "canonical" if isinstance(analysis, Hypothesis) and analysis.scored else "wald"
-    if any(variable.is_latent for variable in spec.variables) or (spec.covariates and default == "wald"):
+    lineage = analysis.given.lineage if analysis.given else (analysis,)
+    by_likelihood = spec.covariates or (isinstance(lineage[0], Hypothesis) and lineage[0].nuisance)
+    if any(variable.is_latent for variable in spec.variables) or (by_likelihood and default == "wald"):
         default = "ml"
     methods = list(overriding) or [spec.method or default]
     if isinstance(analysis, Estimand):
-        general = "ml" if spec.covariates else "wald"
+        general = "ml" if by_likelihood else "wald"
         return list(dict.fromkeys(method if method in GENERAL_METHODS else general for method in methods))
     return methods

@@ -12,7 +12,7 @@ _BOTH = (
 )
 
 
-def checked_relations(claim: tree.Equation | tree.Independent | tree.Scored, is_show: bool) -> list[Relation]:
+def checked_relations(claim: tree.Claim, is_show: bool) -> list[Relation]:
     if not isinstance(claim, tree.Equation):
         if is_show:
             raise error("wrong-sign", "`show` takes inequalities only", claim.span, "drop `show` to test this model")

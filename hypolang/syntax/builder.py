@@ -101,6 +101,9 @@ class TreeBuilder:
             raise error("syntax", f"`scored` has no option `{option.text}`", option.span, "write `after = 1`")
         return tree.Scored(span, scores, columns, tree.Number(after.span, after.text) if after else None)
 
+    def _nuisance(self, span: Span, array: tree.Reference, *moments: tree.Expression) -> tree.Nuisance:
+        return tree.Nuisance(span, array, moments)
+
     def _condition(self, span: Span, *operands: tree.Condition) -> tree.Logic:
         return tree.Logic(span, "or", operands)
 

@@ -273,6 +273,17 @@ class Scored(Node):
 
 
 @value_record
+class Nuisance(Node):
+    """`array ~ normal(mean, deviation)`, or `conditional(array)`, which has no `moments`."""
+
+    array: Reference
+    moments: tuple[Expression, ...]
+
+
+Claim: TypeAlias = Equation | Independent | Scored | Nuisance
+
+
+@value_record
 class Using(Node):
     method: Word
     scores: tuple[Reference, ...]
@@ -282,7 +293,7 @@ class Using(Node):
 class Hypothesis(Node):
     name: Word
     given: Word | None
-    claims: tuple[Equation | Independent | Scored, ...]
+    claims: tuple[Claim, ...]
     using: Using | None
     family: tuple[Word, ...] = ()
     is_show: bool = False

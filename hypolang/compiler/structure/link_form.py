@@ -28,20 +28,60 @@ _MOST_LINKED_LEVELS = 60
 
 
 @record
-class Linked:
-    """link(a'p : c'p) = offset + design β, with one function fewer than cells in each population, so they fix p."""
+class Links:
+    """The functions η = link(a'p : c'p), one fewer than the cells in each population, so that they fix p."""
 
     link: Link
     numerators: Floats
     """a, by population (or once, if the same in all), function and cell."""
     complements: Floats
+    rows: Ints
+    """Where each function stands among the equations, in which it is multiplied by its element of `slopes`."""
+    slopes: Floats
+
+    def of(self, p: Floats) -> Floats:
+        """Returns η for the table `p`. Both have one row a population."""
+        odds = np.einsum("gkc,gc->gk", self.numerators, p) / np.einsum("gkc,gc->gk", self.complements, p)
+        return self.link.of_log_odds(np.log(odds))
+
+    @cached_property
+    def _fixed_inverse(self) -> Floats | None:
+        """Under cumulative links each function is of a plain sum of cells, so p is linear in the inverse links."""
+        if len(self.numerators) > 1 or not (self.numerators + self.complements == 1).all():
+            return None
+        return np.linalg.inv(np.concatenate([self.numerators[0], np.ones_like(self.numerators[0, :1])]))
+
+    def inverse(self, eta: Floats) -> "Distribution":
+        functions, width = self.numerators.shape[1:]
+        probability, complement, link_first, link_second = self.link.inverse(eta.reshape(-1, functions))
+        if (inverse := self._fixed_inverse) is not None:
+            if functions == 1 and (self.numerators * self.complements == 0).all():
+                pair = (probability, complement) if self.numerators[0, 0, 0] else (complement, probability)
+                return Distribution(np.concatenate(pair, axis=1), inverse[:, :-1], None, link_first, link_second)
+            # A small cell keeps its digits when it is worked out from the nearer end of the scale.
+            from_below = probability @ inverse[:, :-1].T + inverse[:, -1]
+            from_above = inverse.sum(1) - complement @ inverse[:, :-1].T
+            upper = (probability - complement) @ np.abs(inverse[:, :-1].T) > 0
+            return Distribution(np.where(upper, from_above, from_below), inverse[:, :-1], None, link_first, link_second)
+        equations = np.ones((len(probability), width, width))
+        equations[:, :-1] = complement[..., None] * self.numerators - probability[..., None] * self.complements
+        inverse = np.linalg.inv(equations)
+        return Distribution(
+            inverse[..., -1], inverse[..., :-1], self.numerators + self.complements, link_first, link_second
+        )
+
+
+@record
+class Linked(Links):
+    """The model η = offset + design β."""
+
     design: Matrix
     offset: Floats
     predictor: Predictor
     columns: ScaledColumns
-    rows: Ints
-    """Where each function stands among the equations, in which it is multiplied by its element of `slopes`."""
-    slopes: Floats
+
+    def distribution(self, beta: Floats) -> "Distribution":
+        return self.inverse(self.offset + self.design @ beta)
 
     def multipliers(self, score: Floats) -> Floats:
         """The equations' Lagrange multipliers, from the score in the linear predictors."""
@@ -59,8 +99,7 @@ class Linked:
 
     def nearest(self, p: Floats) -> Floats:
         """The β whose functions are nearest to those of the table `p`, which has one row a population."""
-        odds = np.einsum("gkc,gc->gk", self.numerators, p) / np.einsum("gkc,gc->gk", self.complements, p)
-        return self.columns.fit(self.link.of_log_odds(np.log(odds)).ravel() - self.offset)[self.columns.kept]
+        return self.columns.fit(self.of(p).ravel() - self.offset)[self.columns.kept]
 
     def information(self, blocks: Floats) -> Floats:
         """X'WX for the design X, where W has one of `blocks` for each population."""
@@ -82,34 +121,6 @@ class Linked:
         rows = np.arange(len(self.offset) + 1, dtype=self.design.indices.dtype)
         return np.repeat(rows[:-1].reshape(-1, functions), functions, axis=0).ravel(), rows * functions
 
-    @cached_property
-    def _fixed_inverse(self) -> Floats | None:
-        """Under cumulative links each function is of a plain sum of cells, so p is linear in the inverse links."""
-        if len(self.numerators) > 1 or not (self.numerators + self.complements == 1).all():
-            return None
-        return np.linalg.inv(np.concatenate([self.numerators[0], np.ones_like(self.numerators[0, :1])]))
-
-    def distribution(self, beta: Floats) -> "Distribution":
-        functions, width = self.numerators.shape[1:]
-        probability, complement, link_first, link_second = self.link.inverse(
-            (self.offset + self.design @ beta).reshape(-1, functions)
-        )
-        if (inverse := self._fixed_inverse) is not None:
-            if functions == 1 and (self.numerators * self.complements == 0).all():
-                pair = (probability, complement) if self.numerators[0, 0, 0] else (complement, probability)
-                return Distribution(np.concatenate(pair, axis=1), inverse[:, :-1], None, link_first, link_second)
-            # A small cell keeps its digits when it is worked out from the nearer end of the scale.
-            from_below = probability @ inverse[:, :-1].T + inverse[:, -1]
-            from_above = inverse.sum(1) - complement @ inverse[:, :-1].T
-            upper = (probability - complement) @ np.abs(inverse[:, :-1].T) > 0
-            return Distribution(np.where(upper, from_above, from_below), inverse[:, :-1], None, link_first, link_second)
-        equations = np.ones((len(probability), width, width))
-        equations[:, :-1] = complement[..., None] * self.numerators - probability[..., None] * self.complements
-        inverse = np.linalg.inv(equations)
-        return Distribution(
-            inverse[..., -1], inverse[..., :-1], self.numerators + self.complements, link_first, link_second
-        )
-
 
 @record
 class Distribution:
@@ -125,47 +136,44 @@ class Distribution:
     link_first: Floats
     link_second: Floats
 
+    @property
+    def _masses(self) -> Floats | float:
+        return 1.0 if self.wholes is None else np.einsum("gkc,gc->gk", self.wholes, self.p)
+
+    @property
+    def slopes(self) -> Floats:
+        """The derivatives of p, by population, cell and function."""
+        return np.asarray(self.inverse * (self.link_first * self._masses)[:, None, :])
+
     def score(self, first: Floats) -> Floats:
         """The gradient in η of a sum over cells with the derivatives `first` in p."""
         if self.wholes is None:
             return np.asarray(first @ self.inverse * self.link_first)
-        mass = np.einsum("gkc,gc->gk", self.wholes, self.p)
-        return np.asarray(np.einsum("gck,gc->gk", self.inverse, first) * self.link_first * mass)
+        return np.asarray(np.einsum("gck,gc->gk", self.inverse, first) * self.link_first * self._masses)
 
     def derivatives(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
         """The gradient and minus the Hessian in η, of a sum over cells with derivatives `first` and `-second` in p."""
-        count, functions = self.link_first.shape
+        (count, functions), mass = self.link_first.shape, self._masses
         if self.wholes is None:
-            score, mass = first @ self.inverse, 1.0
+            score = first @ self.inverse
             products = (self.inverse[:, :, None] * self.inverse[:, None, :]).reshape(-1, functions**2)
             blocks = (second @ products).reshape(count, functions, functions)
             blocks *= np.einsum("gk,gl->gkl", self.link_first, self.link_first)
         else:
-            score, mass = np.einsum("gck,gc->gk", self.inverse, first), np.einsum("gkc,gc->gk", self.wholes, self.p)
-            slopes = self.inverse * (self.link_first * mass)[:, None, :]
+            score, slopes = np.einsum("gck,gc->gk", self.inverse, first), self.slopes
             crossed = (score * self.link_first)[:, :, None] * (self.wholes @ slopes)
             blocks = slopes.transpose(0, 2, 1) @ (slopes * second[:, :, None]) - crossed - crossed.transpose(0, 2, 1)
         blocks.reshape(count, -1)[:, :: functions + 1] -= score * self.link_second * mass
         return score * self.link_first * mass, blocks
 
 
-def find_linked(program: Program, cells: Cells) -> Linked | None:
+def find_links(program: Program, cells: Cells) -> Links | None:
     count, width = len(cells.layout.populations), cells.layout.profiles
     found = log_odds(program)
-    if (
-        found is None
-        or len(cells) != count * width
-        or width > _MOST_LINKED_LEVELS
-        or program.nonlinear_parameters.any()
-    ):
+    if found is None or len(cells) != count * width or width > _MOST_LINKED_LEVELS:
         return None
     name, rows, slopes, above, below = found
-    predictor = eliminate_side_conditions(program, rows)
-    if (
-        predictor is None
-        or len(rows) != count * (width - 1)
-        or not (row_lengths(above).all() and row_lengths(below).all())
-    ):
+    if len(rows) != count * (width - 1) or not (row_lengths(above).all() and row_lengths(below).all()):
         return None
     population = above.indices[above.indptr[:-1]] // width
     if (np.bincount(population, minlength=count) != width - 1).any():
@@ -182,30 +190,27 @@ def find_linked(program: Program, cells: Cells) -> Linked | None:
         block.reshape(-1, width)[place[owner], cell] = matrix.data
     if (blocks == blocks[:, :1]).all():
         blocks = blocks[:, :1]
-    ordered = selection(order, len(order), -1 / slopes[order])
+    a, c = blocks
+    p = np.random.default_rng(0).uniform(1, 2, width)
+    if np.linalg.svd(a / (a @ p)[..., None] - c / (c @ p)[..., None], compute_uv=False).min() < RANK_NEAR_BOUNDARY:
+        return None  # The functions repeat each other, and so do not fix p.
+    return Links(LINKS[name], a, c, rows[order], slopes[order])
+
+
+def find_linked(program: Program, cells: Cells) -> Linked | None:
+    links = None if program.nonlinear_parameters.any() else find_links(program, cells)
+    if links is None or (predictor := eliminate_side_conditions(program, rows := np.sort(links.rows))) is None:
+        return None
+    ordered = selection(np.searchsorted(rows, links.rows), len(rows), -1 / links.slopes)
     columns = ScaledColumns(dense_if_full(ordered @ predictor.X))
-    linked = Linked(
-        LINKS[name],
-        blocks[0],
-        blocks[1],
-        columns.matrix[:, columns.kept],
-        ordered @ predictor.constant,
-        predictor,
-        columns,
-        rows[order],
-        slopes[order],
-    )
-    return linked if _has_interior(linked, count) else None
+    functions = links.link, links.numerators, links.complements, links.rows, links.slopes
+    linked = Linked(*functions, columns.matrix[:, columns.kept], ordered @ predictor.constant, predictor, columns)
+    return linked if _has_interior(linked, len(cells.layout.populations)) else None
 
 
 def _has_interior(linked: Linked, count: int) -> bool:
-    """Whether the functions really fix p, and some β gives a positive table."""
-    a, c = linked.numerators, linked.complements
-    width = a.shape[2]
-    p = np.random.default_rng(0).uniform(1, 2, width)
-    slopes = a / (a @ p)[..., None] - c / (c @ p)[..., None]
-    if np.linalg.svd(slopes, compute_uv=False).min() < RANK_NEAR_BOUNDARY:
-        return False
+    """Whether some β gives a positive table."""
+    width = linked.numerators.shape[2]
     try:
         return bool(linked.distribution(linked.nearest(np.ones((count, width)))).p.min() > INTERIOR)
     except np.linalg.LinAlgError:

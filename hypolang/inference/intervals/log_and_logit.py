@@ -27,6 +27,17 @@ _MOST_ASCENTS = 12
 
 def transformed_intervals(fit: Fit, estimates: Estimates, scale: Literal["log", "logit"]) -> Estimates:
     """An estimate at an end of the scale has no limits, unless the method may fill the empty cells behind it."""
+    found = on_scale(estimates, scale, Confidence.of(fit.sample))
+    if (
+        fit.at_data
+        and np.isin(estimates.values, (0, np.inf if scale == "log" else 1)).any()
+        and empty_count(fit.sample)
+    ):
+        raise EmptyCellsError
+    return found
+
+
+def on_scale(estimates: Estimates, scale: Literal["log", "logit"], confidence: Confidence) -> Estimates:
     values, top = estimates.values, np.inf if scale == "log" else 1.0
     outside = np.flatnonzero((values < 0) | (values > top))
     if len(outside):
@@ -34,12 +45,10 @@ def transformed_intervals(fit: Fit, estimates: Estimates, scale: Literal["log", 
         message = f"`using {scale}` needs {needs}, and {estimates.names[outside[0]]} is {values[outside[0]]:.4g}"
         raise error("interval-mismatch", message, hint="`using score` and `using profile` take any expression")
     at_end = (values == 0) | (values == top)
-    if at_end.any() and fit.at_data and empty_count(fit.sample):
-        raise EmptyCellsError
     forward, back = (np.log, np.exp) if scale == "log" else (special.logit, special.expit)
     with np.errstate(all="ignore"):
         derivative = 1 / (values * (1 - values / top))
-        reach = np.where(at_end, np.nan, Confidence.of(fit.sample).quantile * estimates.errors * derivative)
+        reach = np.where(at_end, np.nan, confidence.quantile * estimates.errors * derivative)
         lower, upper = back(forward(values) - reach), back(forward(values) + reach)
     return replace(estimates, lower=lower, upper=upper, interval=scale)
 

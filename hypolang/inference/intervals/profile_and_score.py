@@ -5,8 +5,9 @@ finds it. A side with no limit needs evidence: the root levels off short of the 
 an end of the expression's range. A fit that fails is never taken for either.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from hypolang.inference.intervals.cell_groups import subjects_concerned
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.intervals.held_cell_sums import CellSumHeldFits, cell_sum_centre
 from hypolang.inference.intervals.held_fits import HeldFits, central_point
+from hypolang.semantics.checked import Interval
 
 _ROOT_ACCURACY = 5e-7
 _CLOSE = 1e-6
@@ -36,25 +38,60 @@ _REMOTE = 3
 _MOST_FITS = 150
 
 
+class Held(Protocol):
+    """The fits with one expression held at a value. `HeldFits` says what each member means."""
+
+    start: float
+    scale: float
+    singular: bool
+
+    @property
+    def points(self) -> Mapping[float, object]: ...
+
+    @property
+    def beyond_pole(self) -> object: ...
+
+    def root(self, value: float, thorough: bool = False) -> float | None: ...
+
+    def rival_root(self, value: float, side: int) -> float | None: ...
+
+    def end_of_range(self, side: int) -> float | None: ...
+
+    def is_extreme(self, value: float, side: int) -> bool: ...
+
+    def across_pole(self, last_step: tuple[float, float] | None) -> float: ...
+
+
+def require_free_of_coding(depends: bool, estimand: System) -> None:
+    if depends:
+        hint = "estimate a contrast, or add a side condition such as `sum_j(t_j) = 0` to the model"
+        message = "only the coding fixes this value, so its likelihood is flat"
+        raise error("not-estimable", message, estimand.blocks[0].span, hint)
+
+
 def inverted_intervals(
     fit: Fit, estimand: System, estimates: Estimates, kind: Literal["profile", "score", "mn"]
 ) -> tuple[Estimates, list[str]]:
     at = under(fit, estimand).program(fit.cells).evaluate(fit.interior.p, fit.interior.b)
-    if depends_on_coding(fit, at):
-        hint = "estimate a contrast, or add a side condition such as `sum_j(t_j) = 0` to the model"
-        message = "only the coding fixes this value, so its likelihood is flat"
-        raise error("not-estimable", message, estimand.blocks[0].span, hint)
-    quantiles, notes = np.full(len(estimates.names), Confidence.of(fit.sample).quantile), []
+    require_free_of_coding(depends_on_coding(fit, at), estimand)
+    quantiles = np.full(len(estimates.names), Confidence.of(fit.sample).quantile)
     if kind == "mn":
         quantiles *= _miettinen_nurminen(fit, estimand, estimates)
     test: Literal["profile", "score"] = "score" if kind == "mn" else kind
     held, centre = (
         (CellSumHeldFits, cell_sum_centre(fit)) if isinstance(fit, CellSumFit) else (HeldFits, central_point(fit))
     )
-    limits = np.full((2, len(estimates.names)), np.nan)
+    return with_limits(estimates, lambda row: held(fit, estimand, row, centre, test), quantiles, kind)
+
+
+def with_limits(
+    estimates: Estimates, held: Callable[[int], Held], quantiles: Floats, kind: Interval
+) -> tuple[Estimates, list[str]]:
+    """Returns the estimates with the limits at which the roots of each row's held fits reach its quantile."""
+    limits, notes = np.full((2, len(estimates.names)), np.nan), []
     for row in np.flatnonzero(~np.isnan(estimates.values)).tolist():
         name, value = estimates.names[row], float(estimates.values[row])
-        inversion = _Inversion(held(fit, estimand, row, centre, test), float(quantiles[row]), name)
+        inversion = _Inversion(held(row), float(quantiles[row]), name)
         limits[:, row] = lower, upper = inversion.limit(value, -1), inversion.limit(value, 1)
         if (np.isfinite(value) or inversion.fits.beyond_pole) and not np.isfinite(upper - lower):
             notes.append(inversion.unbounded_note(lower, upper))
@@ -71,7 +108,7 @@ def _miettinen_nurminen(fit: Fit, estimand: System, estimates: Estimates) -> Flo
 
 
 class _Inversion:
-    def __init__(self, fits: HeldFits, quantile: float, name: str) -> None:
+    def __init__(self, fits: Held, quantile: float, name: str) -> None:
         self.fits, self.quantile, self.name = fits, quantile, name
         self.roots: dict[float, float] = {}
         self.last_steps: dict[int, tuple[float, float]] = {}

@@ -28,6 +28,17 @@ class ChiSquare:
 
 
 @value_record
+class HalfChiSquare:
+    """An equal mixture of zero and chi-square on 1 df, for a parameter at an end of its range."""
+
+    def p_value(self, statistic: float) -> float:
+        return ChiSquare(1).p_value(statistic) / 2 if statistic > 0 else 1.0
+
+    def critical_value(self, alpha: float) -> float:
+        return ChiSquare(1).critical_value(min(2 * alpha, 1))
+
+
+@value_record
 class FDistribution:
     df: float
     error_df: float

@@ -1,0 +1,205 @@
+"""Maximises a likelihood that is a function of the parameters, by Newton's method along the model's restrictions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from hypolang.arrays import Bools, Floats
+from hypolang.compiler.model import Model
+from hypolang.compiler.parametric.space import Functions, ParameterSpace, Problem, null_space
+from hypolang.diagnostics import HypolangError, error
+from hypolang.numerics.operations import reciprocal, row_norms
+from hypolang.numerics.tolerances import (
+    CANCELLATION,
+    CONVERGED,
+    DECREMENT_GOAL,
+    RANK_NEAR_BOUNDARY,
+    SAME_MINIMUM,
+    SMALLEST_DIVISOR,
+    SOLVE_NOISE,
+    ZERO_STATISTIC,
+)
+from hypolang.records import record
+from hypolang.sampling.likelihoods.parametric import Derivatives, ParametricLikelihood
+
+_FIRST_REACH = 2.0
+"""The longest first step in any coordinate. The reach doubles whenever it is used in full."""
+_MOST_STEPS, _MOST_HALVINGS, _MOST_REFUSALS = 200, 30, 6
+"""A refusal is a step to where the likelihood has no value, which can be slow to find out."""
+_NEARLY_ZERO = 1e-2
+"""A standard deviation is tried at zero if it ends within this of zero, in θ."""
+
+
+@record
+class Maximum:
+    theta: Floats
+    at: Derivatives
+
+
+def maximise(
+    space: ParameterSpace, likelihood: ParametricLikelihood, start: Floats, held: Sequence[Functions] = ()
+) -> Maximum | None:
+    """Returns None if the search fails. On the way to an infinite estimate, it ends where the likelihood is level."""
+    readings, reach, previous, refusals = space.readings, _FIRST_REACH, np.inf, 0
+    with np.errstate(all="ignore"):
+        theta = space.restored(start, held)
+        if theta is None or not np.isfinite(likelihood.value(readings @ theta)):
+            return None
+        for _ in range(_MOST_STEPS):
+            at, tangent = likelihood.derivatives(readings @ theta), space.tangent(theta, held)
+            moves, gradient = readings @ tangent, at.gradient @ readings
+            information = moves.T @ at.information @ moves + space.curvature(theta, tangent, gradient, held)
+            if not np.isfinite(information.sum() + gradient.sum()):
+                return None
+            sizes, axes = np.linalg.eigh(information)
+            floor = CANCELLATION * np.abs(sizes).max(initial=0) + SMALLEST_DIVISOR
+            step = tangent @ axes @ (gradient @ tangent @ axes / np.maximum(np.abs(sizes), floor))
+            decrement, noise = float(step @ gradient), likelihood.accuracy + SOLVE_NOISE * (1 + abs(at.value))
+            is_level = decrement < 10 * DECREMENT_GOAL or 0.9 * previous < decrement < max(CONVERGED / 100, noise / 100)
+            if is_level and sizes.min(initial=0) > -RANK_NEAR_BOUNDARY * (1 + np.abs(sizes).max(initial=0)):
+                return Maximum(theta, at)
+            if is_level:
+                # This is a saddle, as where a standard deviation is zero and should not be.
+                step, noise = tangent @ axes[:, 0] / 2, -ZERO_STATISTIC
+            elif (length := np.abs(step).max()) > reach:
+                step, reach = step * reach / length, 2 * reach
+            for _ in range(_MOST_HALVINGS):
+                trial = space.restored(theta + step, held)
+                value = np.nan if trial is None else likelihood.value(readings @ trial)
+                if trial is not None and value >= at.value - noise:
+                    break
+                if (refusals := refusals + (value == -np.inf)) > _MOST_REFUSALS:
+                    return None
+                step /= 2
+            else:
+                return Maximum(theta, at) if is_level else None
+            theta, previous = trial, decrement
+    return None
+
+
+@dataclass(eq=False)
+class ParametricFit:
+    space: ParameterSpace
+    likelihood: ParametricLikelihood
+    theta: Floats
+    at: Derivatives
+
+    @property
+    def model(self) -> Model:
+        return self.space.model
+
+    @property
+    def beta(self) -> Floats:
+        return np.asarray(self.space.readings @ self.theta)
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.at.value
+
+    @cached_property
+    def at_zero(self) -> Bools:
+        """Marks the standard deviations that are zero."""
+        return _sizes_of_deviations(self.space, self.theta) < ZERO_STATISTIC
+
+    @cached_property
+    def _axes(self) -> tuple[Floats, Floats, Bools]:
+        """The axes of the information within the model, its size along each, and whether that is any at all."""
+        space, theta = self.space, self.theta
+        still = space.system.scaling.reported_moves(space.basis)[space.problem.deviations[self.at_zero]]
+        tangent = null_space(np.vstack([space.linearised(theta)[1], still * reciprocal(row_norms(still))[:, None]]))
+        moves, information = space.readings @ tangent, self.likelihood.information(self.beta, self.at)
+        bending = space.curvature(theta, tangent, self.at.gradient @ space.readings)
+        sizes, axes = np.linalg.eigh(moves.T @ information @ moves + bending)
+        return tangent @ axes, sizes, sizes > RANK_NEAR_BOUNDARY + SOLVE_NOISE * sizes.max(initial=0)
+
+    @cached_property
+    def factor(self) -> Floats:
+        """F, where F F' is the covariance of θ. It holds still whatever is open, or is a standard deviation of zero."""
+        axes, sizes, informed = self._axes
+        return np.asarray(axes[:, informed] / np.sqrt(sizes[informed]))
+
+    @property
+    def open(self) -> Floats:
+        """Orthonormal moves of θ on which the likelihood has no information."""
+        return self._axes[0][:, ~self._axes[2]]
+
+    @cached_property
+    def recession(self) -> Floats | None:
+        """Under separation, how far θ has gone along a direction in which the likelihood rises for ever."""
+        way = self.open @ (self.theta @ self.open)
+        if not way.any():
+            return None
+        with np.errstate(all="ignore"):
+            back, on = (self.likelihood.value(self.space.readings @ (self.theta + side * way)) for side in (-1, 1))
+        level = self.at.value - SAME_MINIMUM - self.likelihood.accuracy
+        return way if back < level <= on else None
+
+    @cached_property
+    def dimension(self) -> int:
+        """The number of free parameters, counting those that are infinite or on the boundary."""
+        flat = self.open.shape[1] if self.recession is None else 0
+        return int(self.space.tangent(self.theta).shape[1] - flat)
+
+
+def _sizes_of_deviations(space: ParameterSpace, theta: Floats) -> Floats:
+    return np.asarray(space.deviations(theta) * np.abs(space.deviation_moves).max(0, initial=0))
+
+
+@dataclass(eq=False)
+class ParametricFitter:
+    """Fits each model of one `given` chain once."""
+
+    problem: Problem
+    likelihood: ParametricLikelihood
+    """The problem's likelihood, or that of a replicate."""
+    _spaces: dict[Model, ParameterSpace] = field(default_factory=dict)
+    _fits: dict[Model, ParametricFit] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "ParametricFitter":
+        return cls(problem, problem.likelihood)
+
+    def with_likelihood(self, likelihood: ParametricLikelihood) -> "ParametricFitter":
+        return ParametricFitter(self.problem, likelihood, self._spaces)
+
+    def space(self, model: Model) -> ParameterSpace:
+        if model not in self._spaces:
+            self._spaces[model] = ParameterSpace(model, self.problem)
+        return self._spaces[model]
+
+    def fit(self, model: Model) -> ParametricFit:
+        if model not in self._fits:
+            self._fits[model] = self._fit(model)
+        return self._fits[model]
+
+    def _fit(self, model: Model) -> ParametricFit:
+        space, found = self.space(model), []
+        starts = [space.from_wider(start) for start in self.problem.starts]
+        wider = self._fits.get(model.parent) if model.parent else None
+        from_wider = space.from_wider(wider.space.basis @ wider.theta) if wider and not wider.open.size else None
+        if from_wider is not None and (near := maximise(space, self.likelihood, from_wider)):
+            found, starts = [near], starts[1:]
+        found += filter(None, (maximise(space, self.likelihood, start) for start in starts))
+        if not found:
+            raise _no_maximum(self.problem)
+        best = self._with_zeros(space, max(found, key=lambda each: each.at.value))
+        return ParametricFit(space, self.likelihood, best.theta, best.at)
+
+    def _with_zeros(self, space: ParameterSpace, best: Maximum) -> Maximum:
+        """Newton's method only approaches a standard deviation of zero."""
+        if not (small := _sizes_of_deviations(space, best.theta) < _NEARLY_ZERO).any():
+            return best
+        theta = space.restored(best.theta - space.deviation_moves @ (space.deviations(best.theta) * small))
+        with np.errstate(all="ignore"):
+            if theta is None or self.likelihood.value(space.readings @ theta) < best.at.value - ZERO_STATISTIC:
+                return best
+            return Maximum(theta, self.likelihood.derivatives(space.readings @ theta))
+
+
+def _no_maximum(problem: Problem) -> HypolangError:
+    hint = "a restriction may have no solution, or the estimate may not exist"
+    if len(problem.deviations):
+        hint = "where hardly any cluster has both responses, the standard deviation runs to infinity"
+    return error("no-convergence", "Newton's method found no maximum of the likelihood", hint=hint)
