@@ -12,9 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from hypolang.arrays import Floats, Matrix, Sparse
-from hypolang.compiler.lowering.blocks import Block
+from hypolang.compiler.lowering.blocks import Block, listed_block
 from hypolang.compiler.lowering.graph import Affine, Node, Unknowns
-from hypolang.compiler.lowering.grid import Grid
 from hypolang.compiler.model import Model
 from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error
@@ -22,9 +21,7 @@ from hypolang.levels import Levels
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import scale_columns, selection, stack_rows, to_sparse, totals
 from hypolang.numerics.tolerances import CHAIN_NOISE
-from hypolang.semantics.checked import Hypothesis, Index, Parameter, ParameterKey, walk
-
-_ROW = "#"
+from hypolang.semantics.checked import Hypothesis, Parameter, ParameterKey, walk
 
 
 def term_models(model: Model, note: Callable[[str], None] = lambda text: None) -> dict[str, Model]:
@@ -142,16 +139,14 @@ def _sum_conditions(system: System) -> Floats:
 
 
 def _zero_block(model: Model, rows: dict[Unknowns, Sparse]) -> Block:
-    """The equations `matrix @ array = 0`, over an index of their own that no spec can name."""
+    """The equations `matrix @ array = 0`."""
     count, start = sum(matrix.shape[0] for matrix in rows.values()), 0
     terms: dict[Node, Sparse] = {}
     for array, matrix in rows.items():
         above, below = (sparse.csr_array((height, array.size)) for height in (start, count - start - matrix.shape[0]))
         terms[array], start = stack_rows([above, matrix, below]), start + matrix.shape[0]
-    row = Index(-1, 0, _ROW, _ROW)
-    frame = replace(model.layout.frame, levels={**model.layout.frame.levels, _ROW: Levels.numbered(count)})
-    grid = Grid.known(np.zeros(1), {row: count}).holding(Affine(count, terms, np.zeros(count)))
-    return Block(frame, model.hypothesis.span, grid, np.ones(1, bool), (row,))
+    zeros = Affine(count, terms, np.zeros(count))
+    return listed_block(model.layout.frame, model.hypothesis.span, zeros, Levels.numbered(count))
 
 
 def inequalities_have_no_terms(name: str) -> HypolangError:
