@@ -153,10 +153,13 @@ def estimate_records(found: Estimates) -> list[Estimate]:
     )
     tests = (np.full(len(found.names), np.nan) if each is None else each for each in (found.z, found.p_values))
     columns = map(_finite, (found.values, found.errors, found.lower, found.upper, *tests))
-    return [
+    records = [
         Estimate(name=name, estimate=value, se=se, lower=lower, upper=upper, status=status or None, z=z, p_value=p)
         for name, status, value, se, lower, upper, z, p in zip(found.names, statuses.tolist(), *columns, strict=True)
     ]
+    for row in () if found.is_reference is None else np.flatnonzero(found.is_reference):
+        records[row].reference = True
+    return records
 
 
 def _covariance(found: Estimates) -> Covariance | None:
