@@ -305,6 +305,11 @@ class Terms(Node):
 
 
 @value_record
+class Ratios(Node):
+    model: Word
+
+
+@value_record
 class Estimate(Node):
     name: Word
     given: Word | None
@@ -314,7 +319,7 @@ class Estimate(Node):
 
 
 Declaration: TypeAlias = Variables | Repeated | Data | Missing | Sampling | Counts | Exclude | Setting
-Statement: TypeAlias = Declaration | Scores | Let | Use | Hypothesis | Terms | Estimate
+Statement: TypeAlias = Declaration | Scores | Let | Use | Hypothesis | Terms | Ratios | Estimate
 
 
 @value_record
