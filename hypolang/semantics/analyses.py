@@ -1,10 +1,11 @@
-"""Hypotheses, and the statements `show`, `estimate` and `terms`."""
+"""Hypotheses, and the statements `show`, `estimate`, `terms` and `ratios`."""
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
 from hypolang import limits
-from hypolang.diagnostics import MOST_ERRORS, Diagnostic, HypolangError, collecting, error, suggestion
+from hypolang.diagnostics import MOST_ERRORS, Diagnostic, HypolangError, Span, collecting, error, suggestion
 from hypolang.semantics import checked, covariates, effects, family_indices, nuisance, shorthands, using
 from hypolang.semantics.checked import Condition, Equation, Estimand, Expression, Hypothesis, Index, free_indices
 from hypolang.semantics.compared_responses import check_responses_compared
@@ -35,7 +36,9 @@ class Analyses:
                 self._resolve(written)
                 limits.ALL_TERMS.check(self._size, written.name.span)
         self.in_order = tuple(self._resolved[name] for name in self._written if name in self._resolved)
-        self.terms = self._models_with_terms([each for each in file.statements if isinstance(each, tree.Terms)])
+        self.terms = tuple(self._models_named("terms", [s for s in file.statements if isinstance(s, tree.Terms)]))
+        with_ratios = self._models_named("ratios", [s for s in file.statements if isinstance(s, tree.Ratios)])
+        self.ratios = {model.name: self._ratios(model, span) for model, span in with_ratios.items()}
 
     def _resolve(self, written: tree.Hypothesis | tree.Estimate) -> None:
         name = written.name.text
@@ -153,20 +156,29 @@ class Analyses:
         nuisance.check_estimate(expression, given)
         return Estimand(written.span, name.text, name.span, given, expression, where, method, interval)
 
-    def _models_with_terms(self, statements: list[tree.Terms]) -> tuple[Hypothesis, ...]:
-        models: list[Hypothesis] = []
+    def _ratios(self, model: Hypothesis, span: Span) -> checked.Ratios:
+        interval = self._default_interval if self._default_interval in ("profile", "score") else "delta"
+        nothing = checked.Constant(span, 0.0)
+        return checked.Ratios(span, f"{model.name}.ratios", span, model, nothing, None, None, interval)
+
+    def _models_named(self, keyword: str, statements: Sequence[tree.Terms | tree.Ratios]) -> dict[Hypothesis, Span]:
+        """Finds the model of each `terms` or `ratios` statement, with the place where it is named."""
+        models: dict[Hypothesis, Span] = {}
         for word in (statement.model for statement in statements[:MOST_ERRORS]):
             with collecting(self._found):
                 model = self._model(word)
-                family_indices.refuse_family(model, word, "`terms`")
+                family_indices.refuse_family(model, word, f"`{keyword}`")
                 if model in models:
-                    raise error("duplicate-name", f"`terms {word.text}` is given twice", word.span, "remove one")
+                    raise error("duplicate-name", f"`{keyword} {word.text}` is given twice", word.span, "remove one")
                 nodes = checked.walk(*model.lineage)
                 if not any(isinstance(node, checked.Parameter) and not node.implicit for node in nodes):
                     hint = "write the model with parameters, as in `log(p_ij) = effects_ij(2)`"
-                    raise error("no-terms", f"`{word.text}` has no parameters to test", word.span, hint)
-                models.append(model)
-        return tuple(models)
+                    if keyword == "terms":
+                        raise error("no-terms", f"`{word.text}` has no parameters to test", word.span, hint)
+                    hint = "write the model with parameters, as in `logit(p[yes, j, k]) = effects_jk(1)`"
+                    raise error("no-ratios", f"`{word.text}` has no parameters, so it has no ratios", word.span, hint)
+                models[model] = word.span
+        return models
 
     def _where(
         self, written: tree.Condition | None, sides: tuple[Expression, ...], family: tuple[Index, ...] = ()

@@ -78,6 +78,7 @@ def _check_statements(file: tree.File, folder: Path, scope: Declarations, found:
         coding="sum",
         coding_span=None,
         terms=analyses.terms,
+        ratios=analyses.ratios,
     )
     seen: dict[str, Span] = {}
     for statement in file.statements:
