@@ -81,7 +81,9 @@ class Assistant:
         if statement is None:
             return None
         word = self._word_at(offset)
-        model = statement.model if isinstance(statement, tree.Terms) else getattr(statement, "given", None)
+        model = (
+            statement.model if isinstance(statement, tree.Terms | tree.Ratios) else getattr(statement, "given", None)
+        )
         if model and model.span.start <= offset <= model.span.end:
             return _describe_model(model.text, summary), model.span
         if text := self._describe_keyword(word, statement):
@@ -156,7 +158,7 @@ class Assistant:
             "_" in typed
             and typed[0] != '"'
             and not self._domains_after(before)
-            and not before.endswith(("given ", "terms "))
+            and not before.endswith(("given ", "terms ", "ratios "))
         ):
             letters = [Completion(name, "index") for name in (*self.scope.indices, "o") if len(name) == 1]
             return letters, Span(self.source, offset, offset)
@@ -167,7 +169,7 @@ class Assistant:
         choices = next((words for start, words in _CHOICES.items() if re.fullmatch(start, before.strip())), ())
         if choices:
             yield from (Completion(word, "keyword") for word in choices)
-        elif last == "given" or before.strip() == "terms":
+        elif last == "given" or before.strip() in ("terms", "ratios"):
             names = (
                 each.name.text for each in self.statements if isinstance(each, tree.Hypothesis) and not each.is_show
             )

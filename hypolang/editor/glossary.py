@@ -24,6 +24,7 @@ STATEMENTS = {
     "incomplete": "Whether a subject with a missing response is dropped, or kept as missing at random.",
     "show": "What the study is to demonstrate, with < and >. A small p supports it.",
     "terms": "A test of each parameter array of the model: the analysis-of-variance table.",
+    "ratios": "The odds, risk or rate ratios of the model, each against its reference level.",
 }
 CALLS = {
     "log": "log(x): the natural logarithm",

@@ -82,6 +82,8 @@ def statement(node: tree.Statement) -> Part:
             return _after("use ", path)
         case tree.Terms(model=model):
             return _after("terms ", model)
+        case tree.Ratios(model=model):
+            return _after("ratios ", model)
         case tree.Counts(variables=variables):
             return _group("counts[", _list(variables), "]")
         case tree.Exclude(condition=condition):

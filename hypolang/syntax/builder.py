@@ -177,6 +177,7 @@ class TreeBuilder:
     _assignment = tree.Assignment
     _design = tree.Design
     _terms = tree.Terms
+    _ratios = tree.Ratios
     _variable = tree.Variable
     _repeated = tree.Repeated
     _range = tree.Range

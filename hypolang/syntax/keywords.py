@@ -30,6 +30,7 @@ FORMS = {
     "incomplete": "incomplete mar",
     "show": "show NAME: expression > expression",
     "terms": "terms MODEL",
+    "ratios": "ratios MODEL",
 }
 STATEMENT_WORDS = (*FORMS, "responses", "factors", "covariates")
 JOINING_WORDS = ("given", "where", "using", "like", "and", "or", "not")
@@ -52,6 +53,7 @@ _EVERYDAY_WORDS = (
     "incomplete",
     "show",
     "terms",
+    "ratios",
     "events",
     "trials",
 )
@@ -67,6 +69,7 @@ _FROM_OTHER_TOOLS = {
     **dict.fromkeys(("const", "constant"), "scores"),
     **dict.fromkeys(("alpha", "confidence"), "level"),
     "anova": "terms",
+    **dict.fromkeys(("oddsratio", "oddsratios", "eform"), "ratios"),
     **dict.fromkeys(("def", "define"), "let"),
     **dict.fromkeys(("load", "read"), "data"),
     **dict.fromkeys(("import", "include", "source", "library"), "use"),
