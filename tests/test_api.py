@@ -17,6 +17,7 @@ from hypolang.methods import registry
 from hypolang.semantics import vocabulary
 
 STORED = Path(__file__).parent / "stored" / "format-1"
+SECOND = STORED.with_name("release-2")
 CARD = "response i; factors j,k; H0: p_ijk = b_ik + t_ij"
 
 
@@ -89,10 +90,29 @@ def holds(stored, now):
     return stored == now
 
 
-@pytest.mark.parametrize(("name", "model"), [("run.json", "Report"), ("power.json", "PowerReport")])
-def test_stored_results_open_whole(name, model):
-    text = (STORED / name).read_text()
-    assert holds(json.loads(text), json.loads(getattr(hypolang, model).model_validate_json(text).model_dump_json()))
+@pytest.mark.parametrize(
+    "path", sorted(STORED.parent.glob("*/*.json")), ids=lambda path: f"{path.parent.name}/{path.name}"
+)
+def test_stored_results_open_whole(path):
+    text, model = path.read_text(), hypolang.PowerReport if path.stem == "power" else hypolang.Report
+    assert holds(json.loads(text), json.loads(model.model_validate_json(text).model_dump_json()))
+
+
+@pytest.mark.parametrize("name", ["classes", "doses", "rates", "survey", "visits"])
+def test_the_specs_of_the_second_release_give_their_stored_results(name):
+    stored = hypolang.Report.model_validate_json((SECOND / f"{name}.json").read_text())
+    now = hypolang.load(SECOND / f"{name}.hyp").run()
+    assert [(each.name, each.method, each.df) for each in now.results] == [
+        (each.name, each.method, each.df) for each in stored.results
+    ]
+    for new, old in zip(now.results, stored.results, strict=True):
+        assert (new.statistic, new.p_value) == pytest.approx((old.statistic, old.p_value), rel=1e-4)
+
+
+def test_the_matrices_of_the_second_release_are_still_written(tmp_path):
+    hypolang.load(SECOND / "doses.hyp").compile().save(tmp_path / "now.npz")
+    with np.load(SECOND / "doses.npz") as stored, np.load(tmp_path / "now.npz") as now:
+        assert all(np.array_equal(stored[key], now[key]) or np.allclose(stored[key], now[key]) for key in stored)
 
 
 def test_a_stored_spec_still_gives_its_stored_matrices(tmp_path):

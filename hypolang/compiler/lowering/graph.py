@@ -13,6 +13,10 @@ from hypolang.semantics.checked import ParameterKey
 class Node:
     size: int
 
+    def __post_init__(self) -> None:
+        # Cached while the inputs' own are known, these never recurse: Python 3.12 allows few levels through `any`.
+        _ = self.has_p, self.has_parameters, self.nonnegative
+
     @property
     def inputs(self) -> tuple["Node", ...]:
         return ()

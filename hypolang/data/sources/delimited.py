@@ -80,7 +80,7 @@ def _head(text: str, separator: str) -> list[Cells]:
     with suppress(csv.Error):  # Reading the rows reports it, with its place.
         for row in islice(split_rows(text, separator, strict=False), HEAD_ROWS):
             rows.append(row)
-            values += min(len(row) - row.count(""), _HEAD_VALUES / _FEWEST_HEAD_ROWS)
+            values += min(len(row) - row.count(""), _HEAD_VALUES // _FEWEST_HEAD_ROWS)
             if values >= _HEAD_VALUES:
                 break
     return rows

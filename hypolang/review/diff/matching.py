@@ -61,15 +61,20 @@ def in_common_order(indices: Sequence[Index], names: Mapping[str, str]) -> list[
 def wording(spec: CheckedSpec) -> object:
     """Returns a key that ignores layout and the names of parameters and definitions."""
     numbers: dict[str, int] = {}
-
-    def words(value: object) -> object:
+    # The key is flat, since Python 3.12 cannot build or compare deeply nested tuples.
+    words: list[object] = []
+    pending: list[object] = [(spec.analyses, spec.exclusions)]
+    while pending:
+        value = pending.pop()
         if isinstance(value, tuple):
-            return tuple(map(words, value))
-        if not isinstance(value, Node):
-            return value
-        own = {each.name: getattr(value, each.name) for each in fields(value) if each.name not in _NOT_MEANING}
-        if "name" in own:
-            own["name"] = numbers.setdefault(f"{type(value).__name__} {own['name']}", len(numbers))
-        return type(value), words(tuple(own.values()))
-
-    return words((spec.analyses, spec.exclusions))
+            words.append((tuple, len(value)))
+            pending += value[::-1]
+        elif isinstance(value, Node):
+            own = {each.name: getattr(value, each.name) for each in fields(value) if each.name not in _NOT_MEANING}
+            if "name" in own:
+                own["name"] = numbers.setdefault(f"{type(value).__name__} {own['name']}", len(numbers))
+            words.append(type(value))
+            pending.append(tuple(own.values()))
+        else:
+            words.append(value)
+    return tuple(words)
