@@ -106,7 +106,9 @@ def test_the_specs_of_the_second_release_give_their_stored_results(name):
         (each.name, each.method, each.df) for each in stored.results
     ]
     for new, old in zip(now.results, stored.results, strict=True):
-        assert (new.statistic, new.p_value) == pytest.approx((old.statistic, old.p_value), rel=1e-4)
+        assert new.statistics == pytest.approx(old.statistics, rel=1e-4)
+        values = [[each.estimate for each in result.estimates] for result in (new, old)]
+        assert values[0] == pytest.approx(values[1], abs=1e-4)
 
 
 def test_the_matrices_of_the_second_release_are_still_written(tmp_path):
