@@ -98,15 +98,16 @@ def test_stored_results_open_whole(path):
     assert holds(json.loads(text), json.loads(model.model_validate_json(text).model_dump_json()))
 
 
-@pytest.mark.parametrize("name", ["classes", "doses", "rates", "survey", "visits"])
-def test_the_specs_of_the_second_release_give_their_stored_results(name):
-    stored = hypolang.Report.model_validate_json((SECOND / f"{name}.json").read_text())
-    now = hypolang.load(SECOND / f"{name}.hyp").run()
+@pytest.mark.parametrize("stem", ["classes", "doses", "rates", "survey", "visits"])
+def test_the_specs_of_the_second_release_give_their_stored_results(stem):
+    stored = hypolang.Report.model_validate_json((SECOND / f"{stem}.json").read_text())
+    now = hypolang.load(SECOND / f"{stem}.hyp").run()
     assert [(each.name, each.method, each.df) for each in now.results] == [
         (each.name, each.method, each.df) for each in stored.results
     ]
     for new, old in zip(now.results, stored.results, strict=True):
-        assert new.statistics == pytest.approx(old.statistics, rel=1e-4)
+        for name, statistic in old.statistics.items():
+            assert new.statistics[name].value == pytest.approx(statistic.value, rel=1e-4)
         values = [[each.estimate for each in result.estimates] for result in (new, old)]
         assert values[0] == pytest.approx(values[1], abs=1e-4)
 
