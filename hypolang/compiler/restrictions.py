@@ -12,6 +12,7 @@ from hypolang.compiler.structure.explicit_form import Explicit, find_explicit
 from hypolang.compiler.structure.explicit_tables import ExplicitTables
 from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error, listing
+from hypolang.numerics.budget import budget
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.optimisers.surface import Point, Surface, random_parameters
 from hypolang.numerics.programs.program import Evaluation
@@ -141,6 +142,7 @@ class GenericRank:
     """Whether a table was found with every cell clearly positive. If not, the equations may rule some cells out."""
 
 
+@budget()
 def generic_rank(system: System) -> GenericRank:
     """The surface may have several components; the largest, which has the fewest restrictions, is the model."""
     ranks: list[int] = []

@@ -22,6 +22,7 @@ from hypolang.inference.intervals.cell_groups import subjects_concerned
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.intervals.held_cell_sums import CellSumHeldFits, cell_sum_centre
 from hypolang.inference.intervals.held_fits import HeldFits, central_point
+from hypolang.numerics.budget import budget
 from hypolang.semantics.checked import Interval
 
 _ROOT_ACCURACY = 5e-7
@@ -36,6 +37,8 @@ _FIRST_STEP = 0.6
 _REMOTE = 3
 """An estimate more than this many standard errors from the centre is too far to start from."""
 _MOST_FITS = 150
+_SEARCHES = 3
+"""An interval is allowed the work of this many searches."""
 
 
 class Held(Protocol):
@@ -92,7 +95,8 @@ def with_limits(
     for row in np.flatnonzero(~np.isnan(estimates.values)).tolist():
         name, value = estimates.names[row], float(estimates.values[row])
         inversion = _Inversion(held(row), float(quantiles[row]), name)
-        limits[:, row] = lower, upper = inversion.limit(value, -1), inversion.limit(value, 1)
+        with budget(_SEARCHES):
+            limits[:, row] = lower, upper = inversion.limit(value, -1), inversion.limit(value, 1)
         if (np.isfinite(value) or inversion.fits.beyond_pole) and not np.isfinite(upper - lower):
             notes.append(inversion.unbounded_note(lower, upper))
     return replace(estimates, lower=limits[0], upper=limits[1], interval=kind), notes
