@@ -116,8 +116,8 @@ class Assistant:
             return glossary.CHOICES.get(name)
         if re.search(r"_[\w']*\Z", before):
             return None
-        if name in ("at", "rate") and text.startswith("(", word.end):
-            return glossary.AT if name == "at" else glossary.RATE
+        if name in ("at", "rate", "total") and text.startswith("(", word.end):
+            return {"at": glossary.AT, "rate": glossary.RATE, "total": glossary.TOTAL}[name]
         if _CALLED.match(text, word.end):
             return self.measures[name].span.text[:1000] if name in self.measures else glossary.CALLS.get(name)
         if text[word.end : word.end + 1] in ("_", "[") and name not in self.definitions:
@@ -187,6 +187,8 @@ class Assistant:
                 yield from (Completion("at", "function"), Completion("...", "keyword"))
             if self.scope.is_poisson:
                 yield Completion("rate", "name")
+            elif self.scope.is_survey:
+                yield Completion("total", "function")
             if has_effects(*self.statements):
                 yield Completion("effect", "name")
 

@@ -75,3 +75,4 @@ CHOICES = {
 RATE = "rate: the expected count for each unit of exposure. A collapse mark pools by exposure"
 EFFECT = "effect_ab: the array of `effects` over those indices"
 AT = "at(arm, age = 60): gives every subject these values, and averages over the subjects"
+TOTAL = "total(y = yes, g): the estimated number in a survey's population that has these levels"

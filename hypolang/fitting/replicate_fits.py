@@ -16,7 +16,6 @@ from hypolang.compiler.compiler import on_layout
 from hypolang.compiler.hidden.pattern_sample import patterns_of
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.sample import Sample
-from hypolang.compiler.structure.link_form import Linked
 from hypolang.diagnostics import HypolangError
 from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.engines.cell_sum_search import CellSumSearch
@@ -24,7 +23,7 @@ from hypolang.fitting.fit import Fit
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.starts.latent_classes import cell_sums
 from hypolang.fitting.tangent_space import Moves
-from hypolang.numerics.operations import dense_if_full, row_norms, scale_rows, sums_by, to_dense
+from hypolang.numerics.operations import dense_if_full, row_norms, scale_columns, sums_by, to_dense, totals
 from hypolang.numerics.programs.functions import LINKS
 from hypolang.numerics.tolerances import INTERIOR, RANK_NEAR_BOUNDARY
 from hypolang.records import record
@@ -49,8 +48,8 @@ class ReplicateFits:
     full: _Point
     points: list[_Point | None]
     """The fit to each replicate, or None where it failed."""
-    sizes: Floats
-    """The populations' sizes in each replicate."""
+    table: Callable[[int], tuple[Floats, Floats]]
+    """Gives a replicate's counts, and the sizes of its populations."""
 
     @property
     def failed(self) -> list[str]:
@@ -80,7 +79,7 @@ def replicate_fits(fit: Fit) -> ReplicateFits | None:
         refitting, p = _Refitting(fit, design), fit.p if fit.at_data else fit.interior.p
         with np.errstate(all="ignore"):
             points = [refitting.point(number) for number in range(len(design.names))]
-        return ReplicateFits(design, (lambda: p, fit.coding.of(fit.interior.b)), points, refitting.sizes)
+        return ReplicateFits(design, (lambda: p, fit.coding.of(fit.interior.b)), points, refitting.table)
 
     # A fit has its own copy of the sample, and so a cache of its own.
     return fit.sample.once("replicates", compute)
@@ -88,29 +87,32 @@ def replicate_fits(fit: Fit) -> ReplicateFits | None:
 
 class _Refitting:
     def __init__(self, fit: Fit, design: Replicates) -> None:
-        self.fit = fit
+        self.fit, self.design = fit, design
         if isinstance(fit, CellSumFit):
-            own = patterns_of(fit.sample, fit.sample.layout)
-            units = design.units_on(np.arange(len(own))).added_up(
-                own.rows_in(fit.sums.patterns), len(fit.sums.patterns)
-            )
-            self.population = fit.sums.patterns.population
+            rows = patterns_of(fit.sample, fit.sample.layout).rows_in(fit.sums.patterns)
+            places, self.population = np.append(rows, -1)[design.numbers], fit.sums.patterns.population
         else:
-            units, self.population = design.units_on(fit.cells.numbers), fit.cells.population
-        self.counts = to_dense(units.totals) * design.scale
-        sizes = self.counts if units.exposures is None else to_dense(units.exposures) * design.scale
-        self.sizes = np.array([sums_by(self.population, row) for row in sizes])
+            places, self.population = design.places(fit.cells.numbers), fit.cells.population
+        self._adding = totals(places, len(self.population)) * design.scale
+        self.full_counts, self.full_sizes = self.table(-1)
+
+    def table(self, number: int) -> tuple[Floats, Floats]:
+        """Returns a replicate's counts, and the sizes of its populations. The last is the full sample."""
+        units = self.design.units
+        counts = self._adding @ units.totals[number]
+        amounts = counts if units.exposures is None else self._adding @ units.exposures[number]
+        return counts, sums_by(self.population, amounts)
 
     def point(self, number: int) -> _Point | None:
-        fit, counts, sizes = self.fit, self.counts[number], self.sizes[number]
+        fit, (counts, sizes) = self.fit, self.table(number)
         try:
             if isinstance(fit, CellSumFit):
                 return self._on_patterns(fit, counts, sizes)
             if fit.at_data or not (fit.model.restrictions or fit.system.arrays):
                 return self._by_least_squares(counts / np.where(sizes > 0, sizes, np.nan)[self.population])
-            is_interior = fit.system is fit.model.simplest and fit.p.min() > 0
+            is_interior = fit.system is fit.model.simplest and fit.p.all()
             if is_interior and fit.model.linked:
-                return self._of_links(fit.model.linked, counts, sizes)
+                return self._of_links(counts, sizes)
             if is_interior and fit.model.log_linear and fit.cells.layout.has_rates:
                 return self._of_log_rates(counts, sizes)
             return self._afresh(counts, sizes)
@@ -130,31 +132,38 @@ class _Refitting:
             solution = problem.solve(-value)
             b = b + solution.parameters
             if fit.system.form != "parametric" or (np.abs(solution.parameters) <= _LAST_CHORD * problem.units).all():
-                return lambda: observed + solution.shift, fit.coding.of(b)  # noqa: B023
-        return None
+                break
+        else:
+            return None
+        return lambda: observed + solution.shift, fit.coding.of(b)
 
     @cached_property
-    def _beta(self) -> Floats:
-        linked = self.fit.model.linked
+    def _of_links(self) -> Callable[[Floats, Floats], _Point | None]:
+        linked, coding = self.fit.model.linked, self.fit.coding
         assert linked
-        return linked.nearest(self.fit.p.reshape(len(self.sizes[0]), -1))
-
-    def _of_links(self, linked: Linked, counts: Floats, sizes: Floats) -> _Point | None:
-        n = counts.reshape(len(sizes), -1)
-
-        def derivatives(beta: Floats) -> tuple[Floats, Floats]:
-            at = linked.distribution(beta)
-            score, blocks = at.derivatives(n / at.p, n / at.p**2)
-            return linked.design.T @ score.ravel(), linked.information(blocks)
-
-        a, c = linked.numerators, linked.complements
-        is_logistic = (
-            linked.link is LINKS["logit"] and a.shape == (1, 1, 2) and (a + c == 1).all() and not (a * c).any()
+        a, c, start = (
+            linked.numerators,
+            linked.complements,
+            linked.nearest(self.fit.p.reshape(len(self.full_sizes), -1)),
         )
-        quick = _canonical(linked.design, linked.offset, n @ a[0, 0], sizes, True) if is_logistic else None
-        if (beta := _newton(self._beta, quick or derivatives, linked.design)) is None:
-            return None
-        return lambda: linked.distribution(beta).p.ravel(), self.fit.coding.of(linked.parameters(beta))
+        is_binary = a.shape == (1, 1, 2) and (a + c == 1).all() and not (a * c).any()
+        basis = dense_if_full(linked.predictor.basis[:, linked.columns.kept])
+
+        def refit(counts: Floats, sizes: Floats) -> _Point | None:
+            n = counts.reshape(len(sizes), -1)
+
+            def derivatives(beta: Floats) -> tuple[Floats, Floats]:
+                at = linked.distribution(beta)
+                score, blocks = at.derivatives(n / at.p, n / at.p**2)
+                return linked.design.T @ score.ravel(), linked.information(blocks)
+
+            is_canonical = is_binary and linked.link is LINKS["logit"]
+            quick = _canonical(linked.design, linked.offset, n[:, a.argmax()], sizes, True) if is_canonical else None
+            if (beta := _newton(start, quick or derivatives, linked.design)) is None:
+                return None
+            return lambda: linked.distribution(beta).p.ravel(), coding.of(linked.predictor.origin + basis @ beta)
+
+        return refit
 
     @cached_property
     def _rate_design(self) -> Matrix:
@@ -169,26 +178,19 @@ class _Refitting:
         # The fitted rates satisfy the equations, so least squares only reads the parameters off them.
         return self._by_least_squares(np.exp(logs + design @ step))
 
-    def _with_every_population(self, counts: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-        absent = sizes <= 0
-        return counts + _VANISHING * absent[self.population] * self.counts[
-            -1
-        ], sizes + _VANISHING * absent * self.sizes[-1]
-
     def _afresh(self, counts: Floats, sizes: Floats) -> _Point | None:
         fit, is_whole = self.fit, (sizes > 0).all()
         if (counts < 0).any() or (sizes < 0).any():
             return None
-        counts, sizes = self._with_every_population(counts, sizes)
+        kept = _VANISHING * (sizes == 0)
+        counts, sizes = counts + kept[self.population] * self.full_counts, sizes + kept * self.full_sizes
         layout = replace(fit.sample.with_covariance(Covariance()).layout, sizes=sizes)
         sample = Sample(Cells(layout, fit.cells.numbers[counts > 0]), counts[counts > 0], is_observed=False)
         found = maximum_likelihood(on_layout(fit.model, layout), sample)
         place = np.minimum(np.searchsorted(fit.cells.numbers, found.cells.numbers), len(fit.cells) - 1)
         is_listed = fit.cells.numbers[place] == found.cells.numbers
         p, exact = (sums_by(place, own * is_listed, len(fit.cells)) for own in (found.interior.p, found.p))
-        runs_off = (
-            found.interior.b_recession is not None and fit.system.form != "linear" and (exact < fit.p * INTERIOR).any()
-        )
+        runs_off = len(fit.interior.b) and fit.system.form != "linear" and (exact < fit.p * INTERIOR).any()
         if runs_off or found.p[~is_listed].any() or not (is_whole or _is_determined(found)):
             return None
         b = found.reported_parameters
@@ -218,7 +220,7 @@ def _canonical(design: Matrix, offset: Floats, events: Floats, sizes: Floats, is
         mean = 1 / (1 + np.exp(-predictor)) if is_logit else np.exp(predictor)
         expected = sizes * mean
         weights = expected * (1 - mean) if is_logit else expected
-        return (events - expected) @ design, to_dense(design.T @ scale_rows(weights, design))
+        return (events - expected) @ design, to_dense(scale_columns(design.T, weights) @ design)
 
     return derivatives
 

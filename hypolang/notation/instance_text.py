@@ -73,6 +73,8 @@ class Writer:
                 return _subscripted(name.partition("@")[0], ["o" if mark else next(levels) for mark in marks])
             case checked.Covariate(name=name):
                 return _subscripted(name)
+            case checked.Total(share=share):
+                return tree.Probability(_NOWHERE, tuple(map(self._clause, share.event + share.condition)), (), True)
             case checked.Standardised(probability=probability, assignments=assignments):
                 at = tree.At(_NOWHERE, tuple(map(self._assignment, assignments)))
                 event, given = (tuple(map(self._clause, side)) for side in (probability.event, probability.condition))

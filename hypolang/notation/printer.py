@@ -65,6 +65,8 @@ class Printer(ABC, Generic[T]):
                 return self.row(self.text("at"), self.fenced(self.listed(assignments)))
             case tree.Assignment(variable=variable, value=value):
                 return self.joined([self.word(variable), self.compared(value)], ["="]) if value else self.word(variable)
+            case tree.Probability(event=event, is_total=True):
+                return self.row(self.text("total"), self.fenced(self.listed(event)))
             case tree.Probability(event=(), condition=condition):
                 return self.row(self.text("rate"), self.fenced(self.listed(condition)))
             case tree.Comparison(operands=operands, operators=operators):

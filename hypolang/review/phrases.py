@@ -109,8 +109,11 @@ class Phrases:
                 return f"{value:.15g}"
             case checked.Sum(terms=((-1, checked.Constant(value=value)),)):
                 return f"{-value:.15g}"
-            case checked.Probability() if self._names_clash:
+            case checked.Probability() | checked.Total() if self._names_clash:
                 return None
+            case checked.Total(share=share):
+                clauses = share.event + share.condition
+                return "the number in the population" + (f" with {self._clauses(clauses)}" if clauses else "")
             case checked.Probability(symbol="rate", condition=()):
                 return "the overall rate"
             case checked.Probability(symbol="rate", condition=condition):

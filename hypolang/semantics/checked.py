@@ -169,6 +169,13 @@ class Probability(Node):
 
 
 @record
+class Total(Node):
+    """The estimated number in the population: the weighted size of the domain that `share` is given, times `share`."""
+
+    share: Probability
+
+
+@record
 class Assignment(Node):
     """One part of `at(…)`: a factor's level, or a covariate's value, which may depend on the subject's own."""
 
@@ -293,6 +300,7 @@ Expression: TypeAlias = (
     | Indicator
     | Covariate
     | Standardised
+    | Total
 )
 
 

@@ -26,6 +26,7 @@ from hypolang.semantics.checked import (
     Reference,
     Standardised,
     Sum,
+    Total,
     free_indices,
     is_known,
     walk,
@@ -152,7 +153,11 @@ def is_nonnegative(expression: Expression) -> bool:
         case Constant(value=value):
             return value >= 0
         case (
-            Probability() | Standardised() | Indicator() | Call(function="abs" | "sqrt" | "exp" | "expit" | "normalcdf")
+            Probability()
+            | Standardised()
+            | Total()
+            | Indicator()
+            | Call(function="abs" | "sqrt" | "exp" | "expit" | "normalcdf")
         ):
             return True
         case Power(base=base, exponent=exponent):

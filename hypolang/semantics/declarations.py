@@ -23,6 +23,7 @@ class Declarations:
     occasion_domains: dict[str, str] = field(default_factory=dict)
     all_margins_fixed: bool = False
     is_poisson: bool = False
+    is_survey: bool = False
     complete: bool = True
     """A faulty declaration that loses a variable or an index sets this to False."""
 
@@ -68,8 +69,10 @@ def declare(statements: tuple[tree.Statement, ...], found: list[Diagnostic]) -> 
     if responses and result.complete and all(variable.is_latent for variable in responses):
         message = f"`{responses[0].name}` is latent, and no response is observed"
         found.append(Diagnostic("bad-declaration", message, responses[0].span, "declare the items with `responses`"))
-    result.is_poisson = any(
-        part.keyword.text == "poisson" for each in statements if isinstance(each, tree.Sampling) for part in each.parts
+    sampling = {part.keyword.text for each in statements if isinstance(each, tree.Sampling) for part in each.parts}
+    result.is_poisson, result.is_survey = (
+        "poisson" in sampling,
+        bool(sampling & {"weights", "strata", "clusters", "population"}),
     )
     if result.is_poisson:
         result.variables = {name: replace(v, is_factor=True) for name, v in result.variables.items()}

@@ -1,10 +1,10 @@
-"""`P(… | …)` and `rate(…)`, resolved to clauses: with covariates, `...` and `at(…)` among what they are given."""
+"""`P(… | …)`, `rate(…)` and `total(…)`, as clauses. The first two may be given covariates, `...` and `at(…)`."""
 
 from collections.abc import Callable, Sequence
 
 from hypolang.diagnostics import error
 from hypolang.levels import label_key
-from hypolang.semantics.checked import Assignment, Clause, Level, Probability, Standardised
+from hypolang.semantics.checked import Assignment, Clause, Level, Probability, Standardised, Total
 from hypolang.semantics.declarations import Declarations
 from hypolang.semantics.subscripts import covariate_clause, refuse_under_poisson, resolve_level
 from hypolang.syntax import tree
@@ -12,8 +12,10 @@ from hypolang.syntax import tree
 
 def named_probability(
     written: tree.Probability, scope: Declarations, assign: Callable[[tree.Assignment], Assignment]
-) -> Probability | Standardised:
+) -> Probability | Standardised | Total:
     span = written.span
+    if written.is_total:
+        return _total(written, scope)
     if written.event:
         refuse_under_poisson(span, scope)
     elif not scope.is_poisson:
@@ -30,6 +32,17 @@ def named_probability(
     _check_one_level_each(condition)
     probability = Probability(span, event, condition, symbol="P" if event else "rate")
     return Standardised(span, probability, tuple(map(assign, assigned))) if assigned else probability
+
+
+def _total(written: tree.Probability, scope: Declarations) -> Total:
+    if scope.is_poisson or not scope.is_survey or written.is_total:
+        hint = "`rate` gives events for each unit of exposure" if scope.is_poisson else "add `sampling weights w`"
+        raise error("sampling-mismatch", "`total` counts the population behind a survey's subjects", written.span, hint)
+    clauses = [_clause(clause, scope) for clause in written.event]
+    _check_one_level_each(tuple(clauses))
+    of_factors = tuple(clause for clause in clauses if scope.variables[clause.variables[0]].is_factor)
+    event = tuple(clause for clause in clauses if clause not in of_factors)
+    return Total(written.span, Probability(written.span, event, of_factors))
 
 
 def _condition(

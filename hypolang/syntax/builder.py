@@ -131,6 +131,9 @@ class TreeBuilder:
     def _probability(self, span: Span, event: Any, condition: Any) -> tree.Probability:
         return tree.Probability(span, event, condition or ())
 
+    def _total(self, span: Span, event: Any) -> tree.Probability:
+        return tree.Probability(span, event or (), (), is_total=True)
+
     def _rate(self, span: Span, condition: Any) -> tree.Probability:
         return tree.Probability(span, (), condition or ())
 

@@ -114,6 +114,8 @@ class Probability(Node):
 
     event: tuple[Clause, ...]
     condition: tuple[Clause | Rest | At, ...]
+    is_total: bool = False
+    """Whether this is `total(event)`."""
 
 
 @value_record

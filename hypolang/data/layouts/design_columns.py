@@ -4,14 +4,14 @@ from collections.abc import Collection
 
 import numpy as np
 
-from hypolang.data.column_roles import Roles
+from hypolang.data.column_roles import Roles, find_roles
 from hypolang.data.layouts.cell_or_subject import is_category, lists_cells
 from hypolang.data.layouts.doubtful_labels import looks_like_mark
 from hypolang.data.numerals import numbers_in
 from hypolang.data.origin import Origin, shown
 from hypolang.data.quantities import read_quantities, stray_codes
 from hypolang.data.request import Request
-from hypolang.data.rows import Column, Records, Rows, all_differ, column_of, combined, evidence
+from hypolang.data.rows import AddsUp, Column, Records, Rows, all_differ, column_of, combined, evidence
 from hypolang.data.words import folded, is_missing, marks_total, trimmed
 from hypolang.diagnostics import HypolangError, listing
 from hypolang.levels import is_number, label_key
@@ -51,6 +51,8 @@ def may_add_up(records: Records, measure: int, request: Request, origin: Origin)
     """Whether the source may add up a weight or an exposure, which hides its values from `read_quantities`."""
     if any(map(is_number, request.missing)):
         return False
+    if isinstance(records, AddsUp) and (replicates := find_roles(records.header, request, origin).replicates):
+        records = records.adding_up(replicates)
     rows, trial = evidence(records), origin.aside()
     try:
         read_quantities([rows.columns[measure]], rows, trial, "weight", "")

@@ -28,7 +28,8 @@ def read_subjects(records: Records, roles: Roles, request: Request, origin: Orig
     if request.exposes_each_row and not request.one_row_each:
         hint = "end the `data` statement with `count COLUMN`, or with `count none` if each row is one event"
         raise origin.error("ambiguous-count", "nothing says which column holds the events", hint)
-    if roles.replicates and roles.adds_up and isinstance(records, AddsUp):
+    # A replicate weight may be negative, so only its column's values can tell whether a listed -9 is a mark.
+    if roles.replicates and isinstance(records, AddsUp) and not any(mark.startswith("-") for mark in request.missing):
         records = records.adding_up(roles.replicates)
     rows = records.fetch(roles.used, measure=roles.measure)
     labelled = (pair for pair in roles.variables.items() if not pair[0].is_covariate)

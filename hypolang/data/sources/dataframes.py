@@ -48,7 +48,7 @@ class Frame:
     def sample(self, size: int = SAMPLE_ROWS) -> Rows:
         with _engine_faults(self.origin):
             found = _collected(self.frame.head(size)).with_columns(repeats=nw.lit(1))
-            return self._rows(found, range(len(self.header)))
+            return self._rows(found, [p for p in range(len(self.header)) if p not in self.added])
 
     def fetch(
         self, positions: Sequence[int], count: int | None = None, merge: bool = True, measure: int | None = None
@@ -210,8 +210,7 @@ def _with_moments(frame: Any, measure: str, count: str | None) -> Any:
 
 def _with_gaps_marked(frame: Any, names: Sequence[str]) -> Any:
     """Makes a missing number infinite, since engines leave it out of a sum, and marks its row."""
-    numbers = {name: nw.col(name).cast(nw.Float64) for name in names}
-    frame = frame.with_columns(**{name: x.fill_nan(None).fill_null(np.inf) for name, x in numbers.items()})
+    frame = frame.with_columns(nw.col(*names).cast(nw.Float64).fill_nan(None).fill_null(np.inf))
     return frame.with_columns(has_gap=nw.max_horizontal(*names) == np.inf)
 
 

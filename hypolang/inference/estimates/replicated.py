@@ -20,10 +20,10 @@ def with_replicate_errors(
     """Replaces linearised errors, except where a replicate has no value. `values_at` takes p, b and the sizes."""
     if (fits := replicate_fits(fit)) is None:
         return estimates, []
-    values = np.full((len(fits.sizes), len(estimates.values)), np.nan)
-    for row, point, sizes in zip(values, (*fits.points, fits.full), fits.sizes, strict=True):
+    values = np.full((len(fits.points) + 1, len(estimates.values)), np.nan)
+    for number, point in enumerate((*fits.points, fits.full)):
         if point:
-            row[:] = values_at(point[0](), point[1], sizes)
+            values[number] = values_at(point[0](), point[1], fits.table(number)[1])
     is_wanted, has_value = np.isfinite(estimates.errors), np.isfinite(values)
     is_whole = is_wanted & has_value.all(0)
     factor = fits.factor(np.where(is_whole, values, 0))

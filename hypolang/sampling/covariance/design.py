@@ -46,15 +46,16 @@ class Design(FullCovariance):
         numbers[numbers >= 0] = change(numbers[numbers >= 0])
         return replace(self, numbers=numbers)
 
-    def _places(self, numbers: Ints) -> Ints:
+    def places(self, numbers: Ints) -> Ints:
+        """Returns the place of each column's kind among `numbers`, or -1."""
         place = np.minimum(np.searchsorted(numbers, self.numbers), len(numbers) - 1)
         return np.where(numbers[place] == self.numbers, place, -1)
 
     def units_on(self, numbers: Ints) -> Units:
-        return self.units.added_up(self._places(numbers), len(numbers))
+        return self.units.added_up(self.places(numbers), len(numbers))
 
     def subjects_on(self, numbers: Ints) -> Floats:
-        place = self._places(numbers)
+        place = self.places(numbers)
         return sums_by(place[place >= 0], self.subjects[place >= 0], len(numbers))
 
     def factor(self, information: Information) -> Floats:
