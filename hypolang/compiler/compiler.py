@@ -7,7 +7,7 @@ from hypolang.compiler.hidden.hidden_lowering import is_hidden, lower_hidden, lo
 from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.layout import Layout
 from hypolang.compiler.lowering import products
-from hypolang.compiler.lowering.blocks import Block, equation_block, make_block, require_finite
+from hypolang.compiler.lowering.blocks import Block, equation_block, make_block, require_finite, with_size_shifts
 from hypolang.compiler.lowering.evaluator import Lowering
 from hypolang.compiler.lowering.graph import Affine, Margin, Node
 from hypolang.compiler.lowering.parameters import Parameters
@@ -15,12 +15,23 @@ from hypolang.compiler.lowering.probabilities import Probabilities
 from hypolang.compiler.lowering.reparameterisation.centring import Centring
 from hypolang.compiler.lowering.sharing import with_shared_terms_named
 from hypolang.compiler.model import Model
+from hypolang.compiler.prediction import Prediction
 from hypolang.compiler.system import System
 from hypolang.compiler.validation import review
 from hypolang.diagnostics import Diagnostic, HypolangError, Span, error
 from hypolang.numerics.operations import sums_by
 from hypolang.numerics.tolerances import NEGLIGIBLE, SOLVE_NOISE
-from hypolang.semantics.checked import Constant, Equation, Estimand, Hypothesis, Parameter, Probability, contains, walk
+from hypolang.semantics.checked import (
+    Constant,
+    Equation,
+    Estimand,
+    Hypothesis,
+    Parameter,
+    Probability,
+    Standardised,
+    contains,
+    walk,
+)
 from hypolang.semantics.level_checks import LevelChecker
 
 
@@ -62,11 +73,16 @@ class Compiler:
     def _estimand(self, estimand: Estimand, model: Model | None) -> System:
         if model and model.hides_cells and model.layout is not self.layout:
             return Compiler(model.layout).estimand(estimand, model)
-        lowering = self._lowering(estimand, model).on_populations(estimand.expression)
+        lowering = self._lowering(estimand, model)
         for node in walk(estimand.expression):
             if isinstance(node, Parameter) and node.key not in lowering.parameters.nodes:
                 raise error("unknown-parameter", f"the model has no parameter `{node.span.text}`", node.span)
-        block = make_block(lowering, lowering.value(estimand.expression), estimand.where, estimand.span, by_cell=False)
+
+        def lower(whole: Lowering) -> Block:
+            own = whole.on_populations(estimand.expression)
+            return make_block(own, own.value(estimand.expression), estimand.where, estimand.span, by_cell=False)
+
+        block = with_size_shifts(lower, lowering, estimand.expression)
         if not block.size:
             raise error("no-instances", f"`{estimand.name}` exists for no value of its indices", estimand.span)
         return System(self.layout, (require_finite(block),), ())
@@ -119,7 +135,13 @@ class Compiler:
             parameters.substitutions = parent.parameters.substitutions
             if contains(analysis, Parameter):
                 parameters.used = parent.elements_used
-        return Lowering(frame, Probabilities(self.layout), parameters)
+        if parent and any(block.shifted for block in parent.written.blocks):
+            message = f"`{parent.hypothesis.name}` averages over the subjects, whose shares vary under a survey design"
+            raise error(
+                "sampling-mismatch", f"{message}, so nothing can be `given` it", hint="use the model that it is given"
+            )
+        predict = Prediction(parent, parameters) if parent and contains(analysis, Standardised) else None
+        return Lowering(frame, Probabilities(self.layout, predict), parameters)
 
     def _blocks(self, hypothesis: Hypothesis, parent: Model | None) -> tuple[Lowering, list[Block]]:
         """Takes logs of products of parameters if that makes every equation on p linear in them."""

@@ -21,7 +21,15 @@ from hypolang.compiler.lowering.graph import Affine, Apply, Margin, Node, Unknow
 from hypolang.diagnostics import error
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.linear.least_squares import LeastSquares, Solution
-from hypolang.numerics.operations import all_finite, column_norms, reciprocal, row_lengths, stack_rows, to_dense
+from hypolang.numerics.operations import (
+    all_finite,
+    column_norms,
+    reciprocal,
+    row_lengths,
+    stack_rows,
+    to_dense,
+    to_sparse,
+)
 from hypolang.numerics.programs import program as steps
 from hypolang.numerics.programs.program import Program
 from hypolang.numerics.programs.scaling import Scaling, find_scaling
@@ -283,6 +291,22 @@ class System:
         terms = {node: matrix[rows] for node, matrix in self.root.terms.items() if node.has_p}
         root = Affine(len(rows), terms, self.root.constant[rows])
         return self._bind(root, usage(root), cells)
+
+    def by_log_size(self, cells: Cells, p: Floats, written: Floats) -> Matrix | None:
+        """The rows' derivatives in the log of each population's size, or None unless a design makes those matter.
+
+        `written` are the parameters in the user's units.
+        """
+        if not any(block.shifted for block in self.blocks):
+            return None
+        count, parts = len(self.layout.populations), []
+        for block in self.blocks:
+            parts.append(sparse.csr_array((block.size, count)))
+            if block.shifted:
+                shifts, root = block.shifted()[0], block.shifted()[1].affine
+                program = Binder({**self.parameters, shifts: np.arange(count)}, usage(root), cells).program(root)
+                parts[-1] = to_sparse(program.evaluate(p, np.append(written, np.zeros(count))).X)[:, len(written) :]
+        return stack_rows(parts)
 
     def margin_gradients(self, cells: Cells, at: steps.Evaluation, multipliers: Floats) -> dict[Margin, Floats]:
         """The derivative of `multipliers @ G` in each margin, which prices the cells outside `cells` too."""

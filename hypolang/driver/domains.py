@@ -17,7 +17,8 @@ from hypolang.compiler.restrictions import generic_points
 from hypolang.compiler.sample import Sample, lay_out_table
 from hypolang.data.table import cell_numbers
 from hypolang.numerics.tolerances import FEASIBLE
-from hypolang.semantics.checked import Estimand, Hypothesis, Probability, walk
+from hypolang.semantics.checked import Estimand, Hypothesis, Probability, Standardised, contains, walk
+from hypolang.semantics.covariates import with_model
 from hypolang.study import Study, frame_of
 
 
@@ -26,6 +27,8 @@ def pools_domains(study: Study, analysis: Hypothesis | Estimand) -> bool:
     layout = study.sample.layout
     if "survey" not in layout.sampling.choices or layout.has_rates or len(layout.populations) == 1:
         return False
+    if layout.frame.has_covariates or any(contains(each, Standardised) for each in with_model(analysis)):
+        return False  # These are linearised in the sizes, where they are lowered.
     hypothesis = analysis if isinstance(analysis, Hypothesis) else analysis.given
     if isinstance(analysis, Estimand) and _leaves_a_factor_open(study, analysis):
         # Only while the domains are populations can a sum tell that one of its terms is absent.

@@ -21,6 +21,7 @@ from hypolang.fitting.minimum_chi_square import minimum_chi_square
 from hypolang.fitting.saturated_table import another_saturated_fit, is_identified, not_identified, on_usable_table
 from hypolang.fitting.weighted_least_squares import linearise
 from hypolang.inference.checks.contradictions import impossible_estimates
+from hypolang.inference.checks.extrapolation import extrapolation_notes
 from hypolang.inference.checks.incidental_parameters import many_parameters_warning
 from hypolang.inference.checks.no_variance import no_variance_warning
 from hypolang.inference.checks.unseen_cells import unseen_cells_warning
@@ -55,6 +56,7 @@ def run_estimand(study: Study, estimand: Estimand, method: str, order: Order | N
     else:
         (estimates, notes, warnings), _ = _Estimation(study, estimand, method).run()
     warnings += _other_method(estimand, method)
+    notes += extrapolation_notes(estimand, study.sample.layout.frame)
     result = Result(
         name=estimand.name,
         kind="estimate",
@@ -93,6 +95,8 @@ class _Estimation:
         self.model = compiler.model(given) if given else compiler.saturated(estimand)
         self.system = compiler.estimand(estimand, self.model if given or self.model.hides_cells else None)
         require_suitable(self.model.choices, estimand, method)
+        if method == "wald" and study.sample.layout.sampling.has_covariates:
+            self.method = "ml"
 
     def run(self) -> tuple[_Found, bool]:
         """Also returns whether cells were filled."""

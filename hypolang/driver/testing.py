@@ -11,11 +11,13 @@ from hypolang.diagnostics import Diagnostic, warning
 from hypolang.driver.cases import Case
 from hypolang.driver.packaging import test_result
 from hypolang.inference.checks.contradictions import corner_warning
+from hypolang.inference.checks.extrapolation import extrapolation_notes
 from hypolang.inference.outcome import Outcome
 from hypolang.inference.statistics.holm import holm
 from hypolang.methods.one_sided import OneSided
 from hypolang.methods.ordered import OrderOutcome, OrderTest
-from hypolang.methods.questions import answer
+from hypolang.methods.questions import answer, has_no_test
+from hypolang.methods.thin_tables import without_test_of_fit
 from hypolang.results import Beside, Order, Result
 from hypolang.simulation.plan import Plan
 
@@ -26,15 +28,18 @@ def run_case(case: Case, method: str, announce: Callable[[str], None]) -> Result
     assert case.study
     question = case.question_for(method)
     outcome = answer(question, method, case.study.sample, announce)
+    if outcome.statistics and has_no_test(question, case.study.sample):
+        outcome = without_test_of_fit(outcome)
     if outcome.fit:
         outcome.warnings += corner_warning(outcome.fit)
-    if isinstance(question, OrderTest):
+    if isinstance(question, OrderTest) and outcome.statistics:
         outcome.warnings += _pole_warning(question, method, case.study.sample, outcome)
     if case.model:
         outcome.fit = outcome.estimates = None  # A term's line is a test; the estimates to quote are its model's.
     result = test_result(case.hypothesis, method, outcome)
     result.notes[:0] = case.study.notes
-    if isinstance(outcome, OrderOutcome):
+    result.notes += extrapolation_notes(case.hypothesis, case.study.sample.layout.frame)
+    if isinstance(outcome, OrderOutcome) and outcome.statistics:
         result.order = Order(
             weights=list(outcome.weights),
             binding=list(outcome.binding),
@@ -74,10 +79,12 @@ def _beside(outcome: Outcome) -> Beside:
 
 def add_small_sample_p_values(result: Result, case: Case, plan: Plan, announce: Callable[[str], None]) -> None:
     """If this raises, `result` keeps the p-values that it already has."""
-    if plan.replicates or plan.exact:
+    assert case.study
+    if (plan.replicates or plan.exact) and has_no_test(case.question, case.study.sample):
+        result.notes.append("With no test of fit there is no p-value to simulate or to make exact.")
+    elif plan.replicates or plan.exact:
         from hypolang.simulation.p_values import add_p_values
 
-        assert case.study
         add_p_values(result, case.question, case.study.observed, case.study.sample, plan, announce)
 
 

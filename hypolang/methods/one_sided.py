@@ -19,6 +19,7 @@ from hypolang.diagnostics import HypolangError, error, listing
 from hypolang.fitting.active_set import fit_by, linearised_slacks, smoothed
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.fitters import fitter_for
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.parametric_fit import ParametricFitter
 from hypolang.inference.checks.contradictions import VISIBLE_STATISTIC, corner_warning, doubtful_result
 from hypolang.inference.checks.methods_disagree import add_second_opinion
@@ -120,6 +121,8 @@ class OneSided:
         """Returns, for each instance, 1 if the method's estimate under the wider model satisfies it, and -1 if not."""
         inequalities, by_likelihood = self.inequalities, method in ("ml", "score")
         wider = inequalities.face(frozenset())
+        if wider.layout.sampling.has_covariates and inequalities.given:
+            return self._signs_at(maximum_likelihood(wider, sample))
         if wider.hides_cells:
             # For `wald`, the sample is already the saturated fit.
             fit = fit_by(method, wider if by_likelihood else wider.listed or wider, sample)

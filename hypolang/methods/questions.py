@@ -14,6 +14,7 @@ from hypolang.methods.one_sided import OneSided
 from hypolang.methods.ordered import Order, OrderTest
 from hypolang.methods.registry import METHODS
 from hypolang.methods.suitability import require_suitable
+from hypolang.methods.thin_tables import lacks_test_of_fit
 from hypolang.semantics.checked import Hypothesis
 
 Question: TypeAlias = Model | OneSided | OrderTest
@@ -77,6 +78,15 @@ def models_of(question: Question) -> list[Model]:
     if isinstance(question, OneSided):
         return question.boundaries
     return [question.least_favourable if isinstance(question, OrderTest) else question]
+
+
+def has_no_test(question: Question, sample: Sample) -> bool:
+    """Whether the question would be a test against a saturated table that is too thin for one."""
+    model = models_of(question)[0]
+    if isinstance(question, OrderTest):
+        is_given = question.null or question.order.inequalities.given
+        return not is_given and lacks_test_of_fit(replace(model, parent=None), sample)
+    return isinstance(question, Model) and lacks_test_of_fit(model, sample)
 
 
 def answer(

@@ -1,21 +1,35 @@
 """One equation over the instances at which it exists."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from hypolang.arrays import Bools, Ints
 from hypolang.compiler.layout import Frame
 from hypolang.compiler.lowering.evaluator import Lowering
-from hypolang.compiler.lowering.graph import Affine
+from hypolang.compiler.lowering.graph import Affine, Unknowns
 from hypolang.compiler.lowering.grid import Grid, Missing, add, align, to_affine
 from hypolang.compiler.lowering.joint import codes_at, indices_of
+from hypolang.compiler.lowering.probabilities import Probabilities
 from hypolang.diagnostics import HypolangError, Span, error
 from hypolang.levels import Levels
 from hypolang.records import record
-from hypolang.semantics.checked import PROFILE, Condition, Equation, Index, Probability, Reduction, contains
+from hypolang.semantics.checked import (
+    PROFILE,
+    Condition,
+    Equation,
+    Index,
+    Node,
+    Probability,
+    Reduction,
+    Standardised,
+    contains,
+    walk,
+)
+from hypolang.semantics.covariates import names_used
 
 LISTED = Index(-1, 0, "#", "#")
 """An index that no spec can name."""
@@ -32,6 +46,8 @@ class Block:
     order: tuple[Index, ...]
     """The free indices, slowest first."""
     logged: bool = False
+    shifted: "Callable[[], tuple[Unknowns, Block]] | None" = None
+    """Where a design makes the weights of an average vary: lowers this again with a shift of each log size."""
 
     @cached_property
     def exists(self) -> Bools:
@@ -102,6 +118,8 @@ def make_block(lowering: Lowering, grid: Grid, where: Condition | None, span: Sp
     block = Block(lowering.frame, span, grid, truth.constant & (truth.missing == 0), order)
     partial = block.wanted & (grid.missing == Missing.PARTIAL)
     if partial.any():
+        if lowering.probabilities and lowering.probabilities.fault:
+            raise lowering.probabilities.fault.at(span)
         message = f"a sum or product here would lose an absent population{block.first_of(partial)}"
         hint = "leave the instance out with `where`, or use `mean`, which runs over the populations present"
         raise error("incomplete-sum", message, span, hint)
@@ -115,14 +133,45 @@ def equation_block(lowering: Lowering, equation: Equation, in_logs: bool = False
     sides = equation.left, equation.right
     if contains(equation.right, Probability) and not contains(equation.left, Probability):
         sides = equation.right, equation.left
-    try:
-        lowering = lowering.on_populations(equation)
-        left, right = map(lowering.split_log if in_logs else lowering.value, sides)
+
+    def lower(whole: Lowering) -> Block:
+        own = whole.on_populations(equation)
+        left, right = map(own.split_log if in_logs else own.value, sides)
         with np.errstate(all="ignore"):
-            block = make_block(lowering, add(left, right.times(-1)), equation.where, equation.span)
-            return replace(block, logged=in_logs)
+            return replace(make_block(own, add(left, right.times(-1)), equation.where, equation.span), logged=in_logs)
+
+    try:
+        return with_size_shifts(lower, lowering, equation)
     except HypolangError as fault:
         raise fault.at(equation.span) from None
+
+
+def with_size_shifts(lower: Callable[[Lowering], Block], lowering: Lowering, node: Node) -> Block:
+    """Under a design the subjects' own values are a sample too, and an average over them has that variance as well."""
+    block, plain = lower(lowering), lowering.probabilities
+    if not (
+        plain and plain.pooled and "survey" in plain.layout.sampling.choices and averages_subjects(node, block.frame)
+    ):
+        return block
+
+    def shifted() -> tuple[Unknowns, Block]:
+        shifts = Unknowns(len(plain.layout.populations), ("log size", ()), (), logged=False, implicit=True)
+        probabilities = Probabilities(plain.layout, plain.predict, shifts)
+        return shifts, lower(Lowering(block.frame, probabilities, lowering.parameters))
+
+    return replace(block, shifted=cache(shifted))
+
+
+def averages_subjects(node: Node, frame: Frame) -> bool:
+    """Whether `node` has `at`, or a probability that pools populations which differ in a covariate."""
+    if contains(node, Standardised):
+        return True
+    factors = {each.name for each in frame.factors if not each.is_covariate}
+    conditions = (each.condition for each in walk(node) if isinstance(each, Probability) and frame.has_covariates)
+    return any(
+        not factors.union(frame.profiles.values) <= names_used(*(clause for clause in own if clause.operator == "="))
+        for own in conditions
+    )
 
 
 def terms_block(lowering: Lowering, reduction: Reduction) -> Block:

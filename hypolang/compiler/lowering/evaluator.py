@@ -28,6 +28,7 @@ from hypolang.compiler.lowering.probabilities import Probabilities
 from hypolang.compiler.lowering.reparameterisation.saturation_curves import respelt_curve
 from hypolang.compiler.lowering.scope import Scope
 from hypolang.compiler.lowering.scores import listed_scores, looked_up, scores_grid
+from hypolang.compiler.lowering.standardisation import Standardising
 from hypolang.compiler.lowering.support import Support, grouped
 from hypolang.diagnostics import HypolangError
 from hypolang.semantics import checked
@@ -103,7 +104,7 @@ class Lowering:
                 return self.value(tail)
             case checked.Sum(terms=terms):
                 return add(*(self.value(term).times(sign) for sign, term in terms))
-            case checked.Product() | checked.Probability():
+            case checked.Product() | checked.Probability() | checked.Standardised():
                 return self._quotient(*self._ratio(node))
             case checked.Power(base=base, exponent=exponent):
                 power = self.value(exponent)
@@ -181,6 +182,10 @@ class Lowering:
 
     def _ratio(self, node: Expression) -> tuple[Grid, Grid | None]:
         match node:
+            case checked.Standardised(probability=probability, assignments=assignments):
+                return self._standardised(probability, assignments)
+            case checked.Probability() if self.probabilities and self.probabilities.size_shifts:
+                return self._standardised(node, ())
             case checked.Probability():
                 assert self.probabilities is not None
                 return self.probabilities.ratio(node, self.scope.positions)
@@ -198,6 +203,18 @@ class Lowering:
                 above = _product([self.value(factor) for sign, factor in factors if sign > 0])
                 return above, _product(divisors) if divisors else None
         return self.value(node), None
+
+    def _standardised(
+        self, node: checked.Probability, assignments: tuple[checked.Assignment, ...]
+    ) -> tuple[Grid, Grid | None]:
+        # No index is tied here, since a covariate in what `at` sets is each subject's own.
+        free = self._within(None, Scope(self.frame))
+        levels = {a.name: free.scope.positions(a.value) for a in assignments if isinstance(a.value, checked.Level)}
+        values = {a.name: free.value(a.value) for a in assignments if not isinstance(a.value, checked.Level)}
+        assert self.probabilities is not None
+        above, below = Standardising(self.probabilities, levels, values).ratio(node, free.scope.positions)
+        places = {index: place for index, place in self.scope.tied.items() if index in above.sizes}
+        return gather(above, places), below and gather(below, places)
 
     def numbers(self, known: Expression) -> Floats:
         """The values of `known` at the instances that exist."""

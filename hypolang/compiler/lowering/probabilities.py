@@ -11,10 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from hypolang import limits
-from hypolang.arrays import Ints, Sparse
+from hypolang.arrays import Bools, Floats, Ints, Sparse
 from hypolang.compiler.layout import Layout
-from hypolang.compiler.lowering.graph import Affine, Margin, Node
+from hypolang.compiler.lowering.graph import Affine, Margin, Node, Unknowns
 from hypolang.compiler.lowering.grid import Grid, Missing, add, align, cancelling_sum, flagged, to_affine
+from hypolang.diagnostics import HypolangError
 from hypolang.numerics import tuples
 from hypolang.numerics.operations import (
     entry_rows,
@@ -42,6 +43,8 @@ COMPARE: dict[str, Callable[[Any, Any], Any]] = {
 _UNITS = 2**53
 Test = tuple[str, str, Ints]
 """A variable, an operator and the levels on its right."""
+Predict = Callable[[Layout, tuple[int, ...], Floats], list[tuple[Grid, Bools]]]
+"""From populations, a margin and sets of its cells, to each set's probability under a model and where it has one."""
 
 
 @record
@@ -54,8 +57,13 @@ class _Choice:
 
 
 class Probabilities:
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, layout: Layout, predict: Predict | None = None, size_shifts: Unknowns | None = None) -> None:
+        """With `size_shifts`, one for each population, every pool gains its first-order change in the log sizes."""
+        self.layout, self.predict, self.size_shifts = layout, predict, size_shifts
+        self.fault: HypolangError | None = None
+        """Why an average that was flagged as partial has no value."""
+        self._axes = Grid.known(np.asarray(0))
+        """Zeros over any axes that a result has beside those of its clauses."""
         self.pooled = False
         """Whether anything lowered so far depends on the sample sizes."""
 
@@ -64,7 +72,7 @@ class Probabilities:
         clauses = (*node.event, *node.condition)
         nowhere = Grid.known(np.asarray(0))
         occasions = [positions(clause.occasion) if clause.occasion else nowhere for clause in clauses]
-        grids = align(nowhere, *(positions(clause.level) for clause in clauses), *occasions)
+        grids = align(self._axes, *(positions(clause.level) for clause in clauses), *occasions)
         base = grids[0].lacking(reduce(np.bitwise_or, (grid.missing for grid in grids)))
         levels, times = grids[1 : len(clauses) + 1], [grid.constant for grid in grids[len(clauses) + 1 :]]
         if not any(clause.occasion for clause in clauses):
@@ -108,6 +116,15 @@ class Probabilities:
         ):
             return grid.lacking(_excluded(base, nothing))
         return replace(grid, empty=nothing)
+
+    def _events(self, base: Grid, tests: list[Test], kept: tuple[int, ...]) -> tuple[Floats, Ints]:
+        """The distinct sets of one population's cells in the margin `kept`, one a row, and each instance's."""
+        responses, shape = self.layout.frame.responses, self.layout.response_shape
+        whole = _together(
+            [_Choice(None, 1, base.constant), *(_choice(base, tests, responses[k].name, shape[k]) for k in kept)]
+        )
+        (used,), which = tuples.distinct([whole.index], [whole.count])
+        return (selection(used, whole.count) if whole.sets is None else whole.sets[used]).toarray(), which
 
     def _populations(self, base: Grid, tests: list[Test], groups: Ints | None) -> tuple[_Choice, Ints]:
         """Each instance's population or pool of them, and whether it is absent. Profiles of one group are pooled."""

@@ -15,6 +15,7 @@ from hypolang.fitting.tangent_space import FunctionCovariance
 from hypolang.inference.estimates.boundary_values import boundary_values, vanishing_derivatives
 from hypolang.inference.estimates.flat_directions import flat_directions
 from hypolang.inference.estimates.parameters import Estimates
+from hypolang.inference.estimates.sampled_averages import factor_of_sizes
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.numerics.linear.columns import Columns
 from hypolang.numerics.linear.least_squares import LeastSquares
@@ -66,14 +67,17 @@ def delta_method(fit: Fit, name: str, estimand: System, scheffe: bool = False) -
         notes.append("A parameter of the model is infinite, and these standard errors hold it there.")
     H, X = _on_rows(at.H, smooth), _in_the_coding(fit, to_dense(_on_rows(at.X, smooth)), at.b)
     by_cell = to_data(H) if to_data else H
-    if on_boundary:
-        vanishing, sizes = vanishing_derivatives(fit, at, H, X)
-        covariance = fit.tangent.covariance_of(by_cell, vanishing, X)
+    vanishing, sizes = vanishing_derivatives(fit, at, H, X) if on_boundary else (None, None)
+    covariance = fit.tangent.covariance_of(by_cell, vanishing, X)
+    if any(block.shifted for block in estimand.blocks):
+        written = fit.system.scaling.reported(b) if len(b) else b
+        of_sizes = factor_of_sizes(fit, under(fit, estimand), at.p, written)
+        covariance = replace(covariance, factor=covariance.factor + np.where(smooth[:, None], of_sizes, 0))
+    if vanishing is not None and sizes is not None:
         values, errors = boundary_values(fit, at, covariance, vanishing, sizes)
         if not (errors > 0).all():
             notes.append("The fitted table is on the boundary, where some of these have no standard error.")
     else:
-        covariance = fit.tangent.covariance_of(by_cell, None, X)
         values, errors = np.where(covariance.undetermined, np.nan, at.value), np.sqrt(covariance.variances)
         if np.isinf(values).any():
             notes.append("An estimate is infinite at this table, and may have either sign at tables near it.")

@@ -15,8 +15,9 @@ from hypolang.fitting.fit import Fit
 from hypolang.fitting.replicate_fits import replicate_fits
 from hypolang.fitting.tangent_space import Moves
 from hypolang.inference.estimates.link_errors import link_covariance_factor
+from hypolang.inference.estimates.sampled_averages import factor_of_sizes
 from hypolang.numerics.operations import reciprocal, row_norms, to_dense
-from hypolang.numerics.tolerances import RANK_AFTER_SOLVE, RANK_OF_GRAM
+from hypolang.numerics.tolerances import RANK_AFTER_SOLVE, RANK_OF_GRAM, SPANNED
 from hypolang.records import record
 from hypolang.sampling.covariance.covariance import Covariance
 
@@ -48,9 +49,13 @@ def added_constraints(stricter: Fit, wider: Fit, df: int) -> AddedConstraints | 
     X[:, shared[shared >= 0]] = by_parameter[:, shared >= 0]
     X = outer.scaling.working_jacobian(X)
     # New parameters take up part of the equations, and so does whatever the wider model leaves to a coding.
-    free = np.hstack([by_parameter[:, shared < 0], X @ wider.coding.directions, X @ wider.coding.arbitrary])
+    directions, units = wider.coding.directions, outer.design.scale
+    moved, noise = X @ directions, np.outer(np.abs(X) @ units, np.abs(directions / units[:, None]).max(0, initial=0))
+    free = np.hstack([by_parameter[:, shared < 0], np.where(np.abs(moved) > SPANNED * noise, moved, 0)])
     combining = _beyond(free, df)
-    if (found := _covariances(wider, to_dense(combining @ at.H), combining @ X, bool(added.margins))) is None:
+    of_sizes = factor_of_sizes(wider, added, at.p, at.b)
+    of_sizes = combining @ of_sizes if isinstance(of_sizes, np.ndarray) else 0.0
+    if (found := _covariances(wider, to_dense(combining @ at.H), combining @ X, bool(added.margins), of_sizes)) is None:
         return None
     by_model, by_sampling = found
     scale = reciprocal(np.sqrt(by_model.diagonal()))
@@ -72,28 +77,32 @@ def _beyond(free: Floats, df: int) -> Floats:
     return np.asarray(mixed - mixed @ basis @ basis.T)
 
 
-def _covariances(fit: Fit, H: Floats, X: Floats, reads_cells: bool) -> tuple[Floats, Floats] | None:
+def _covariances(
+    fit: Fit, H: Floats, X: Floats, reads_cells: bool, of_sizes: Floats | float
+) -> tuple[Floats, Floats] | None:
     """Returns the covariance of the functions under the model's own sampling, and under the sample's."""
     fits = replicate_fits(fit)
     replicated = fits and fits.moves(fit.p if reads_cells else None)
     if isinstance(fit, CellSumFit):
         own = Moves(*np.split(fit.information.axes, [np.count_nonzero(fit.p)]))
-        found = _of_moves(own, fit, H, X), _of_moves(replicated or fit.errors, fit, H, X)
+        found = _of_moves(own, fit, H, X), _of_moves(replicated or fit.errors, fit, H, X, of_sizes)
         sizes = np.abs(H) @ np.sqrt(fit.p / fit.sizes) + np.abs(X) @ fit.tangent.problem.units[: X.shape[1]]
         return None if (_of_moves(fit.flat, fit, H, X).diagonal() > RANK_OF_GRAM * sizes**2).any() else found
     plain = replace(fit, sample=fit.sample.with_covariance(Covariance()))
     by_model = _covariance(plain, H, X, reads_cells)
-    by_sampling = _of_moves(replicated, fit, H, X) if replicated else _covariance(fit, H, X, reads_cells)
+    by_sampling = (
+        _of_moves(replicated, fit, H, X, of_sizes) if replicated else _covariance(fit, H, X, reads_cells, of_sizes)
+    )
     return None if by_model is None or by_sampling is None else (by_model, by_sampling)
 
 
-def _of_moves(moves: Moves, fit: Fit, H: Floats, X: Floats) -> Floats:
-    factor = X @ moves.in_b[: X.shape[1]] + (H[:, fit.p > 0] @ moves.in_p if H.any() else 0)
+def _of_moves(moves: Moves, fit: Fit, H: Floats, X: Floats, of_sizes: Floats | float = 0.0) -> Floats:
+    factor = X @ moves.in_b[: X.shape[1]] + (H[:, fit.p > 0] @ moves.in_p if H.any() else 0) + of_sizes
     return np.asarray(factor @ factor.T)
 
 
-def _covariance(fit: Fit, H: Floats, X: Floats, reads_cells: bool) -> Floats | None:
+def _covariance(fit: Fit, H: Floats, X: Floats, reads_cells: bool, of_sizes: Floats | float = 0.0) -> Floats | None:
     if not reads_cells and (of_links := link_covariance_factor(fit)) is not None:
-        return np.asarray((X @ of_links) @ (X @ of_links).T)
+        return np.asarray((factor := X @ of_links + of_sizes) @ factor.T)
     found = fit.tangent.covariance_of(H, None, X)
-    return None if found.undetermined.any() else found.matrix
+    return None if found.undetermined.any() else replace(found, factor=found.factor + of_sizes).matrix
