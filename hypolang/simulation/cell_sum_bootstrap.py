@@ -22,7 +22,7 @@ from hypolang.records import record
 from hypolang.sampling.observation.patterns import UNSEEN, Patterns
 from hypolang.simulation.null_distributions import Reference
 
-_THE_DATA = -1.0
+THE_DATA = -1.0
 """The seed that stands for the observed table."""
 
 
@@ -33,18 +33,22 @@ def bootstrap(question: Question, instance: int, method: str, names: list[str], 
     if model.layout.frame.spec.zeros.rule == "add":
         message = "with missing or latent responses, tables cannot be simulated under `zeros add`"
         raise error("no-null-table", message, hint="`ml` needs no `zeros add`")
-    if np.abs(patterns.counts - np.rint(patterns.counts)).max() > NEGLIGIBLE:
-        hint = "weights and proportions have no sampling distribution to draw from; give the counts as observed"
-        raise error("fractional-counts", "simulated p-values need whole-number counts", hint=hint)
+    require_whole_counts(patterns.counts)
     null = "boundary" if isinstance(question, OneSided) else "null hypothesis"
     description = f"by bootstrap from the {null}, as fitted"
     if not patterns.is_complete:
         description += ", with each subject lacking the same responses"
     replicates = _Replicates(question, instance, method, names, fit, sample)
-    return Reference("bootstrap", description, _seeds, replicates.statistics, np.array([_THE_DATA]), lambda _: 1.0)
+    return Reference("bootstrap", description, seeds, replicates.statistics, np.array([THE_DATA]), lambda _: 1.0)
 
 
-def _seeds(rng: np.random.Generator, count: int) -> Floats:
+def require_whole_counts(counts: Floats) -> None:
+    if np.abs(counts - np.rint(counts)).max(initial=0) > NEGLIGIBLE:
+        hint = "weights and proportions have no sampling distribution to draw from; give the counts as observed"
+        raise error("fractional-counts", "simulated p-values need whole-number counts", hint=hint)
+
+
+def seeds(rng: np.random.Generator, count: int) -> Floats:
     return rng.integers(2**52, size=(count, 1)).astype(float)
 
 
@@ -57,12 +61,12 @@ class _Replicates:
     fit: CellSumFit
     sample: Sample
 
-    def statistics(self, seeds: Floats) -> Floats:
-        return np.array([self._statistics(seed) for (seed,) in seeds], float)
+    def statistics(self, drawn: Floats) -> Floats:
+        return np.array([self._statistics(seed) for (seed,) in drawn], float)
 
     def _statistics(self, seed: float) -> list[float | None]:
         sample = self.sample
-        if seed != _THE_DATA:
+        if seed != THE_DATA:
             patterns = _drawn(self.fit, np.random.default_rng(int(seed)))
             sample = PatternSample.laid_out(sample.layout, patterns, is_observed=False)
         try:

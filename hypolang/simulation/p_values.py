@@ -13,12 +13,14 @@ import numpy as np
 from hypolang.arrays import Floats
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, HypolangError, counted, warning
+from hypolang.fitting.fitters import fitter_for
 from hypolang.methods.questions import Question, models_of
 from hypolang.numerics.tolerances import ZERO_STATISTIC
 from hypolang.results import Message, Result, Simulation, Statistic
 from hypolang.sampling.combinations import require_allowed
 from hypolang.simulation.cell_sum_bootstrap import bootstrap
 from hypolang.simulation.null_distributions import Null, Reference
+from hypolang.simulation.parametric_references import ParametricNull
 from hypolang.simulation.plan import Plan
 from hypolang.simulation.tallies import Tally
 
@@ -30,12 +32,19 @@ def add_p_values(
     result: Result, question: Question, observed: Sample, sample: Sample, plan: Plan, announce: Callable[[str], None]
 ) -> None:
     """If this raises, `result` keeps what was added until then."""
-    if result.df_nominal == 0:
+    if result.df_nominal == 0 or not result.statistics:
         return
     names, count = list(result.statistics), len(models_of(question))
     require_allowed(
         models_of(question)[0].choices, *["--replicates"] * bool(plan.replicates), *["--exact"] * plan.exact
     )
+    if fitter := fitter_for(models_of(question)[0], sample, result.method):
+        each = [ParametricNull(question, instance, result.method, names, sample, fitter) for instance in range(count)]
+        if plan.replicates and result.df != 0:
+            _add_simulated(result, [_Comparison(null.to_simulate(), plan, announce) for null in each])
+        if plan.exact and result.df != 0:
+            _add_exact_in_parameters(result, each, plan)
+        return
     if models_of(question)[0].hides_cells:
         if plan.replicates:
             references = [bootstrap(question, instance, result.method, names, sample) for instance in range(count)]
@@ -62,6 +71,26 @@ def add_p_values(
             raise
         reason = fault.diagnostics[0].message
     _warn_of_no_exact_test(result, plan, reason)
+
+
+def _add_exact_in_parameters(result: Result, nulls: list[ParametricNull], plan: Plan) -> None:
+    from hypolang.inference.intervals.conditional_exact import ONE_PARAMETER
+
+    try:
+        found = [each for null in nulls if (each := null.exact(TIES))]
+    except HypolangError as fault:
+        _warn_of_no_exact_test(result, plan, fault.diagnostics[0].message)
+        return
+    if len(found) < len(nulls):
+        _warn_of_no_exact_test(result, plan, f"it needs {ONE_PARAMETER}, and a hypothesis that states its value")
+        return
+    (statistic,) = result.statistics.values()
+    statistic.p_exact = max((p for p, _ in found if p is not None), default=None)
+    if found[0][1] is not None:
+        result.measures["p_fisher"] = found[0][1]
+    result.notes.append("Exact given each stratum's total.")
+    if statistic.p_exact is None:
+        result.notes.append("Wald's statistic has no value at the extreme tables, so only Fisher's p is exact.")
 
 
 def _warn_of_no_exact_test(result: Result, plan: Plan, reason: str) -> None:

@@ -44,6 +44,10 @@ def estimand_at(fit: ParametricFit, estimand: Estimand, system: System, sample: 
         notes.append(f"Probabilities and rates are averaged over the distribution of `{claim.array.name}`.")
     if kind in ("log", "logit"):
         return on_scale(found, kind, confidence), notes
+    if kind == "exact":
+        from hypolang.inference.intervals.conditional_exact import conditional_limits
+
+        return conditional_limits(fit, equations, found, confidence), notes
     if kind in ("profile", "score"):
         from hypolang.inference.intervals.held_parameters import HeldParameters
         from hypolang.inference.intervals.profile_and_score import require_free_of_coding, with_limits

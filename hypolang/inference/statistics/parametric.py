@@ -54,4 +54,9 @@ def score_statistic(at: Derivatives, wider: ParameterSpace, theta: Floats) -> fl
 
 
 def score_within(fit: ParametricFit, wider: ParameterSpace) -> float | None:
-    return score_statistic(fit.at, wider, wider.coordinates @ (fit.space.basis @ fit.theta)[: len(wider.basis)])
+    return score_statistic(fit.at, wider, in_wider(fit, wider))
+
+
+def in_wider(fit: ParametricFit, wider: ParameterSpace) -> Floats:
+    """Returns the fit's θ in the coordinates of a model that it is given."""
+    return np.asarray(wider.coordinates @ (fit.space.basis @ fit.theta)[: len(wider.basis)])
