@@ -13,6 +13,9 @@ def idle_equations(hypothesis: Hypothesis, spec: CheckedSpec) -> Iterator[Diagno
     if all(checked.contains(equation, checked.Probability) for equation in hypothesis.equations):
         return
     idle = {equation: _parameters(equation) for each in hypothesis.lineage for equation in each.equations}
+    if claim := hypothesis.lineage[0].nuisance:
+        # The mean and standard deviation of a normal array are in whichever equations the array is.
+        idle = {each: own | _parameters(claim) if claim.array.key in own else own for each, own in idle.items()}
     tied: dict[ParameterKey, Parameter] = {}
     joining = [equation for equation in idle if checked.contains(equation, checked.Probability)]
     holders: dict[ParameterKey, list[Equation]] = {}

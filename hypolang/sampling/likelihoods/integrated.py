@@ -203,26 +203,38 @@ class IntegratedLikelihood(ParametricLikelihood):
 
     def table_at(self, beta: Floats, z: Floats) -> tuple[Floats, Sparse]:
         """Returns p in every cell for these z, and its Jacobian in the predictors."""
+        p, slopes = self.units.distribution(self._eta(beta, z[None])[0])
+        return p.ravel()[self._outcomes], _block_diagonal(slopes)[self._outcomes]
+
+    @cached_property
+    def _outcomes(self) -> Ints:
+        """The place of each cell among the units' outcomes."""
         if self.cells is None:
             hint = "model every population and response, or use the model's parameters"
             raise error("not-estimable", "the model does not give the probability of every cell", hint=hint)
-        p, slopes = self.units.distribution(self._eta(beta, z[None])[0])
-        order = np.argsort(self.cells, kind="stable")
-        return p.ravel()[order], _block_diagonal(slopes)[order]
+        return np.argsort(self.cells, kind="stable")
 
     def table(self, beta: Floats) -> tuple[Floats, Floats]:
         """Each population's probabilities are averaged over the normal distribution."""
         coarser = None
         for count in _NODES[2:]:
-            nodes, log_weights = _rule(count)
-            p, jacobian = np.zeros(1), np.zeros(1)
-            for node, weight in zip(nodes, np.exp(log_weights), strict=True):
-                own, slopes = self.table_at(beta, z := np.full(self.clusters, node))
-                p, jacobian = p + weight * own, jacobian + weight * to_dense(slopes @ self.predictors.jacobian(beta, z))
+            p, jacobian = self._averaged(beta, *_rule(count))
             if coarser is not None and (np.abs(p - coarser) <= self.accuracy / 10 * p + CANCELLATION).all():
-                return p, jacobian
+                return p[self._outcomes], jacobian[self._outcomes]
             coarser = p
         raise _unsettled()
+
+    def _averaged(self, beta: Floats, nodes: Floats, log_weights: Floats) -> tuple[Floats, Floats]:
+        means = np.zeros(self.units.counts.shape)
+        jacobian = np.zeros((*means.shape, len(beta)))
+        for batch in self._batches(len(nodes)):
+            z, weights = np.outer(nodes[batch], np.ones(self.clusters)), np.exp(log_weights[batch])
+            p, slopes = map(np.array, zip(*map(self.units.distribution, self._eta(beta, z)), strict=True))
+            means += np.tensordot(weights, p, 1)
+            for run, X, W in self.predictors.jacobians(beta, z):
+                for own, part in [(weights, X)] + ([] if W is None else [(weights * nodes[batch], W)]):
+                    jacobian += np.tensordot(own[run], slopes[run], 1) @ to_dense(part).reshape(*self._shape, len(beta))
+        return means.ravel(), jacobian.reshape(means.size, len(beta))
 
     def drawn(self, beta: Floats, rng: np.random.Generator) -> Self:
         counts = self.units.draw(self._eta(beta, rng.normal(size=(1, self.clusters)))[0], rng)
