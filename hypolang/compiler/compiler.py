@@ -16,6 +16,7 @@ from hypolang.compiler.lowering.reparameterisation.centring import Centring
 from hypolang.compiler.lowering.sharing import with_shared_terms_named
 from hypolang.compiler.model import Model
 from hypolang.compiler.prediction import Prediction
+from hypolang.compiler.ratios import Contrasts, ratio_contrasts
 from hypolang.compiler.system import System
 from hypolang.compiler.validation import review
 from hypolang.diagnostics import Diagnostic, HypolangError, Span, error
@@ -28,6 +29,7 @@ from hypolang.semantics.checked import (
     Hypothesis,
     Parameter,
     Probability,
+    Ratios,
     Standardised,
     contains,
     walk,
@@ -42,6 +44,7 @@ class Compiler:
         self.layout, self._counts = layout, counts
         self.warnings: dict[Hypothesis, list[Diagnostic]] = {}
         self._estimands: dict[Estimand, System] = {}
+        self._ratios: dict[Model, Contrasts] = {}
         self._models: dict[Hypothesis, Model | HypolangError] = {}
 
     def model(self, hypothesis: Hypothesis) -> Model:
@@ -70,9 +73,16 @@ class Compiler:
             self._estimands[estimand] = self._estimand(estimand, None)
         return self._estimands[estimand]
 
+    def ratios(self, model: Model) -> Contrasts:
+        if model not in self._ratios:
+            self._ratios[model] = ratio_contrasts(model)
+        return self._ratios[model]
+
     def _estimand(self, estimand: Estimand, model: Model | None) -> System:
         if model and model.hides_cells and model.layout is not self.layout:
             return Compiler(model.layout).estimand(estimand, model)
+        if model and isinstance(estimand, Ratios):
+            return self.ratios(model).system
         lowering = self._lowering(estimand, model)
         for node in walk(estimand.expression):
             if isinstance(node, Parameter) and node.key not in lowering.parameters.nodes:
