@@ -83,6 +83,8 @@ def _terms(old: CheckedSpec, new: CheckedSpec) -> Iterator[Change]:
     for spec, other, when in ((old, new, "no longer"), (new, old, "now")):
         if names := [one.name for one in spec.terms if one.name not in {each.name for each in other.terms}]:
             yield Change("terms", f"The terms of {listing(names)} are {when} tested.", True)
+        if names := [name for name in spec.ratios if name not in other.ratios]:
+            yield Change("ratios", f"The ratios of {listing(names)} are {when} reported.", True)
 
 
 def _definitions(old: CheckedSpec, new: CheckedSpec) -> Iterator[Change]:

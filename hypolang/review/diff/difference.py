@@ -47,6 +47,8 @@ class _Differ:
         with_terms = {*self._versions[0].spec.terms, *self._versions[1].spec.terms}
         hypotheses += [self._terms(old, new) for _, old, new in paired if old and new and {old, new} <= with_terms]
         estimates = [self._estimate(*each) for each in self._paired(Estimand)]
+        earlier, later = (reviewed.spec.ratios for reviewed in self._versions)
+        estimates += [self._estimate(one.name, earlier[model], one) for model, one in later.items() if model in earlier]
         changed = any(change.changes_meaning for change in self._changes)
         changed |= any(record.relation != "same" for record in (*hypotheses, *estimates))
         warnings = [found for reviewed in self._versions for found in reviewed.warnings if found.code == "data-absent"]

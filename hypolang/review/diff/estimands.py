@@ -18,7 +18,7 @@ from hypolang.review.inclusion.kinks import ONE_SIDED, KinkSides
 from hypolang.review.inclusion.regions import ModelTable, Region
 from hypolang.review.inclusion.relations import TOO_LARGE, Comparer, Finding, fitted, mapped
 from hypolang.review.null_models import ranked, without_inequalities
-from hypolang.semantics.checked import Estimand, Parameter, Probability, contains
+from hypolang.semantics.checked import Estimand, Parameter, Probability, Ratios, contains
 
 _TABLES, _TABLES_FOR_KINKS = 4, 40
 
@@ -68,7 +68,7 @@ def _values(
     model, p = region.model, table.p
     b: Floats = np.zeros(0)
     system = Compiler(model.layout.resized(sizes)).estimand(estimand, model if estimand.given else None)
-    if contains(estimand, Parameter):
+    if contains(estimand, Parameter, Ratios):
         holds, b = fitted(
             p, Region(replace(model, simplest=model.written), region.cells), table.error, with_parameters=True
         )
@@ -82,6 +82,9 @@ def _values(
     if not np.isfinite(at.value).all():
         return None
     sides.note(at)
+    if isinstance(estimand, Ratios):
+        # Ratios are matched by their values, as terms are by their tests, whatever the parameters are called.
+        return [()] * len(at.value), np.sort(at.value)
     axes = in_common_order(block.order, names)
     labels = [tuple(label_key(own[k]) for k in axes) for own in block.levels(block.instances(block.exists))]
     order = sorted(range(len(labels)), key=labels.__getitem__)

@@ -21,9 +21,11 @@ _SAME_SCORES = 1e-9
 
 
 def method_changes(old: ReviewedSpec, new: ReviewedSpec, pairs: Pairs) -> Iterator[Change]:
-    earlier = {(type(analysis), analysis.name): analysis for analysis in old.spec.analyses}
+    earlier = {
+        (type(analysis), analysis.name): analysis for analysis in (*old.spec.analyses, *old.spec.ratios.values())
+    }
     changed: dict[tuple[str, str], list[str]] = {}
-    for after in new.spec.analyses:
+    for after in (*new.spec.analyses, *new.spec.ratios.values()):
         if before := earlier.get((type(after), after.name)):
             was, now = _method(before, old.spec), _method(after, new.spec)
             if was != now:

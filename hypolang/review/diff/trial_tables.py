@@ -18,7 +18,7 @@ from hypolang.review.inclusion.cell_map import CellMap, with_uneven_samples
 from hypolang.review.null_models import comparing_compiler
 from hypolang.review.reviewed_spec import ReviewedSpec
 from hypolang.review.sizes import Domain, Shape, Sizes, narrowed
-from hypolang.semantics.checked import Estimand, Hypothesis, Parameter, Scores, contains
+from hypolang.semantics.checked import Estimand, Hypothesis, Parameter, Ratios, Scores, contains
 
 ON_DATA = "the data's table"
 _FEW_LEVELS = 8
@@ -79,7 +79,9 @@ class TrialTables:
     def recoded(self) -> bool:
         """Whether the coding has changed, and an estimate reads parameters."""
         estimates = (one for spec in self._specs for one in spec.analyses if isinstance(one, Estimand))
-        return self._specs[0].coding != self._specs[1].coding and any(contains(one, Parameter) for one in estimates)
+        return self._specs[0].coding != self._specs[1].coding and any(
+            contains(one, Parameter, Ratios) for one in estimates
+        )
 
     @property
     def _reads_columns(self) -> bool:

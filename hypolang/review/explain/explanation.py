@@ -1,14 +1,16 @@
 """Explains each hypothesis and estimate of a spec."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 from hypolang.compiler.compiler import Compiler
 from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.lowering.evaluator import Lowering
 from hypolang.compiler.lowering.probabilities import Probabilities
 from hypolang.compiler.model import Model
+from hypolang.compiler.ratios import Contrasts, ratio_contrasts
 from hypolang.compiler.terms import inequalities_have_no_terms, term_models
-from hypolang.diagnostics import Diagnostic, HypolangError, counted
+from hypolang.diagnostics import Diagnostic, HypolangError, counted, listing
 from hypolang.notation.typeset import typeset
 from hypolang.numerics.threads import one_thread
 from hypolang.review.design import data_sentences, role_of, sampling_sentence
@@ -23,6 +25,7 @@ from hypolang.review.records import AnalysisRecord, HypothesisRecord, Link, Sing
 from hypolang.review.reviewed_spec import ReviewedSpec
 from hypolang.review.sizes import narrowed
 from hypolang.semantics.checked import CheckedSpec, Estimand, Hypothesis, Scores
+from hypolang.semantics.linear_terms import ratio_kind
 from hypolang.semantics.selection import methods_of
 from hypolang.syntax import tree
 
@@ -129,6 +132,16 @@ def _describe_hypothesis(record: HypothesisRecord, hypothesis: Hypothesis, revie
         if record.kind != "equality":
             raise inequalities_have_no_terms(hypothesis.name)
         record.terms = [SingleTest(name, term.df) for name, term in term_models(model).items()]
+    if hypothesis.name in reviewed.spec.ratios:
+        record.ratios = _ratios_sentence(hypothesis, ratio_contrasts(model))
+
+
+def _ratios_sentence(hypothesis: Hypothesis, contrasts: Contrasts) -> str:
+    kind = ratio_kind(hypothesis)
+    shown, references = (list(compress(contrasts.names, contrasts.is_reference == each)) for each in (False, True))
+    against = f", against {listing(references)}" if references else ""
+    what = "Ratios" if kind == "other" else f"{kind.capitalize()} ratios"
+    return " ".join([f"{what} for {listing(shown, most=12)}{against}.", *contrasts.notes])
 
 
 def _written_out(hypothesis: Hypothesis, compiler: Compiler, model: Model) -> Model:
