@@ -3,13 +3,13 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from hypolang import limits
-from hypolang.arrays import Bools, Floats
+from hypolang.arrays import Bools, Floats, Ints
 from hypolang.compiler.copies import Copies, find_copies
 from hypolang.compiler.families import Family
 from hypolang.compiler.model import Model
@@ -21,7 +21,7 @@ from hypolang.fitting.batch.aitchison_silvey import is_convex
 from hypolang.fitting.batch.batch_ml import Fitter
 from hypolang.fitting.batch.batch_wald import BatchWald
 from hypolang.fitting.nested import differences
-from hypolang.inference.checks.small_samples import small_sample_warning
+from hypolang.inference.checks.batch_warnings import warning_marks
 from hypolang.methods.ml import CRITERIA, boundary_note, criteria
 from hypolang.numerics.batches import distinct
 from hypolang.numerics.threads import one_thread
@@ -104,24 +104,34 @@ class _Batch:
             df[boundary] = np.array(own)[face]
         return df.astype(float)
 
+    def _warnings(self, fitted: Floats, kept: Bools) -> tuple[Ints, list[list[Diagnostic]]]:
+        """Returns each member's kind, and the warnings of one member of each kind when it is fitted alone.
+
+        A kind with a warning that may differ between its members is -1, and they are all left to the ordinary method.
+        """
+        kinds, rows = np.full(len(fitted), -1), np.flatnonzero(kept)
+        if not len(rows):
+            return kinds, []
+        first, kind = distinct(warning_marks(self.model, self.method, self.tables[rows], fitted[rows]))
+        alone = (_alone(self.family, int(self.members[row]), self.method, self.study) for row in rows[first])
+        warned = [[each._as_diagnostic() for each in result.warnings] for result in alone]
+        is_shared = np.array([all(each.code == "small-sample" for each in found) for found in warned])
+        kinds[rows] = np.where(is_shared[kind], kind, -1)
+        return kinds, warned
+
     def _records(self, keys: list[str], values: Floats, df: Floats, fitted: Floats, kept: Bools) -> dict[int, Result]:
         family, method, nominal = self.family, self.method, self.model.df
         p_values = special.chdtrc(df[:, None], values)
-        zeros, few = (fitted == 0).sum(1), ((fitted > 0) & (fitted < 5)).sum(1)
-        tiny = np.asarray(((fitted > 0) & (fitted < 1)).any(1))
+        zeros = (fitted == 0).sum(1)
         measures = criteria(deviances(self.tables, fitted), self.model.restrictions, self.tables.sum(1))
         template = Result(name="", kind="test", method=method, family=family.hypothesis.name, df_nominal=nominal)
         given = self.model.hypothesis.given
 
-        @cache
-        def small_sample(zeros: int, few: int, tiny: bool) -> list[Diagnostic]:
-            """The warning depends only on how many expected counts are small."""
-            counts = np.repeat([0.5 if tiny else 1.0, 5.0], [few, len(self.cells) - zeros - few])
-            return small_sample_warning(counts, "expected counts are")
-
-        columns = (self.members, df.astype(int), values, p_values, zeros, few, tiny, measures)
+        kind, warned = self._warnings(fitted, kept)
+        kept = kept & (kind >= 0)
+        columns = (self.members, df.astype(int), values, p_values, zeros, kind, measures)
         records = {}
-        for member, own_df, own, p, zero, *small, own_criteria in zip(
+        for member, own_df, own, p, zero, own_kind, own_criteria in zip(
             *(each[kept].tolist() for each in columns), strict=True
         ):
             name, notes = family.names[member], list(self.study.notes)
@@ -141,7 +151,7 @@ class _Batch:
                 },
                 measures=dict(zip(CRITERIA, own_criteria, strict=True)) if method == "ml" else {},
                 notes=notes,
-                warnings=[Message._of(found, name, method) for found in small_sample(zero, *small)],
+                warnings=[Message._of(found, name, method) for found in warned[own_kind]],
             )
         return records
 

@@ -1,4 +1,4 @@
-"""The cells fitted as zero that must not be held there when a `given` test is counted.
+"""The cells fitted as zero that must not be held there when a `given` test is counted, or an error estimated.
 
 Let p = a_k + d [j = new], and let one stratum have no events. Under d = 0 both of its cells are fitted as zero. Holding
 them there in the wider model too would force d = 0, and leave nothing to test, although the other strata estimate d.
@@ -45,3 +45,17 @@ def held_by_others(problem: LeastSquares, count: int) -> Bools:
     basis, lengths, _ = linalg.svd(moves, full_matrices=False)
     leverage = (basis[:, lengths > RANK_NEAR_BOUNDARY] ** 2).sum(1)
     return np.asarray(leverage < 1 - RANK_NEAR_BOUNDARY)
+
+
+def beyond_own_parameters(problem: LeastSquares, count: int) -> Bools:
+    """Marks those of the last `count` parameters that have no value, but get one once the later of them are held.
+
+    Holding one zero cell of a stratum fixes the stratum's own parameter. Holding a second would fix a shared one.
+    """
+    open_moves = problem.undetermined[-count:] / problem.units[-count:, None]
+    found: Bools = np.asarray(open_moves.any(1))
+    for row in np.flatnonzero(found)[::-1]:
+        if (length := np.linalg.norm(open_moves[row])) > RANK_NEAR_BOUNDARY:
+            found[row], held = False, open_moves[row] / length
+            open_moves = open_moves - np.outer(open_moves @ held, held)
+    return found

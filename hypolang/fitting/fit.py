@@ -14,7 +14,7 @@ from hypolang.compiler.restrictions import restrictions_beside
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.structure.explicit_tables import ExplicitTables
 from hypolang.compiler.system import System
-from hypolang.fitting.corner_cells import at_used_levels, held_by_others
+from hypolang.fitting.corner_cells import at_used_levels, beyond_own_parameters, held_by_others
 from hypolang.fitting.empty_cells import empty_count
 from hypolang.fitting.nested import difference
 from hypolang.fitting.recoding import Recoded, recoded
@@ -150,9 +150,8 @@ class Fit:
 
     def _df_on_face(self, freed: Ints) -> int:
         model = self.model
-        df = min(
-            (self._tangent_with(self.system, freed) if len(freed) else self.tangent).problem.df, model.restrictions
-        )
+        own = self.tangent if self.p.all() else self._tangent_with(self.system, freed)
+        df = min(own.problem.df, model.restrictions)
         if outer := model.parent:
             df = min(df - min(self._tangent_with(outer.simplest, freed).problem.df, outer.restrictions), model.df)
         return max(df, 0)
@@ -165,11 +164,26 @@ class Fit:
             return NO_CELLS
         if (held := self._df_on_face(NO_CELLS)) == self.model.df:
             return NO_CELLS
-        in_logs = np.concatenate([self.tangent.loose, self.tangent.solved])
-        cells = np.setdiff1d(at_used_levels(self.cells, self.p > 0), in_logs)
-        if len(cells):
+        if len(cells := self._held_cells()):
             cells = cells[held_by_others(self._tangent_with(self.system, cells).problem, len(cells))]
         return cells if len(cells) and self._df_on_face(cells) > held else NO_CELLS
+
+    def _held_cells(self) -> Ints:
+        """The cells fitted as zero that could be freed."""
+        held = self._tangent_with(self.system, NO_CELLS)
+        return np.setdiff1d(at_used_levels(self.cells, self.p > 0), np.append(held.loose, held.solved))
+
+    def _tangent_on_boundary(self) -> TangentSpace:
+        """Frees the zero cells of a stratum that would leave a parameter of the whole table with no variance."""
+        held = self._tangent_with(self.system, NO_CELLS)
+        if self.system.form != "linear" or not held.parameters:
+            return held
+        if not 1 < len(cells := self._held_cells()) <= _MOST_CELLS_FOR_RANK:
+            return held
+        spare = cells[beyond_own_parameters(self._tangent_with(self.system, cells).problem, len(cells))]
+        freed = self._tangent_with(self.system, spare)
+        is_determined = freed.problem.undetermined.shape[1] == held.problem.undetermined.shape[1]
+        return freed if is_determined and freed.problem.free_parameters > held.problem.free_parameters else held
 
     def evaluated(self, system: System, p: Floats) -> Evaluation:
         """Evaluates this fit's equations, or those of a model that it is given, at its parameters and the table p."""
@@ -210,12 +224,14 @@ class Fit:
 
     @cached_property
     def tangent(self) -> TangentSpace:
+        if not (self.at_data or self.p.all()):
+            return self._tangent_on_boundary()
         program = self.system.program(self.cells)
         p, b = self.interior.p, self.interior.b
         if not self.at_data:
             at = program.quickest.evaluate(p, b)
             tangent = tangent_space_at(at, self.p > 0, self.sampling, self.system.form == "linear")
-            return held_at_infinity(tangent, at, self.sampling, p) if self.p.all() else tangent
+            return held_at_infinity(tangent, at, self.sampling, p)
         tangent = TangentSpace(self.at_data, np.arange(len(self.cells)), program.parameters)
         if self.system.form != "parametric":
             return tangent

@@ -4,6 +4,7 @@ from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from hypolang.arrays import Bools, Floats, Ints, Matrix, Sparse
 from hypolang.fitting.corner_cells import freeing_columns
@@ -86,17 +87,18 @@ class TangentSpace:
     def covariance_of(self, by_cell: Matrix, by_log_zero: Sparse | None, by_parameter: Matrix) -> "FunctionCovariance":
         """The functions are given by their derivatives in p, in the logs of vanishing cells, and in the parameters."""
         by_cell = by_cell[:, self.positive] if len(self.positive) < by_cell.shape[1] else by_cell
-        unheld = np.zeros(by_cell.shape[0], bool)
+        unheld, further = np.zeros(by_cell.shape[0], bool), len(self.problem.units) - self.parameters
         if by_log_zero is not None:
-            by_parameter = stack_columns([to_sparse(by_parameter), by_log_zero[:, self.loose]])
+            by_freed = sparse.csr_array((by_cell.shape[0], further - len(self.loose)))
+            by_parameter = stack_columns([to_sparse(by_parameter), by_log_zero[:, self.loose], by_freed])
             held = row_lengths(by_log_zero[:, np.concatenate([self.loose, self.solved])])
             unheld = row_lengths(by_log_zero) > held
             if self.substitution is not None:
                 through = by_log_zero[:, self.solved] @ self.substitution
                 by_cell = to_sparse(by_cell) + through[:, : len(self.positive)]
                 by_parameter = by_parameter + through[:, len(self.positive) :]
-        elif len(self.loose):
-            by_parameter = np.pad(to_dense(by_parameter), ((0, 0), (0, len(self.loose))))
+        elif further:
+            by_parameter = np.pad(to_dense(by_parameter), ((0, 0), (0, further)))
         null = self.problem.undetermined
         moves = np.abs(by_parameter @ null) > NULL_COMPONENT * (magnitudes(by_parameter) @ np.abs(null))
         return FunctionCovariance(*self._function_factors(by_cell, by_parameter), unheld | moves.any(1))
@@ -184,7 +186,7 @@ def tangent_space_at(
     freeing = [freeing_columns(at.H, at.p, sampling.fixed_totals, freed)] if len(freed) else []
     if linear:
         H, X = to_sparse(at.H)[:, kept], stack_columns([to_sparse(at.X), *freeing])
-        return TangentSpace(sampling.on(kept).least_squares(H, X, at.p[kept]), kept, count, freed)
+        return TangentSpace(sampling.on(kept).least_squares(H, X, at.p[kept]), kept, count)
     H, X, vanishing = on_face(at, positive)
     uses = np.bincount(vanishing.indices, minlength=len(positive))
     lone = row_lengths(vanishing) == 1
@@ -196,4 +198,4 @@ def tangent_space_at(
     # A cell that is in no equation keeps its total from being one more of them, however far out in a tail it is.
     p = np.where(np.bincount(H.indices, minlength=len(kept)) > 0, at.p[kept], np.maximum(at.p[kept], INTERIOR))
     problem = sampling.on(kept).least_squares(H[~lone], X[~lone], p, RANK_NEAR_BOUNDARY)
-    return TangentSpace(problem, kept, count, np.concatenate([loose, freed]), solved.indices, substitution)
+    return TangentSpace(problem, kept, count, loose, solved.indices, substitution)

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from hypolang.arrays import Floats, Matrix
+from hypolang.arrays import Bools, Floats, Ints, Matrix
 from hypolang.compiler.hidden.hidden_model import HiddenModel
+from hypolang.compiler.layout import Cells
+from hypolang.compiler.model import Model
 from hypolang.diagnostics import Diagnostic, counted, warning
 from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.fit import Fit
 from hypolang.numerics.operations import entry_rows, to_sparse
-from hypolang.numerics.tolerances import ROUNDING
+from hypolang.numerics.tolerances import FEASIBLE, ROUNDING
 from hypolang.sampling.covariance.design import Design
 from hypolang.sampling.sampling_model import SamplingModel
 
@@ -42,10 +44,15 @@ def effective_counts(H: Matrix, p: Floats, sampling: SamplingModel) -> Floats:
     return counts
 
 
+def is_below(counts: Floats, bound: float) -> Bools:
+    """A fitted count is often the bound itself, and the last digits of the fit must not then decide."""
+    return counts < bound * (1 - FEASIBLE)
+
+
 def small_sample_warning(counts: Floats, what: str) -> list[Diagnostic]:
     """Cochran's rule allows no count below 1, and at most a fifth of the counts below 5."""
-    few = int(np.count_nonzero(counts < 5))
-    if not few or (few <= len(counts) / 5 and counts.min() >= 1):
+    few = int(np.count_nonzero(is_below(counts, 5)))
+    if not few or (few <= len(counts) / 5 and not is_below(counts, 1).any()):
         return []
     message = (
         f"the chi-square approximation may be poor in so small a sample: {few:,} of {len(counts):,} {what} below 5"
@@ -53,20 +60,32 @@ def small_sample_warning(counts: Floats, what: str) -> list[Diagnostic]:
     return [warning("small-sample", message, hint="`--replicates 10000` gives a simulated p-value")]
 
 
-def _restricts_each_cell(fit: Fit) -> bool:
+def restricts_each_cell(model: Model, cells: Cells) -> bool:
     """A hypothesis about margins or means does not, and needs observations only for those."""
-    model = fit.model
-    return bool(model.hierarchy or model.log_linear or model.linked or 4 * model.restrictions > len(fit.cells))
+    return bool(model.hierarchy or model.log_linear or model.linked or 4 * model.restrictions > len(cells))
+
+
+def are_thin(positive: Ints | int, total: Floats | float) -> Bools:
+    """Whether the `positive` cells of one table, or of each of many, average fewer than two observations."""
+    return np.asarray(total < 2 * positive)
+
+
+def has_enough_for_given(model: Model, cells: Cells, positive: Ints | int, total: Floats | float) -> Bools:
+    """A difference between two fits needs observations for each parameter, not for each cell."""
+    if not model.parent:
+        return np.zeros(np.shape(total), bool)
+    free = positive - int(cells.fixed_totals.max() + 1) - model.parent.restrictions
+    return np.asarray(total >= _SUBJECTS_A_PARAMETER * np.minimum(free, 2 * model.restrictions))
 
 
 def has_thin_cells(fit: Fit) -> bool:
     """Whether a test of fit would rest on cells that average fewer than two observations."""
     fit = fit.core or fit
-    if not _restricts_each_cell(fit):
+    if not restricts_each_cell(fit.model, fit.cells):
         return False
     design = fit.sample.covariance
     counts = design.subjects_on(fit.cells.numbers) if isinstance(design, Design) else fit.counts
-    return bool(counts.sum() < 2 * np.count_nonzero(fit.p))
+    return bool(are_thin(int(np.count_nonzero(fit.p)), counts.sum()))
 
 
 def small_sample(fit: Fit) -> list[Diagnostic]:
@@ -75,18 +94,15 @@ def small_sample(fit: Fit) -> list[Diagnostic]:
         return found
     fit = fit.core or fit
     model = fit.model
-    if model.parent:
-        # A difference between two fits needs observations for each parameter, not for each cell.
-        free = int(np.count_nonzero(fit.p)) - int(fit.cells.fixed_totals.max() + 1) - model.parent.restrictions
-        if fit.sample.total >= _SUBJECTS_A_PARAMETER * min(free, 2 * model.restrictions):
-            return []
+    if has_enough_for_given(model, fit.cells, int(np.count_nonzero(fit.p)), fit.sample.total):
+        return []
     if not (model.parent or model.hypothesis.is_show or model.hides_cells) and has_thin_cells(fit):
         message = (
             "the cells average fewer than two observations, so the statistic is not chi-square however large the "
             "sample, and its p-value means nothing; the estimates, and tests that are `given` this model, still hold"
         )
         return [warning("small-sample", message, hint="`--replicates 10000` gives a simulated p-value")]
-    if _restricts_each_cell(fit):
+    if restricts_each_cell(model, fit.cells):
         return small_sample_warning(fit.expected if fit.p.all() else fit.expected[fit.p > 0], "expected counts are")
     at = fit.system.program(fit.cells).evaluate(fit.found.p, fit.found.b)
     counts = effective_counts(at.H, fit.p, fit.sampling)

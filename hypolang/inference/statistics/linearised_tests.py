@@ -17,9 +17,10 @@ from hypolang.inference.checks.methods_disagree import add_second_opinion
 from hypolang.inference.checks.small_samples import effective_counts, small_sample_warning
 from hypolang.inference.checks.unseen_cells import unseen_cells_warning
 from hypolang.inference.outcome import Outcome, Test
+from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import magnitudes
 from hypolang.numerics.programs.program import Evaluation
-from hypolang.numerics.tolerances import SOLVE_NOISE
+from hypolang.numerics.tolerances import RANK_AT_FIT, SOLVE_NOISE
 from hypolang.sampling.covariance.covariance import Covariance
 
 
@@ -57,13 +58,19 @@ def warnings_of(linear: Linearised) -> list[Diagnostic]:
     counts = effective_counts(at.H, at.p, fit.sampling)
     found = small_sample_warning(counts, "functions have an effective count") if linear.df else []
     some_are_fixed = len(counts) < len(fit.system.function_rows)
-    if linear.df == fit.model.restrictions and empty_count(fit.sample) and some_are_fixed:
+    if linear.df and empty_count(fit.sample) and some_are_fixed:
         lost = _without_variance(at, fit.cells, at.p) & ~_constant_rows(linear)
-        if lost.any():
+        if lost.any() and (linear.df == fit.model.restrictions or _df_without(linear, lost) < linear.df):
             names = listing(fit.system.row_labels(np.flatnonzero(lost)[:8]), int(lost.sum()))
             message = f"empty cells leave {names} with no variance, and so taken as known exactly"
             found.append(warning("no-variance", message, hint="`ml` does not have this weakness"))
     return found or unseen_cells_warning(fit.system, fit.sample)
+
+
+def _df_without(linear: Linearised, lost: Bools) -> int:
+    """Functions with no variance that were all dropped, as an empty pair is, add nothing to the df of the others."""
+    at, kept = linear.at, np.flatnonzero(~lost)
+    return LeastSquares(at.H[kept], at.X[kept], at.p, linear.fit.cells.fixed_totals, RANK_AT_FIT).df
 
 
 def _constant_rows(linear: Linearised) -> Bools:
