@@ -2,6 +2,7 @@
 
 import datetime
 import gzip
+import io
 import shutil
 import subprocess
 import sys
@@ -27,6 +28,14 @@ def test_the_three_header_rows_of_qualtrics(read):
     for request in (ask(), ask(arm="A B C", cured="no yes"), ask(options={"missing": ("Which arm?",)})):
         table = read(QUALTRICS, request)
         assert (cells(table), warnings(table), "Skipped 2 rows" in notes(table)) == (CELLS, [], True)
+
+
+def test_the_hint_on_a_frame_from_qualtrics_can_be_followed_twice():
+    frame, marks = pd.read_csv(io.StringIO(QUALTRICS)), ()
+    for row in range(2):
+        assert warnings(read_table(frame, ask(options={"missing": marks}))) == ["repeated-header"]
+        marks += tuple(frame.iloc[row])
+    assert cells(read_table(frame, ask(options={"missing": marks}))) == CELLS
 
 
 WONDER = """Notes\tAge\tSex\tDeaths
@@ -145,3 +154,10 @@ def test_fitted_models_long_integers_and_a_code_page_in_r(tmp_path):
     for name in ("workspace.rda", "windows.rds"):
         assert read_table(tmp_path / name, ask()).counts.tolist() == [4, 7, 9]
     assert read_table(tmp_path / "windows.rds", ask("town")).levels["town"].labels == ("Zürich", "Bern")
+
+
+def test_a_stray_character_in_an_unused_column_and_a_fence_round_the_table(read):
+    noted = LONG.replace("\n", ",a\0b\n").replace("a\0b", "notes", 1)
+    for content in (noted, f"```csv\n{LONG}```\n"):
+        table = read(content)
+        assert (cells(table), warnings(table)) == (CELLS, [])

@@ -15,6 +15,7 @@ from hypolang.levels import Levels
 
 LONG = pd.DataFrame([(*cell, count) for cell, count in CELLS.items()], columns=["arm", "cured", "count"])
 SUBJECTS = LONG.loc[LONG.index.repeat(LONG["count"]), ["arm", "cured"]].sample(frac=1, random_state=1)
+NUMBERED = SUBJECTS.reset_index(drop=True)
 
 
 def parquet(frame, folder):
@@ -99,8 +100,8 @@ def test_ordered_categories_are_the_levels():
 @pytest.mark.parametrize(
     "shape",
     [
-        lambda: pd.crosstab(SUBJECTS.arm, SUBJECTS.cured),
-        lambda: pd.crosstab(SUBJECTS.cured, SUBJECTS.arm, margins=True),
+        lambda: pd.crosstab(NUMBERED.arm, NUMBERED.cured),
+        lambda: pd.crosstab(NUMBERED.cured, NUMBERED.arm, margins=True),
         lambda: pd.crosstab(SUBJECTS.arm.to_numpy(), SUBJECTS.cured.to_numpy()),
         lambda: pd.DataFrame([[5, 12], [1300, 7], [9, 4]], list("ABC"), ["yes", "no"]),
         lambda: SUBJECTS.value_counts(),

@@ -105,8 +105,10 @@ def test_a_guessed_code_page_is_stated(read, page, labels):
     assert f"read as {page}" in notes(table)
 
 
-def test_two_encodings_in_one_file_would_split_a_level(read):
-    refusal("data-encoding", read, "arm\nlégère\n".encode() + "légère\n".encode("cp1252"), ask("arm"))
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_two_encodings_in_one_file_do_not_split_a_level(read, encoding):
+    table = read("arm\nlégère\n".encode(encoding) + "légère\n".encode("cp1252"), ask("arm"))
+    assert (cells(table), warnings(table)) == ({("légère",): 2}, ["data-encoding"])
 
 
 def test_a_row_that_is_too_long_is_refused_even_where_a_short_one_hides_it(read):
@@ -145,7 +147,7 @@ def test_a_row_of_labels_spelt_like_the_variables_is_not_the_header(read):
         (b"<html><table>", "unsupported-data"),
         (b"PK\x03\x04 and no more", "unreadable-data"),
         (b"PAR1\0\0 and no more", "unreadable-data"),
-        (b"\xef\xbb\xbfarm\n\xe9\n", "data-encoding"),
+        (b"\xff\xfea\0\n\0\0\xd8a\0", "data-encoding"),
     ],
 )
 def test_files_that_hold_no_table(read, content, code):

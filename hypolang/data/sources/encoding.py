@@ -26,6 +26,7 @@ _FOREIGN_WORD = re.compile(r"\w*[^\x00-\x7f][\w]*")
 _NOT_WESTERN = re.compile(
     r"[^\x00-\x7f]{3}|[\xa1-\xbf]{2}|[a-zA-Z][\x80-\xb1\xb3\xb5-\xb9\xbb-\xbf‚ƒ„†‡ˆ‰‹›˜ŽŸ][a-zA-Z]"
 )
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _SAVE_AS = "save it as CSV in UTF-8, or as xlsx, xls, ods or Parquet"
 
 
@@ -35,18 +36,22 @@ def decode(content: bytes, expected: Collection[str], origin: Origin) -> str:
     try:
         text = content.decode(stated or "utf-8")
     except UnicodeDecodeError as fault:
-        if stated:
+        if stated == "utf-8-sig":
+            text = _from_mixture(content, origin)
+        elif stated:
             row = content[: fault.start].decode(stated, "replace").count("\n") + 1
-            message = f"it starts as {stated.removesuffix('-sig').upper()} but does not go on so"
+            message = f"it starts as {stated.upper()} but does not go on so"
             raise origin.error("data-encoding", message, _SAVE_AS, row) from None
-        _refuse_binary(content[:100_000].decode("latin-1"), origin)
-        text = _from_code_page(content, expected, origin)
+        else:
+            _refuse_binary(content[:100_000].decode("latin-1"), origin)
+            text = _from_code_page(content, expected, origin)
     _refuse_binary(text, origin)
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
 def _refuse_binary(text: str, origin: Origin) -> None:
-    if "\0" in text or len(_CONTROL.findall(text[:1000])) > 20:
+    # A lone NUL may be in a comment that nothing uses, but a run of them is where data have been lost.
+    if "\0\0" in text or len(_CONTROL.findall(text[:1000])) > 20:
         raise origin.error("unsupported-data", "it is neither text nor in a format that is known here", _SAVE_AS)
 
 
@@ -62,8 +67,9 @@ def _stated_encoding(content: bytes) -> str | None:
 
 def _from_code_page(content: bytes, expected: Collection[str], origin: Origin) -> str:
     lines = list(dict.fromkeys(line for line in content.splitlines() if not line.isascii()))
+    if any(map(_is_western_utf8, lines)):
+        return _from_mixture(content, origin)
     page = code_page(lines, expected, origin)
-    _refuse_mixture(lines, origin)
     try:
         return content.decode(page)
     except UnicodeDecodeError as fault:
@@ -99,13 +105,18 @@ def _detected(evidence: bytes, pages: list[str]) -> str | None:
     return best.encoding if best and best.encoding in pages else None
 
 
-def _refuse_mixture(lines: list[bytes], origin: Origin) -> None:
-    """In files joined from two encodings one label has two spellings, and would become two levels."""
-    for line in lines:
-        try:
-            text = line.decode()
-        except UnicodeDecodeError:
-            continue
-        # A line in an East Asian code page can be UTF-8 by chance, but then it is no Western European text.
-        if re.search(r"[a-zA-Z][\xc0-\xff]|[\xc0-\xff][a-zA-Z]", text):
-            raise origin.error("data-encoding", f"the line {shown(text)} is UTF-8 and others are not", _SAVE_AS)
+def _is_western_utf8(line: bytes) -> bool:
+    """A line in an East Asian code page can be UTF-8 by chance, but then it is no Western European text."""
+    try:
+        return re.search(r"[a-zA-Z][\xc0-\xff]|[\xc0-\xff][a-zA-Z]", line.decode()) is not None
+    except UnicodeDecodeError:
+        return False
+
+
+def _from_mixture(content: bytes, origin: Origin) -> str:
+    """In files joined from two encodings one label has two spellings, which must not become two levels."""
+    text = content.decode(errors="surrogateescape")
+    row = _NOT_UTF8.split(text, 1)[0].count("\n") + 1
+    message = f"the file is UTF-8 but for some bytes, first here, which were read as {_WESTERN}"
+    origin.warn("data-encoding", message, "check the labels, and save it all as UTF-8", row)
+    return _NOT_UTF8.sub(lambda run: run[0].encode(errors="surrogateescape").decode(_WESTERN, "backslashreplace"), text)

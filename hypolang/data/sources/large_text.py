@@ -210,6 +210,8 @@ def _skip_heading(file: BinaryIO, rows: int) -> int:
             raise IrregularTextError
     while (line := file.readline()) in (b"\n", b"\r\n"):
         rows += 1
+    if not line:
+        raise IrregularTextError  # With nothing to read, older polars goes back to the header.
     file.seek(-len(line), io.SEEK_CUR)
     return rows
 

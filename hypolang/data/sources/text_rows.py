@@ -28,7 +28,7 @@ _RULE = re.compile(r"-{3,}")
 _VALUES = limits.Limit(200_000_000, "values to hold in memory", "save the table as a plain UTF-8 CSV or as Parquet")
 SOURCE_NOTE = re.compile(r"\s*(?:sources?|notes?):", re.IGNORECASE)
 _REMARK = re.compile(
-    r"[#*†]|-{3,}$|(?:sources?|notes?|total|n)\s*[:=]|\(?\d+ (?:rows?|records?)\b|(?:\S+\s+){4}", re.IGNORECASE
+    r"[#*†]|-{3,}$|```$|(?:sources?|notes?|total|n)\s*[:=]|\(?\d+ (?:rows?|records?)\b|(?:\S+\s+){4}", re.IGNORECASE
 )
 
 
