@@ -238,10 +238,13 @@ def _lower_complete(layout: Layout, hypothesis: Hypothesis, parent: Model | None
     return Compiler(layout).lower_complete(hypothesis, parent)
 
 
-def saturated_beside(model: HiddenModel) -> HiddenModel:
+def saturated_beside(model: Model) -> Model:
     """The model on the same listed table that restricts nothing."""
     nothing = _no_restriction(model.hypothesis.name, model.hypothesis.span)
     free = _lower_complete(model.layout, nothing, None)
+    if not model.hides_cells:
+        free.written.margins = model.written.margins
+        return free
     return HiddenModel(nothing, None, free.written, free.simplest, free.parameters, False, in_force=(nothing,))
 
 

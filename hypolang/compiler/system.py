@@ -302,11 +302,16 @@ class System:
         count, parts = len(self.layout.populations), []
         for block in self.blocks:
             parts.append(sparse.csr_array((block.size, count)))
-            if block.shifted:
-                shifts, root = block.shifted()[0], block.shifted()[1].affine
-                program = Binder({**self.parameters, shifts: np.arange(count)}, usage(root), cells).program(root)
+            if program := self.shifted_program(block, cells):
                 parts[-1] = to_sparse(program.evaluate(p, np.append(written, np.zeros(count))).X)[:, len(written) :]
         return stack_rows(parts)
+
+    def shifted_program(self, block: Block, cells: Cells) -> Program | None:
+        """The block in the user's parameters and then the share by which each size grows, if the sizes matter."""
+        if not block.shifted:
+            return None
+        shifts, root = block.shifted()[0], block.shifted()[1].affine
+        return Binder({**self.parameters, shifts: np.arange(shifts.size)}, usage(root), cells).program(root)
 
     def margin_gradients(self, cells: Cells, at: steps.Evaluation, multipliers: Floats) -> dict[Margin, Floats]:
         """The derivative of `multipliers @ G` in each margin, which prices the cells outside `cells` too."""

@@ -17,7 +17,7 @@ from hypolang.compiler.restrictions import generic_points
 from hypolang.compiler.sample import Sample, lay_out_table
 from hypolang.data.table import cell_numbers
 from hypolang.numerics.tolerances import FEASIBLE
-from hypolang.semantics.checked import Estimand, Hypothesis, Probability, Standardised, contains, walk
+from hypolang.semantics.checked import Estimand, Hypothesis, Probability, Standardised, Total, contains, walk
 from hypolang.semantics.covariates import with_model
 from hypolang.study import Study, frame_of
 
@@ -30,7 +30,12 @@ def pools_domains(study: Study, analysis: Hypothesis | Estimand) -> bool:
     if layout.frame.has_covariates or any(contains(each, Standardised) for each in with_model(analysis)):
         return False  # These are linearised in the sizes, where they are lowered.
     hypothesis = analysis if isinstance(analysis, Hypothesis) else analysis.given
-    if isinstance(analysis, Estimand) and _leaves_a_factor_open(study, analysis):
+    if any(contains(each, Total) for each in with_model(analysis)):
+        # A hypothesis may restrict the domains' sizes themselves. An estimate alone is linearised in them.
+        is_restricted = hypothesis is not None and any(contains(each, Total) for each in hypothesis.lineage)
+        if is_restricted or not hypothesis:
+            return is_restricted
+    elif isinstance(analysis, Estimand) and _leaves_a_factor_open(study, analysis):
         # Only while the domains are populations can a sum tell that one of its terms is absent.
         study.compiler.estimand(analysis, _lowered(study.compiler, hypothesis)[-1] if hypothesis else None)
         return True

@@ -25,6 +25,7 @@ from hypolang.inference.estimates.latent_classes import (
 )
 from hypolang.inference.estimates.parameters import Estimates, parameter_estimates
 from hypolang.inference.estimates.reparameterised import range_notes
+from hypolang.inference.estimates.replicated import failed_replicates_warning
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.outcome import Outcome
 from hypolang.inference.statistics.distributions import ReferenceDistribution
@@ -62,6 +63,8 @@ def test_result(hypothesis: Hypothesis, method: str, outcome: Outcome) -> Result
         notes += coding_notes(fit.model.written) + range_notes(fit)
     if fit and method in GENERAL_METHODS:
         warnings += many_parameters_warning(fit.model, fit.sample) + share_warning(fit)
+        if has_own_parameters(fit) or (isinstance(fit, CellSumFit) and reports_tables(fit)):
+            warnings += failed_replicates_warning(fit)
     result = Result(
         name=hypothesis.name,
         kind="test",

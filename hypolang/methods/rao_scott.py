@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from hypolang.compiler.compiler import saturated_beside
-from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, HypolangError, counted, error, warning
@@ -17,6 +16,7 @@ from hypolang.fitting.fit import Fit
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.inference.checks.lone_domains import lone_domain_warning
 from hypolang.inference.checks.small_samples import has_thin_cells
+from hypolang.inference.estimates.latent_classes import has_own_parameters
 from hypolang.inference.outcome import Outcome
 from hypolang.inference.statistics.added_constraints import AddedConstraints, added_constraints
 from hypolang.inference.statistics.design_effects import (
@@ -58,7 +58,7 @@ def _wald_at_wider_fit(outcome: Outcome, fits: list[Fit], design_df: int) -> Out
         outcome.statistics = {"wald": (0.0, 0)}
         return _with_adjusted_f(outcome, design_df, 0.0)
     if (wider := _wider(fits)) is None:
-        return _without_test_of_fit(outcome, "adjusted_f", fits[0])
+        return _without_test_of_fit(outcome, fits[0])
     if df > design_df:
         message = f"there are {counted(df, 'constraint')} and the design has only {design_df:,} df"
         raise error("design-df", message, hint="use `ml`, whose Rao–Scott test inverts no covariance of the design")
@@ -69,8 +69,18 @@ def _wald_at_wider_fit(outcome: Outcome, fits: list[Fit], design_df: int) -> Out
     return _with_adjusted_f(outcome, design_df, float(added.covariance.trace()))
 
 
-def wald_on_patterns(model: Model, sample: Sample) -> Outcome:
-    """Wald's test under a design with missing or latent responses."""
+def needs_wider_fit(model: Model) -> bool:
+    """Whether the observed proportions alone cannot give the constraints' covariance, however large the sample."""
+    is_conditional = model.layout.sampling.has_covariates and model.parent is not None
+    return model.hides_cells or is_conditional or _varies_with_sizes(model)
+
+
+def _varies_with_sizes(model: Model) -> bool:
+    return any(block.shifted for block in model.written.blocks)
+
+
+def wald_under_design(model: Model, sample: Sample) -> Outcome:
+    """Wald's test at the wider model's fit by the weighted likelihood."""
     fits = [maximum_likelihood(each, sample) for each in (model, model.parent) if each]
     outcome = Outcome(
         {"wald": (None, fits[0].degrees_of_freedom(*fits[1:]))}, model.df, fits[0], notes=[*fits[0].notes]
@@ -84,6 +94,8 @@ def rao_scott(outcome: Outcome, fits: list[Fit]) -> Outcome:
     With design effects from the wider fit, the rise in G² takes the place of X².
     """
     fit, statistics, design_df = fits[0], outcome.statistics, fits[0].sample.covariance.df
+    if not statistics:
+        return outcome
     df = next(iter(statistics.values()))[1]
     assert design_df is not None
     outcome.statistics, outcome.measures = {"rao_scott": (0.0, df)}, {}
@@ -93,13 +105,13 @@ def rao_scott(outcome: Outcome, fits: list[Fit]) -> Outcome:
     statistic, effects = statistics.get("pearson", (None, df))[0], None
     if _lacks_proportions(fit):
         wider = _wider(fits)
-        if wider is None and (fit.model.hides_cells or not fit.model.hypothesis.is_show):
-            return _without_test_of_fit(outcome, "rao_scott", fit)
+        if wider is None and (needs_wider_fit(fit.model) or not fit.model.hypothesis.is_show):
+            return _without_test_of_fit(outcome, fit)
         if wider and (added := _at_wider_fit(fit, wider, df)):
             statistic = fit.rise_from(wider)
             effects = DesignEffects(float(added.covariance.trace()), float((added.covariance**2).sum()))
-        elif fit.model.hides_cells:
-            raise _irregular(fit, "write the hypothesis as equations on the same classes, or compare estimates")
+        elif fit.model.hides_cells or _varies_with_sizes(fit.model):
+            raise _irregular(fit, "estimate the difference instead; classes are compared by equations among them")
     else:
         outcome.warnings += lone_domain_warning(fit, fit.system)
     if (effects := effects or design_effects(fit, df)) is None:
@@ -113,8 +125,8 @@ def rao_scott(outcome: Outcome, fits: list[Fit]) -> Outcome:
         outcome.notes.append("The design effects are taken at the fit, as the constraints are irregular at the data.")
     if effects.assumed:
         message = (
-            f"empty cells leave {counted(effects.assumed, 'constraint')} with no variance, so the test takes the "
-            "hypothesis's own for independent subjects; in clusters it may be larger"
+            f"empty cells leave {counted(effects.assumed, 'constraint')} with little or no variance, so the test takes the "
+            "hypothesis's own for independent subjects, at the least; in clusters it may be larger"
         )
         outcome.warnings.append(warning("no-variance", message, hint="`using exact` gives a proportion's interval"))
     outcome.statistics["rao_scott"] = None if statistic is None else statistic / effects.total, df
@@ -124,29 +136,30 @@ def rao_scott(outcome: Outcome, fits: list[Fit]) -> Outcome:
 
 
 def _lacks_proportions(fit: Fit) -> bool:
-    return fit.model.hides_cells or has_thin_cells(fit)
+    return needs_wider_fit(fit.model) or has_thin_cells(fit)
 
 
 def _at_wider_fit(fit: Fit, wider: Fit, df: int) -> AddedConstraints | None:
     """A thin table of one population has proportions still, and its `given` tests rest on them."""
-    is_one_table = len(fit.sample.layout.populations) == 1 and not fit.model.hides_cells
+    is_one_table = len(fit.sample.layout.populations) == 1 and not needs_wider_fit(fit.model)
     return None if is_one_table else added_constraints(fit, wider, df)
 
 
 def _wider(fits: list[Fit]) -> Fit | None:
-    """A `show` is no test of fit, so with missing responses it is taken as given the saturated model."""
+    """A `show` or a claim about totals is no test of fit, so without `given` it has the saturated model."""
     if fits[1:]:
         return fits[1]
     model = fits[0].model
-    if isinstance(model, HiddenModel) and model.hypothesis.is_show and model.listed and not model.latent:
-        return maximum_likelihood(saturated_beside(model), fits[0].sample)
-    return None
+    if model.hides_cells:
+        has_saturated = model.hypothesis.is_show and model.listed and not model.latent
+    else:
+        has_saturated = _varies_with_sizes(model) and (model.hypothesis.is_show or not has_thin_cells(fits[0]))
+    return maximum_likelihood(saturated_beside(model), fits[0].sample) if has_saturated else None
 
 
-def _without_test_of_fit(outcome: Outcome, name: str, fit: Fit) -> Outcome:
-    df = next(iter(outcome.statistics.values()))[1]
+def _without_test_of_fit(outcome: Outcome, fit: Fit) -> Outcome:
     cause = "missing or latent responses" if fit.model.hides_cells else "fewer than two observations a cell"
-    outcome.statistics = {name: (None, df)}
+    outcome.statistics = {}
     outcome.warnings = [found for found in outcome.warnings if found.code != "small-sample"]
     outcome.notes.append(f"With {cause} a survey has no test of fit; test a hypothesis `given` a wider model.")
     return outcome
@@ -161,6 +174,12 @@ def _refer_to_f(outcome: Outcome, distribution: FDistribution, design_effect: fl
     outcome.distributions[next(iter(outcome.statistics))] = distribution
     outcome.measures |= {"design_effect": design_effect, "f_df": distribution.df, "f_error_df": distribution.error_df}
     outcome.warnings = list(map(_speaking_of_f, outcome.warnings))
+    if outcome.fit and _varies_with_sizes(outcome.fit.model) and not outcome.fit.model.hypothesis.is_show:
+        if has_own_parameters(outcome.fit):
+            outcome.notes.append(
+                "No parameters are given, as this fit holds fixed the sizes that the survey estimates."
+            )
+        outcome.fit = None
 
 
 def _speaking_of_f(found: Diagnostic) -> Diagnostic:

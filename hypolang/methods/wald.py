@@ -21,13 +21,13 @@ from hypolang.inference.statistics.linearised_tests import (
 )
 from hypolang.methods.adjustments import adjusted
 from hypolang.methods.ml import ml, notes_on
-from hypolang.methods.rao_scott import wald_on_patterns
+from hypolang.methods.rao_scott import needs_wider_fit, wald_under_design
 from hypolang.methods.thin_tables import lacks_test_of_fit
 
 
 def wald(model: Model, sample: Sample) -> Outcome:
-    if model.hides_cells and "survey" in model.choices:
-        return wald_on_patterns(model, sample)
+    if "survey" in model.choices and needs_wider_fit(model):
+        return wald_under_design(model, sample)
     if model.layout.sampling.has_covariates:
         return _by_likelihood(model, sample)
     return with_empty_cell_rules(_compare, ml, model, sample)

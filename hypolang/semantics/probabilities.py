@@ -35,7 +35,7 @@ def named_probability(
 
 
 def _total(written: tree.Probability, scope: Declarations) -> Total:
-    if scope.is_poisson or not scope.is_survey or written.is_total:
+    if scope.is_poisson or not scope.is_survey:
         hint = "`rate` gives events for each unit of exposure" if scope.is_poisson else "add `sampling weights w`"
         raise error("sampling-mismatch", "`total` counts the population behind a survey's subjects", written.span, hint)
     clauses = [_clause(clause, scope) for clause in written.event]

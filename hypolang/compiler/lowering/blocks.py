@@ -26,6 +26,7 @@ from hypolang.semantics.checked import (
     Probability,
     Reduction,
     Standardised,
+    Total,
     contains,
     walk,
 )
@@ -163,8 +164,8 @@ def with_size_shifts(lower: Callable[[Lowering], Block], lowering: Lowering, nod
 
 
 def averages_subjects(node: Node, frame: Frame) -> bool:
-    """Whether `node` has `at`, or a probability that pools populations which differ in a covariate."""
-    if contains(node, Standardised):
+    """Whether `node` has `at`, a total, a rate, or a probability that pools populations which differ in a covariate."""
+    if contains(node, Standardised, Total) or frame.spec.has_rates:
         return True
     factors = {each.name for each in frame.factors if not each.is_covariate}
     conditions = (each.condition for each in walk(node) if isinstance(each, Probability) and frame.has_covariates)

@@ -21,6 +21,7 @@ from hypolang.compiler.lowering.arithmetic import (
     reduce_over,
 )
 from hypolang.compiler.lowering.conditions import truth_of
+from hypolang.compiler.lowering.domain_sizes import DomainSizes
 from hypolang.compiler.lowering.graph import Margin, is_sum_of_cells
 from hypolang.compiler.lowering.grid import Grid, Missing, add, align, flagged, gather
 from hypolang.compiler.lowering.parameters import Parameters
@@ -104,7 +105,7 @@ class Lowering:
                 return self.value(tail)
             case checked.Sum(terms=terms):
                 return add(*(self.value(term).times(sign) for sign, term in terms))
-            case checked.Product() | checked.Probability() | checked.Standardised():
+            case checked.Product() | checked.Probability() | checked.Standardised() | checked.Total():
                 return self._quotient(*self._ratio(node))
             case checked.Power(base=base, exponent=exponent):
                 power = self.value(exponent)
@@ -182,6 +183,14 @@ class Lowering:
 
     def _ratio(self, node: Expression) -> tuple[Grid, Grid | None]:
         match node:
+            case checked.Total(share=share):
+                plain = self.probabilities
+                assert plain is not None
+                plain.pooled = True
+                sizes = DomainSizes(plain.layout, size_shifts=plain.size_shifts)
+                # Where factors stand as responses, the share's numerator is already of the whole population.
+                size = sizes.ratio(replace(share, event=()), self.scope.positions)[0]
+                return multiply(size, self._ratio(share)[0]), None
             case checked.Standardised(probability=probability, assignments=assignments):
                 return self._standardised(probability, assignments)
             case checked.Probability() if self.probabilities and self.probabilities.size_shifts:

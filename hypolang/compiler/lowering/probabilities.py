@@ -58,7 +58,7 @@ class _Choice:
 
 class Probabilities:
     def __init__(self, layout: Layout, predict: Predict | None = None, size_shifts: Unknowns | None = None) -> None:
-        """With `size_shifts`, one for each population, every pool gains its first-order change in the log sizes."""
+        """With `size_shifts`, one for each population, every size is multiplied by one plus its shift."""
         self.layout, self.predict, self.size_shifts = layout, predict, size_shifts
         self.fault: HypolangError | None = None
         """Why an average that was flagged as partial has no value."""

@@ -18,7 +18,7 @@ from scipy import sparse
 from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints, Sparse
 from hypolang.compiler.layout import Layout
-from hypolang.compiler.lowering.arithmetic import multiply
+from hypolang.compiler.lowering.arithmetic import multiply, reciprocal
 from hypolang.compiler.lowering.graph import Affine
 from hypolang.compiler.lowering.grid import Grid, Missing, add, align, flagged, to_affine
 from hypolang.compiler.lowering.probabilities import Probabilities, Test
@@ -156,12 +156,12 @@ class Standardising(Probabilities):
         mean = _weighted(values, moves.average, moves.target, moves.weight, count)
         if (shifts := self._plain.size_shifts) is None:
             return mean
-        # To first order, raising the log of a population's size draws the mean towards that population's value.
+        # A population's weight grows by its shift, as a share of itself.
         each = np.arange(len(moves.source))
         shift = Grid.known(np.zeros(1), {ROW: len(each)}).picking(shifts, moves.source)
         drawn = multiply(shift, _weighted(values, each, moves.target, np.ones(len(each)), len(each)))
         drawn, total = (_weighted(part, moves.average, each, moves.weight, count) for part in (drawn, shift))
-        return add(mean, drawn, multiply(mean, total).times(-1))
+        return multiply(add(mean, drawn), reciprocal(add(total, Grid.known(1.0))))
 
 
 def _weighted(grid: Grid, rows: Ints, columns: Ints, weights: Floats, count: int) -> Grid:

@@ -23,6 +23,8 @@ from hypolang.sampling.covariance.sandwich import CellFactor, FullCovariance, Sa
 
 _MOST_ENTRIES = 10_000_000
 _SPARE_MOVES = 5
+_LEAST_SHARE = 0.5
+"""Where cells are empty, data that show less than this share of a constraint's variance do not estimate it."""
 
 
 @value_record
@@ -32,7 +34,7 @@ class DesignEffects:
     at_fit: bool = False
     """Whether the constraints had to be linearised at the fit, having no value or another rank at the data."""
     assumed: int = 0
-    """How many constraints have no variance at the data, and so have that of independent subjects."""
+    """How many constraints the data cannot give a variance, and so have at least that of independent subjects."""
 
 
 def design_effects(fit: Fit, df: int) -> DesignEffects | None:
@@ -74,19 +76,18 @@ def _with_assumed_variances(fit: Fit, kept: Ints, constraints: Floats, factor: C
         members = totals(sampling.population, len(sampling.sizes))
         centred = constraints - (constraints * observed) @ members.T @ members
     variances, axes = np.linalg.eigh((centred * (observed / sampling.cell_sizes)) @ centred.T)
-    is_lost = variances < RANK_AT_FIT
-    by_design, lost = factor.of(axes[:, ~is_lost].T @ constraints), axes[:, is_lost].T @ constraints
-    by_model = (lost * (fit.p[kept] / sampling.cell_sizes * _mean_weights(fit)[sampling.population])) @ lost.T
-    grams = by_design @ by_design.T, by_model
-    total, squares = sum(gram.trace() for gram in grams), sum((gram**2).sum() for gram in grams)
-    return DesignEffects(float(total), float(squares), True, int(is_lost.sum()))
+    is_lost = variances < _LEAST_SHARE
+    by_design, lost = factor.of(axes.T @ constraints), axes[:, is_lost].T @ constraints
+    gram, place = by_design @ by_design.T, np.flatnonzero(is_lost)
+    gram[place, place] = np.maximum(gram[place, place], _mean_weights(fit, kept, lost**2))
+    return DesignEffects(float(gram.trace()), float((gram**2).sum()), True, len(place))
 
 
-def _mean_weights(fit: Fit) -> Floats:
-    """Returns each population's weighted count over its subjects, or 1 where no events tell what that is."""
+def _mean_weights(fit: Fit, kept: Ints, influence: Floats) -> Floats:
+    """Returns the mean weight of the subjects that each row of `influence` rests on, which is their design effect."""
     design = fit.sample.covariance
     assert isinstance(design, Design)
-    weighted, subjects = map(fit.cells.totals, (fit.counts, design.subjects_on(fit.cells.numbers)))
+    weighted, subjects = (influence @ each[kept] for each in (fit.counts, design.subjects_on(fit.cells.numbers)))
     return np.where(subjects > 0, weighted * reciprocal(subjects), 1.0)
 
 
