@@ -125,8 +125,8 @@ def rao_scott(outcome: Outcome, fits: list[Fit]) -> Outcome:
         outcome.notes.append("The design effects are taken at the fit, as the constraints are irregular at the data.")
     if effects.assumed:
         message = (
-            f"empty cells leave {counted(effects.assumed, 'constraint')} with little or no variance, so the test takes the "
-            "hypothesis's own for independent subjects, at the least; in clusters it may be larger"
+            f"empty cells leave {counted(effects.assumed, 'constraint')} with little or no variance, so the test "
+            "takes at least the hypothesis's own for independent subjects; in clusters it may be larger"
         )
         outcome.warnings.append(warning("no-variance", message, hint="`using exact` gives a proportion's interval"))
     outcome.statistics["rao_scott"] = None if statistic is None else statistic / effects.total, df
