@@ -38,6 +38,11 @@ def cases(folder: Path) -> Iterator[tuple[str, object, Request]]:
     with path.open("a") as file:
         file.write("\nSource: made up\n")
     yield "the same with a footnote", path, asking(["a", "b"], one_row_each=True)
+    path = folder / "wide.csv"
+    pl.DataFrame(random.normal(size=(5000, 1000)).round(3)).with_columns(a=pl.Series(cluster[:5000] % 2)).write_csv(
+        path
+    )
+    yield "1 of 1,001 columns on 5,000 rows of CSV", path, asking(["a"])
 
 
 def seconds(data: object, request: Request) -> float:
