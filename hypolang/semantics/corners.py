@@ -5,8 +5,9 @@ rank of its equations and the chi-bar-square weights would then all be wrong.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import pairwise, product
+from typing import Any
 
 from hypolang.diagnostics import error
 from hypolang.semantics.checked import (
@@ -31,7 +32,8 @@ from hypolang.semantics.checked import (
     is_known,
     walk,
 )
-from hypolang.semantics.substitution import renamed, same, with_levels, written_out
+from hypolang.semantics.relocation import BroughtIn
+from hypolang.semantics.substitution import renamed, same, with_levels
 
 _OTHER = {"max": "min", "min": "max"}
 _MOST_PIECES = 64
@@ -54,7 +56,7 @@ def smooth_parts(inequality: Equation, is_show: bool) -> list[Equation]:
 
 def _pieces(side: Expression, extreme: str, is_show: bool, taken: set[Index]) -> list[Expression]:
     """Returns the expressions whose `extreme` is `side`. Only `show` takes the range that `abs` stands for."""
-    node = written_out(side)
+    node = _opened(side)
     match None if is_known(node) else node:
         case Reduction(operator=operator) as reduction if operator == extreme:
             return _pieces(_freed(reduction, taken), extreme, is_show, taken)
@@ -83,12 +85,12 @@ def smooth_equalities(equation: Equation) -> list[Equation]:
     taken, left, right = free_indices(equation), equation.left, equation.right
     difference = left if _is_zero(right) else right if _is_zero(left) else Sum(equation.span, ((1, left), (-1, right)))
     parts = _vanishing(difference, taken)
-    return [_set_to_zero(equation, part) for part in parts] if parts else [equation]
+    return [_set_to_zero(equation, _in_users_terms(part)) for part in parts] if parts else [equation]
 
 
 def _vanishing(expression: Expression, taken: set[Index]) -> list[Expression]:
     """Returns the smooth expressions that are all zero just when a distance is, or none if this is no distance."""
-    match None if is_known(expression) else written_out(expression):
+    match None if is_known(expression) else _opened(expression):
         case Call(function="abs" | "sqrt", arguments=(inner,)):
             return _vanishing(inner, taken) or [inner]
         case Power(base=inner, exponent=Constant(value=exponent)) if exponent > 0 and exponent != 1:
@@ -108,7 +110,7 @@ def _vanishing(expression: Expression, taken: set[Index]) -> list[Expression]:
 
 def _ends_of_range(one: Expression, other: Expression, taken: set[Index]) -> list[tuple[Expression, Expression]]:
     """Returns the pairs of terms, if the two expressions are the largest and the smallest of the same terms."""
-    one, other = written_out(one), written_out(other)
+    one, other = _opened(one), _opened(other)
     if {_operation(one), _operation(other)} != {"max", "min"}:
         return []
     if isinstance(one, Reduction) and same(replace(one, operator=str(_operation(other))), other):
@@ -128,7 +130,7 @@ def _set_to_zero(equation: Equation, part: Expression) -> Equation:
 
 def divisors_in(expression: Expression, taken: set[Index]) -> list[Expression]:
     """Returns the divisors that may change sign, and so take the expression from one infinity to the other."""
-    match None if is_known(expression) else written_out(expression):
+    match None if is_known(expression) else _opened(expression):
         case Product(factors=factors):
             below = [each for sign, each in factors if sign < 0 and not is_known(each) and not is_nonnegative(each)]
             return [*below, *(found for _, each in factors for found in divisors_in(each, taken))]
@@ -142,9 +144,6 @@ def divisors_in(expression: Expression, taken: set[Index]) -> list[Expression]:
             return [found for each in arguments for found in divisors_in(each, taken)]
         case Reduction() as reduction:
             return divisors_in(_freed(reduction, taken), taken)
-        case Reference(target=Let(indices=indices, body=body), subscripts=subscripts):
-            levels, taken = dict(zip(indices, subscripts, strict=True)), {*taken, *indices}
-            return [with_levels(each, levels) for each in divisors_in(body, taken)]
     return []
 
 
@@ -177,6 +176,36 @@ def _is_even(exponent: Expression) -> bool:
 
 def _is_zero(expression: Expression) -> bool:
     return isinstance(expression, Constant) and not expression.value
+
+
+def _opened(expression: Expression) -> Expression:
+    """Puts the body of a `let` or a measure in place of its name, with the subscripts of this use."""
+    while isinstance(expression, Reference) and isinstance(let := expression.target, Let):
+        taken = {*let.indices, *free_indices(expression)}
+        expression = with_levels(_clear_of(let.body, taken), dict(zip(let.indices, expression.subscripts, strict=True)))
+    return expression
+
+
+def _clear_of(part: Any, taken: set[Index]) -> Any:
+    """Renames the indices of reductions that would capture one of those `taken`."""
+    if isinstance(part, tuple):
+        return tuple(_clear_of(each, taken) for each in part)
+    if isinstance(part, Reduction):
+        wider = set(taken)
+        body = _freed(part, wider)
+        return replace(part, indices=tuple(sorted(wider - taken)), body=_clear_of(body, wider))
+    if isinstance(part, Sum | Product | Power | Call):
+        return replace(part, **{each.name: _clear_of(getattr(part, each.name), taken) for each in fields(part)})
+    return part
+
+
+def _in_users_terms(expression: Expression) -> Expression:
+    """Writes out the argument of a measure, whose name the spec does not have."""
+    match expression:
+        case Sum(terms=parts) | Product(factors=parts):
+            kind = Sum if isinstance(expression, Sum) else Product
+            return kind(expression.span, tuple((sign, _in_users_terms(part)) for sign, part in parts))
+    return _opened(expression) if isinstance(expression.span, BroughtIn) else expression
 
 
 def _freed(reduction: Reduction, taken: set[Index]) -> Expression:

@@ -127,3 +127,17 @@ def test_an_order_warns_of_a_pole_that_is_nearer_than_its_fit():
     spec = f"{ARMS}H: gain[test] / gain[reference] <= 0.5"
     assert "irregular-test" in warned(spec, [[70, 30], [41, 59], [40, 60]], "ml")
     assert not warned(spec, [[70, 30], [75, 25], [20, 80]], "ml")
+
+
+def test_a_distance_of_zero_in_each_stratum():
+    table = np.array([SQUARE[1], [[5, 9, 14], [12, 8, 6], [7, 7, 9]]])
+    spec = "factor k; responses i, j; H: cramer_ij(p_kij) = 0; F[k]: cramer_ij(p_kij) = 0"
+    whole, *members = hypolang.parse(spec).run(table, "ml")
+    assert [(each.statistic, each.df) for each in members] == [(pytest.approx(g2_of_independence(t)), 4) for t in table]
+    assert (whole.statistic, whole.df) == (pytest.approx(sum(map(g2_of_independence, table))), 8)
+
+
+def test_a_definition_does_not_capture_the_index_that_it_is_used_with():
+    spec = "let far_j' = sum_j(abs(p[j, yes] - p[j', yes]))\nH: far_j = 0 where j = 1"
+    result = last(GROUPS[0] + spec, GROUPS[1], "ml")
+    assert (result.statistic, result.df) == (pytest.approx(g2_of_independence(GROUPS[1])), 2)
