@@ -14,13 +14,12 @@ from hypolang.fitting.boundary import with_totals_met
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count
 from hypolang.fitting.engines.constrained import ConstrainedSearch
 from hypolang.fitting.engines.engine import no_convergence
-from hypolang.fitting.engines.explicit import fit_explicit
 from hypolang.fitting.engines.objectives import NEYMAN_CONVEX, Neyman
 from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.starts.multistart import Optimum, reason_of, start_count
 from hypolang.fitting.verification import fault_of
-from hypolang.fitting.weighted_least_squares import linearise
+from hypolang.fitting.weighted_least_squares import least_neyman, linearise
 from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.tolerances import NEGLIGIBLE_COUNT, SOLVE_NOISE
 
@@ -89,7 +88,7 @@ def _nonlinear(model: Model, sample: Sample) -> Fit:
 
 
 def _by_parameters(search: ConstrainedSearch, model: Model, sample: Sample) -> Optimum | None:
-    return fit_explicit(model.explicit, Neyman, search.counts, search.may_vanish, search.sizes)
+    return least_neyman(model, sample, search.sizes)
 
 
 def _as_fit(optimum: Optimum, model: Model, system: System, sample: Sample, cells: Cells) -> Fit:

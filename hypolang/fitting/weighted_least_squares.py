@@ -17,7 +17,8 @@ from hypolang.fitting.engines.explicit import fit_explicit
 from hypolang.fitting.engines.objectives import Neyman, Quadratic
 from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.fitting.full_covariance import refit
-from hypolang.fitting.starts.multistart import start_count
+from hypolang.fitting.starts.mixtures import KnownStarts
+from hypolang.fitting.starts.multistart import Optimum, start_count
 from hypolang.fitting.verification import fault_of
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.optimisers.surface import Surface
@@ -108,7 +109,7 @@ def _iterated(model: Model, sample: Sample) -> Linearised:
     surface = Surface(program.linearised(p), cells.fixed_totals, logarithmic=False)
     try:
         by_parameters = own_tangent and not empty_count(sample)
-        found = fit_explicit(model.explicit, Neyman, counts, counts > 0, sizes) if by_parameters else None
+        found = least_neyman(model, sample, sizes) if by_parameters else None
         search = ConstrainedSearch(surface, Quadratic, counts, sizes, counts < 0)
         optimum = found or search.best(start_count(surface.program), _by_likelihood(model, sample))
     except HypolangError as fault:
@@ -131,6 +132,12 @@ def _iterated(model: Model, sample: Sample) -> Linearised:
     if reason := fault_of(fit, Neyman):
         raise EmptyCellsError() if empty_count(sample) else no_convergence(reason)
     return Linearised(fit, program.evaluate(p, optimum.interior.b), 2 * optimum.value, fit.restrictions_here() - idle)
+
+
+def least_neyman(model: Model, sample: Sample, sizes: Floats) -> Optimum | None:
+    """Fits a full table by its parameters. Random starts serve far scores poorly, so the likelihood gives one more."""
+    starts = [point.b for point in _by_likelihood(model, sample)] if model.parameters.substitutions else []
+    return fit_explicit(model.explicit, Neyman, sample.counts, sample.counts > 0, sizes, KnownStarts(starts, False))
 
 
 def _by_likelihood(model: Model, sample: Sample) -> list[InteriorPoint]:

@@ -81,3 +81,14 @@ def test_a_line_times_an_exponential_is_the_same_from_any_origin(method, line):
 def test_a_profile_interval_reaches_a_smooth_top(counts):
     (found,) = last("response i; estimate h: entropy_i(p_i) using profile", counts, "ml").estimates
     assert found.upper == pytest.approx(np.log(len(counts)))
+
+
+@pytest.mark.parametrize("method", ["wald", "minchi"])
+def test_a_line_times_an_exponential_may_be_multiplied_out(method):
+    events = np.array([5, 14, 25, 30, 31, 28, 22, 18])
+    table, x = np.column_stack([events, 100 - events]), np.arange(8)
+    best = optimize.minimize(
+        lambda b: criterion("minchi", table, (b[0] + b[1] * x) * np.exp(b[2] * x)), [0.05, 0.2, -0.3]
+    )
+    spec = "factor j {2001..2008}; response i; H: p_j1 = a * exp(g * value(j)) + b * value(j) * exp(g * value(j))"
+    assert last(spec, table, method).statistic == pytest.approx(best.fun)
