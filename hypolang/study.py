@@ -73,6 +73,8 @@ def _design_arrays(table: Table) -> Iterator[Ints | Floats]:
             yield table.survey.replicates.totals
     if table.exposure:
         yield from (table.exposure.cells, table.exposure.amounts)
+    if units := table.units:
+        yield np.bincount(units.cells, units.copies * units.counts**2)
     if table.incomplete:
         yield from (table.incomplete.codes, table.incomplete.counts)
 
@@ -87,6 +89,13 @@ def load_study(
     """`data` overrides the spec's own table, whose path is relative to `folder`."""
     _require_allowed(spec, {"zeros add": spec.zeros.rule == "add", "latent": any(v.is_latent for v in spec.variables)})
     table = read_spec_table(spec, folder, data)
+    if spec.sampling and spec.sampling.overdispersed:
+        from hypolang.data.layouts.units import with_units
+
+        try:
+            table = with_units(table)
+        except HypolangError as fault:
+            raise fault.at(spec.sampling.span) from None
     # With covariates each statement has a table of its own, and the constant is added to that.
     return study_of(frame_for(spec, table), table, adds_constant=not spec.covariates)
 

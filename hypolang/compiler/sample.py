@@ -20,6 +20,7 @@ from hypolang.numerics.tuples import unravel
 from hypolang.records import record
 from hypolang.sampling.covariance.covariance import Covariance
 from hypolang.sampling.covariance.design import Design
+from hypolang.sampling.covariance.dispersion import Dispersion
 from hypolang.sampling.likelihoods.likelihood import Likelihood
 from hypolang.sampling.likelihoods.multinomial import Multinomial
 from hypolang.sampling.likelihoods.poisson import Poisson
@@ -135,7 +136,7 @@ def lay_out_table(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
     counts = counts * scale if table.survey else counts
     if exposure := table.exposure:
         layout = _exposed(frame, replace(exposure, amounts=exposure.amounts * scale), excluded, float(counts.sum()))
-        if table.survey:
+        if table.survey or table.units:
             places = np.searchsorted(layout.populations, exposure.cells)
             layout = with_design(
                 layout, table, np.where(np.isin(exposure.cells, layout.populations), places, -1), scale
@@ -149,7 +150,7 @@ def lay_out_table(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
     limits.POSSIBLE_CELLS.check(layout.size)
     if layout.populations[-1] >= len(starts) or numbers.dtype == object:
         numbers = (numbers % profiles).astype(np.int64) + (np.cumsum(is_first) - 1) * profiles
-    if table.survey:
+    if table.survey or table.units:
         places = np.full(len(table.cells), -1)
         places[kept] = numbers
         layout = with_design(layout, table, places, scale)
@@ -162,7 +163,10 @@ def _survey_columns(table: Table) -> Ints:
 
 
 def with_design(layout: Layout, table: Table, numbers: Ints, scale: float) -> Layout:
-    """Gives the layout the covariance of the table's survey, whose columns are the kinds of observation `numbers`."""
+    """Gives the layout the covariance of the table's survey or units, whose columns are the observations `numbers`."""
+    if units := table.units:
+        dispersion = Dispersion(units.moved(numbers[units.cells]))
+        return replace(layout, sampling=replace(layout.sampling, covariance=dispersion))
     stated = layout.frame.spec.survey
     assert table.survey and stated
     design = survey_design(table.survey, stated, numbers, scale, layout.rate_unit)

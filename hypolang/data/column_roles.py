@@ -30,7 +30,7 @@ class Roles:
     replicates: tuple[int, ...] = ()
     """The columns of replicate weights."""
     rows_are_units: bool = False
-    """Whether a variance needs each row's own events, as for rates with a design but no clusters."""
+    """Whether a variance needs each row's own events, as for rates that are overdispersed or have no clusters."""
 
     @property
     def used(self) -> list[int]:
@@ -100,6 +100,7 @@ def find_roles(header: Sequence[str], request: Request, origin: Origin) -> Roles
     roles = Roles(header, variables, scores, count, others, request.missing)
     survey = request.survey
     are_units = request.is_of_rates and survey is not None and not (survey.clusters or survey.replicates)
+    are_units |= request.sampling is not None and request.sampling.overdispersed and request.is_of_rates
     return replace(roles, replicates=_replicate_columns(roles, request, origin), rows_are_units=are_units)
 
 

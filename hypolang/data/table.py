@@ -107,6 +107,35 @@ class Exposure:
 
 
 @record
+class DispersionUnits:
+    """The counts of the units whose scatter gives a dispersion. The arrays list each unit's cells, unit by unit."""
+
+    noun: str
+    """What a unit is: a row, a population or a cell."""
+    unit: Ints
+    cells: Ints
+    """Positions in `Table.cells`, or for rates in `Exposure.cells`."""
+    counts: Floats
+    copies: Ints
+    """The number of identical units that the entry stands for."""
+    exposures: Floats | None = None
+
+    @property
+    def tally(self) -> Ints:
+        """Counts each unit once, at its first entry."""
+        return np.where(np.diff(self.unit, prepend=-1) > 0, self.copies, 0)
+
+    def moved(self, cells: Ints) -> "DispersionUnits":
+        """Gives each entry a new cell, or drops it where that is -1. A unit's entries in one cell add up."""
+        kept = np.flatnonzero(cells >= 0)
+        kept = kept[np.lexsort((cells[kept], self.unit[kept]))]
+        is_first = (np.diff(self.unit[kept], prepend=-1) != 0) | (np.diff(cells[kept], prepend=-1) != 0)
+        first, counts = kept[is_first], np.bincount(np.cumsum(is_first) - 1, self.counts[kept]).astype(float)
+        exposures = None if self.exposures is None else self.exposures[first]
+        return DispersionUnits(self.noun, self.unit[first], cells[first], counts, self.copies[first], exposures)
+
+
+@record
 class Incomplete:
     """The subjects with every factor and some but not all of the responses."""
 
@@ -138,6 +167,8 @@ class Table:
     exposure: Exposure | None = None
     incomplete: Incomplete | None = None
     """This is set under `incomplete mar`, even if empty. `cells` has only complete subjects, and may be empty."""
+    units: DispersionUnits | None = None
+    """This is set under `sampling overdispersed`."""
 
     @classmethod
     def from_array(

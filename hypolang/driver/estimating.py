@@ -32,6 +32,7 @@ from hypolang.inference.estimates.reparameterised import range_notes
 from hypolang.inference.intervals.exact import exact_intervals, exact_mismatch
 from hypolang.inference.intervals.log_and_logit import advice_on, transformed_intervals
 from hypolang.inference.statistics.design_effects import singular_design_warning
+from hypolang.inference.statistics.dispersion import dispersion_notes, with_dispersion
 from hypolang.methods.ordered import BINDING_NOTE, Order
 from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_IN_DOUBT
@@ -123,7 +124,9 @@ class _Estimation:
     def _on(self, model: Model, sample: Sample) -> _Found:
         is_same = sample is self.sample or self.model.hides_cells
         system = self.system if is_same else Compiler(sample.layout).estimand(self.estimand, model)
-        return _with_intervals(_fit(model, sample, self.method), self.estimand, system)
+        fit = with_dispersion(_fit(model, sample, self.method))
+        estimates, notes, warnings = _with_intervals(fit, self.estimand, system)
+        return estimates, [*notes, *dispersion_notes(fit)], warnings
 
     def _by_least_squares(self, model: Model, sample: Sample) -> _Found:
         estimates, notes, warnings = self._on(model, sample)

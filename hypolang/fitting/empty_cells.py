@@ -50,8 +50,8 @@ def with_constant_added(sample: Sample, amount: float) -> tuple[Sample, str]:
 def with_empty_cells_filled(sample: Sample) -> tuple[Sample, str]:
     """Fills with the 1/r of Grizzle, Starmer and Koch, or half an event."""
     if not sample.covariance.has_likelihood:
-        named = named_empty_cells(sample)
-        message = f"`wald` cannot use a table with these empty cells, and a survey's are never filled: {named}"
+        named, whose = named_empty_cells(sample), "a survey's" if sample.covariance.df else "overdispersed counts"
+        message = f"`wald` cannot use a table with these empty cells, and {whose} are never filled: {named}"
         raise error("empty-cells", message, hint="use `ml`; or merge levels, or `exclude` structural zeros")
     if sample.layout.frame.spec.zeros.rule == "keep":
         raise _must_keep(sample)

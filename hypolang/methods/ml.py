@@ -8,6 +8,7 @@ from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import counted, listing
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
+from hypolang.inference.checks.overdispersion import overdispersion_note
 from hypolang.inference.checks.small_samples import small_sample
 from hypolang.inference.estimates.latent_classes import label_notes, spelling_notes
 from hypolang.inference.outcome import Outcome
@@ -22,7 +23,7 @@ def ml(model: Model, sample: Sample) -> Outcome:
     wider = maximum_likelihood(model.parent, sample) if model.parent else None
     df, (pearson, on_pearson) = fit.degrees_of_freedom(wider), pearson_statistics(fit, wider)
     values = {"g2": fit.rise_from(wider) if wider else fit.g2, **pearson}
-    notes = [*notes_on(fit), *label_notes(fit), *on_pearson]
+    notes = [*notes_on(fit), *label_notes(fit), *on_pearson, *overdispersion_note(fit)]
     if wider:
         name = wider.model.hypothesis.name
         notes += [f"In `{name}`: {note}" for note in wider.notes]

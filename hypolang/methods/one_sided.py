@@ -114,7 +114,8 @@ class OneSided:
         outcome.distributions = dict.fromkeys(statistics, Confidence.of(sample).distribution)
         outcome.beside = equality.beside
         if df := sample.covariance.df:
-            outcome.measures = {"design_effect": equality.measures.get("design_effect"), "t_df": df}
+            key = "dispersion" if "dispersion" in equality.measures else "design_effect"
+            outcome.measures = {key: equality.measures.get(key), "t_df": df}
         return outcome
 
     def signs(self, method: str, sample: Sample) -> Floats:

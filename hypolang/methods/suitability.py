@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 from hypolang.compiler.inequalities import has_inequalities
-from hypolang.sampling.combinations import INEQUALITIES, require_allowed
+from hypolang.sampling.combinations import INEQUALITIES, NO_MODEL, require_allowed
 from hypolang.semantics.checked import Estimand, Hypothesis
 
 
 def require_suitable(choices: Sequence[str], analysis: Hypothesis | Estimand, method: str | None = None) -> None:
+    choices = [*choices, *["firth"] * (method == "firth")]
     if not choices:
         return
     features = [f"using {analysis.interval}"] if isinstance(analysis, Estimand) else []
@@ -17,4 +18,6 @@ def require_suitable(choices: Sequence[str], analysis: Hypothesis | Estimand, me
     models = [*(analysis.given.lineage if analysis.given else ())]
     if isinstance(analysis, Hypothesis) and not analysis.is_show:
         models.append(analysis)
+    if not models:
+        features.append(NO_MODEL)
     require_allowed(choices, *features, *[INEQUALITIES] * any(map(has_inequalities, models)))

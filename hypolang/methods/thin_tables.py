@@ -16,6 +16,8 @@ def lacks_test_of_fit(model: Model, sample: Sample) -> bool:
     layout, design = sample.layout, sample.covariance
     if model.parent or model.hypothesis.is_show or not layout.frame.spec.covariates:
         return False
+    if "overdispersed" in model.choices:
+        return True
     observations = design.subjects[design.numbers >= 0].sum() if isinstance(design, Design) else sample.total
     observed = layout.summed_over(layout.latent) if layout.latent else layout
     return bool(observations < _FEWEST_A_CELL * (observed.size if layout.excluded is None else len(observed.all_cells)))

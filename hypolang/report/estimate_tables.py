@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from hypolang.diagnostics import listing
 from hypolang.records import value_record
-from hypolang.report.names import is_survey_test, title_of
+from hypolang.report.names import has_error_df, title_of
 from hypolang.report.text_tables import NOTHING, TextTable, aligned, decimals_for, fixed, probability
 from hypolang.results import Estimate, Result
 from hypolang.semantics.vocabulary import CONFIDENCE_LEVEL
@@ -109,7 +109,7 @@ def estimates_table(results: Sequence[Result], selection: Selection, details: bo
         name: {method: _cells(estimate, places, unbounded) for method, estimate in row.items()}
         for (name, row), places in zip(selection.rows.items(), decimals, strict=True)
     }
-    ratio = "t" if any(map(is_survey_test, results)) else "z"
+    ratio = "t" if any(map(has_error_df, results)) else "z"
     columns = ["Estimate", "SE", f"{level_of(results)} lower", f"{level_of(results)} upper", ratio, "p"]
     footnote = " ".join(_footnotes(results, selection)) or None
     if len(methods) > 1 and not details and results[0].kind == "test":

@@ -12,6 +12,8 @@ def measures_table(title: str, result: Result) -> TextTable | None:
     for key, value in measures.items():
         if key in (*CRITERIA, "design_effect") or key.endswith(("_df", "_p_value")):
             continue
+        if key == "dispersion" and result.given:
+            continue
         stem = key.removesuffix("_chi2")
         dfs = [fixed(measures[name], 0) for name in (f"{stem}_df", f"{stem}_error_df") if name in measures]
         name = name_of(stem) if stem == key else f"χ² for {name_of(stem)}"

@@ -37,6 +37,7 @@ _NAMES = {
     "aic": "AIC",
     "bic": "BIC",
     "f": "F",
+    "dispersion": "Dispersion",
     "r2": "R²",
 }
 
@@ -56,12 +57,17 @@ def is_survey_test(result: Result) -> bool:
     return any(key.removeprefix("z_") in SURVEY_STATISTICS for key in result.statistics)
 
 
+def has_error_df(result: Result) -> bool:
+    """Whether a design or a dispersion gives the covariance, so that t and F take the place of z and χ²."""
+    return is_survey_test(result) or "dispersion" in result.measures
+
+
 def statistic_df(result: Result, key: str) -> str:
     """Formats the df of the distribution that gives the p-value."""
     measures, df = result.measures, result.statistics[key].df
     if "t_df" in measures:
         return fixed(measures["t_df"], 0)
-    if key in SURVEY_STATISTICS and "f_df" in measures:
+    if key in (*SURVEY_STATISTICS, "f") and "f_df" in measures:
         return ", ".join(fixed(measures[name], 1).removesuffix(".0") for name in ("f_df", "f_error_df"))
     return degrees_of_freedom(df, result.df_nominal if df == result.df else None)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from hypolang.report.many_tests import CHI_BAR_SQUARE, family_tables, term_tables
-from hypolang.report.names import by_name, is_survey_test, name_of, statistic_df, statistic_name, title_of
+from hypolang.report.names import by_name, has_error_df, name_of, statistic_df, statistic_name, title_of
 from hypolang.report.text_tables import FAILED, NOTHING, TextTable, degrees_of_freedom, fixed, probability, simulated
 from hypolang.results import Report, Result, Statistic
 from hypolang.semantics.vocabulary import GENERAL_METHODS
@@ -125,8 +125,8 @@ def _listed_table(title: str, tests: Sequence[Result]) -> TextTable:
 
 
 def _fits_side_by_side(result: Result) -> bool:
-    """A survey's F tests do not fit, as each has its own df."""
-    return result.method in GENERAL_METHODS and not is_survey_test(result)
+    """F tests do not fit, as each has its own df."""
+    return result.method in GENERAL_METHODS and not has_error_df(result)
 
 
 def _has_small_sample_p(result: Result) -> bool:

@@ -63,7 +63,12 @@ def _design(survey: SurveyColumns) -> str:
 
 
 def data_sentences(spec: CheckedSpec) -> Iterator[str]:
-    """Describes what was not observed, and how the data file is read."""
+    """Describes any extra variance, what was not observed, and how the data file is read."""
+    if spec.sampling and spec.sampling.overdispersed:
+        yield (
+            "The counts are overdispersed: they have those means, and a multiple of those variances, which is "
+            "estimated about the widest model of each `given` chain. That model has no test of fit."
+        )
     if latent := [variable.name for variable in spec.variables if variable.is_latent]:
         yield f"Nobody observed {joined(latent)}: the data are the table summed over {'them' if latent[1:] else 'it'}."
     if spec.incomplete == "mar":

@@ -11,6 +11,7 @@ from hypolang.records import value_record
 
 SPECIAL_METHODS = ("cmh", "canonical", "bianova", "catanova", "cochran", "friedman")
 INEQUALITIES = "<= and >="
+NO_MODEL = "estimate or show, without given"
 
 
 @value_record
@@ -35,11 +36,13 @@ class Refusal:
 
 CHOICES = {
     "survey": Choice("A survey design", "sampling-mismatch", "{}, which does not hold under a survey design"),
+    "overdispersed": Choice("Overdispersion", "sampling-mismatch", "{}, which `sampling overdispersed` does not give"),
     "poisson": Choice("Rates", "sampling-mismatch", "{}, which `sampling poisson` rules out"),
     "sums": Choice(
         "Missing or latent responses", "method-mismatch", "{}, which missing or latent responses do not allow"
     ),
     "latent": Choice("A latent response", "method-mismatch", "{}, which says nothing of a latent response"),
+    "firth": Choice("`firth`", "method-mismatch", "{}, which `firth` does not give"),
     "covariates": Choice(
         "Conditional on a covariate", "method-mismatch", "{}, and a covariate may give each subject cells of its own"
     ),
@@ -47,9 +50,10 @@ CHOICES = {
 
 _MULTINOMIAL = "`{}` rests on the multinomial distribution"
 _EACH_CELL = "`{}` works from the count of each cell"
+_WHOLE_DISTRIBUTION = "`{}` needs the distribution of the counts"
 _DROP_ONE = "drop one of the two statements"
 REFUSALS = (
-    Refusal("survey", ("minchi", "score", *SPECIAL_METHODS), _MULTINOMIAL, "use `wald` or `ml`"),
+    Refusal("survey", ("minchi", "score", "firth", *SPECIAL_METHODS), _MULTINOMIAL, "use `wald` or `ml`"),
     Refusal(
         "survey",
         ("using profile", "using score", "using mn", "using exact"),
@@ -77,6 +81,29 @@ REFUSALS = (
     ),
     Refusal("survey", ("latent",), _MULTINOMIAL),
     Refusal("survey", ("incomplete mar",), _MULTINOMIAL, _DROP_ONE, "bad-design"),
+    Refusal("overdispersed", ("minchi", "firth", *SPECIAL_METHODS), _WHOLE_DISTRIBUTION, "use `ml`, `score` or `wald`"),
+    Refusal("overdispersed", ("using mn", "using exact"), _WHOLE_DISTRIBUTION, "`using profile` or `using score`"),
+    Refusal(
+        "overdispersed",
+        (NO_MODEL,),
+        "an estimate or a `show` needs a model about which to measure the dispersion",
+        "state a model, and add `given MODEL`",
+    ),
+    Refusal(
+        "overdispersed",
+        (INEQUALITIES,),
+        "the chi-bar-square distribution of a model with inequalities needs a known covariance",
+        "`show` tests inequalities by t",
+    ),
+    Refusal("overdispersed", ("zeros add",), "`{}` needs units to add its counts to", "use `ml` without it"),
+    Refusal("overdispersed", ("--replicates", "--exact"), _WHOLE_DISTRIBUTION, "quote the F test"),
+    Refusal(
+        "overdispersed",
+        ("power",),
+        _WHOLE_DISTRIBUTION,
+        "find n without `overdispersed`, and multiply it by the dispersion that `run` reports",
+    ),
+    Refusal("overdispersed", ("latent", "incomplete mar"), _WHOLE_DISTRIBUTION, _DROP_ONE),
     Refusal("poisson", SPECIAL_METHODS, _MULTINOMIAL, "use `wald`, `minchi`, `ml` or `score`"),
     Refusal(
         "poisson",
@@ -91,7 +118,9 @@ REFUSALS = (
         "`--replicates 10000` simulates the power",
     ),
     Refusal("poisson", ("incomplete mar",), _MULTINOMIAL, _DROP_ONE, "bad-design"),
-    Refusal("sums", ("minchi", "score", *SPECIAL_METHODS), _EACH_CELL, "use `ml`, or `wald` if nothing is latent"),
+    Refusal(
+        "sums", ("minchi", "score", "firth", *SPECIAL_METHODS), _EACH_CELL, "use `ml`, or `wald` if nothing is latent"
+    ),
     Refusal("sums", ("using score", "using mn", "using exact"), _EACH_CELL, "`using profile`"),
     Refusal(
         "sums",
@@ -108,6 +137,19 @@ REFUSALS = (
     Refusal("sums", ("compile, of show",), "the matrices of `show` are taken at the observed table"),
     Refusal("covariates", ("minchi", *SPECIAL_METHODS), _EACH_CELL, "use `ml`, `score` or `wald`"),
     Refusal("covariates", ("zeros add",), "`{}` adds subjects to every cell", "use `ml` without it"),
+    Refusal(
+        "firth",
+        (NO_MODEL,),
+        "an estimate or a `show` needs a model whose information is penalised",
+        "state a model, and add `given MODEL`; in a saturated model the penalty is `zeros add 0.5`",
+    ),
+    Refusal(
+        "firth",
+        (INEQUALITIES,),
+        "the chi-bar-square distribution needs the ordinary likelihood",
+        "use `ml`; or `show`, which tests inequalities by `firth`",
+    ),
+    Refusal("firth", ("power",), "`power` needs a test that expected counts can meet exactly", "use `--method ml`"),
     Refusal("latent", ("wald",), "`wald` starts from the saturated fit", "use `ml`"),
 )
 
@@ -116,6 +158,11 @@ _HINTS = {
     "survey": {
         "irregular-test": "take the p-value as a rough guide, or hold the parameters that drop out at stated values",
         "no-convergence": "in a sparse table the estimate may not exist: merge levels, centre scores or simplify",
+        "many-parameters": _POOL_STRATA,
+        "small-sample": "merge the sparse levels",
+    },
+    "overdispersed": {
+        "irregular-test": "take the p-value as a rough guide",
         "many-parameters": _POOL_STRATA,
         "small-sample": "merge the sparse levels",
     },

@@ -32,15 +32,18 @@ def chosen_analyses(spec: CheckedSpec, only: str | Sequence[str] | None) -> list
 
 
 def methods_of(analysis: Hypothesis | Estimand, spec: CheckedSpec, overriding: Sequence[str]) -> list[str]:
-    if analysis.method:
-        return [analysis.method]
+    widest = analysis.given.lineage[0] if analysis.given else analysis
+    is_overdispersed = spec.sampling is not None and spec.sampling.overdispersed
+    by_likelihood = spec.covariates or is_overdispersed or (isinstance(widest, Hypothesis) and widest.nuisance)
     default = "canonical" if isinstance(analysis, Hypothesis) and analysis.scored else "wald"
-    lineage = analysis.given.lineage if analysis.given else (analysis,)
-    by_likelihood = spec.covariates or (isinstance(lineage[0], Hypothesis) and lineage[0].nuisance)
     if any(variable.is_latent for variable in spec.variables) or (by_likelihood and default == "wald"):
         default = "ml"
-    methods = list(overriding) or [spec.method or default]
-    if isinstance(analysis, Estimand):
-        general = "ml" if by_likelihood else "wald"
-        return list(dict.fromkeys(method if method in GENERAL_METHODS else general for method in methods))
-    return methods
+    methods = list(overriding) or [spec.method or ("firth" if widest.method == "firth" else default)]
+    if not isinstance(analysis, Estimand):
+        return [analysis.method] if analysis.method else methods
+    if analysis.method and analysis.interval != "profile":
+        return [analysis.method]
+    # A profile interval needs a likelihood, which may be the penalised one.
+    usable = [*([] if analysis.method else GENERAL_METHODS), *["firth"] * bool(analysis.given)]
+    otherwise = analysis.method or ("ml" if by_likelihood else "wald")
+    return list(dict.fromkeys(method if method in usable else otherwise for method in methods))

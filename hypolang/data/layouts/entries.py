@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hypolang.arrays import Bools, Floats
+from hypolang.arrays import Bools, Floats, Ints
 from hypolang.data.column_roles import Roles
 from hypolang.data.rows import Column, Rows
 from hypolang.records import record
@@ -25,9 +25,14 @@ class Entries:
     count_column: str | None = None
     subdivisions: tuple[int, ...] | None = None
     """Columns that the spec adds over and that may label totals. None where rows are subjects, and have no totals."""
+    samples: Ints | None = None
+    """Where a response's levels stood side by side: each entry's row, and how many rows of the source that is."""
 
     def take(self, kept: Bools) -> "Entries":
-        return self if kept.all() else replace(self, rows=self.rows.take(kept), counts=self.counts[kept])
+        if kept.all():
+            return self
+        samples = None if self.samples is None else self.samples[kept]
+        return replace(self, rows=self.rows.take(kept), counts=self.counts[kept], samples=samples)
 
     def column(self, variable: Variable) -> Column:
         return self.rows.columns[self.roles.variables[variable]]
@@ -41,4 +46,5 @@ class Entries:
         # A row of the source is counted once among the rows dropped, not once a level.
         long = replace(long, columns=columns, repeats=np.where(level == 0, long.repeats, 0))
         roles = replace(self.roles, variables={**self.roles.variables, across: _ACROSS})
-        return replace(self, rows=long, counts=self.counts.ravel(), roles=roles)
+        samples = None if across.is_factor else np.column_stack([source_row, self.rows.repeats[source_row]])
+        return replace(self, rows=long, counts=self.counts.ravel(), roles=roles, samples=samples)

@@ -13,6 +13,7 @@ from hypolang.data.layouts.designs import incomplete_patterns, with_exposure, wi
 from hypolang.data.layouts.entries import Entries
 from hypolang.data.layouts.labels import Matcher, assign_levels, matcher_for
 from hypolang.data.layouts.totals import total_rows, warn_of_hidden_total
+from hypolang.data.layouts.units import row_units
 from hypolang.data.origin import Origin, shown
 from hypolang.data.profiles import Profiles
 from hypolang.data.quantities import read_quantities
@@ -60,6 +61,8 @@ def tabulate(entries: Entries, request: Request, origin: Origin) -> Table:
         table = with_survey(table, sampled, kept, codes, request, origin)
     elif request.is_of_rates:
         table = with_exposure(table, entries, codes, origin) if request.exposes_each_row else with_unit_exposure(table)
+    if request.sampling and request.sampling.overdispersed:
+        table = replace(table, units=row_units(table, entries, codes, request, origin))
     return replace(table, scores=scores, reading=origin.reading(entries.layout, entries.count_column, dropped))
 
 

@@ -278,12 +278,13 @@ class HeldFits:
         return self.sampling.likelihood.deviance(self.counts, self._expected(point))
 
     def _root_at(self, point: HeldPoint) -> float:
+        phi = self.sampling.covariance.phi
         if self.kind == "profile":
             statistic = self._deviance(point) - self.fit.deviance
         elif self.restricted:
-            statistic = score_within(
-                self._tangent(self._evaluate(point)), self.counts, point.p, self.sampling.cell_sizes
-            )
+            # This is a variance, and so comes with a factor φ.
+            tangent = self._tangent(self._evaluate(point))
+            statistic = score_within(tangent, self.counts, point.p, self.sampling.cell_sizes) / phi
         else:
             statistic = pearson(self.counts, self._expected(point)) or 0.0
-        return float(np.sqrt(max(statistic, 0)))
+        return float(np.sqrt(max(statistic / phi, 0)))

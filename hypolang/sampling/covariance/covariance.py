@@ -39,6 +39,8 @@ class Covariance:
     """The name in `combinations.py` and in the table of adjusted tests."""
     has_likelihood: ClassVar[bool] = True
     """Whether the fit's likelihood is the probability of the data, so that AIC and BIC can be made of it."""
+    phi: float = 1.0
+    """The dispersion: the multiple of the likelihood's variances that the counts have."""
 
     @property
     def df(self) -> int | None:
