@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hypolang.diagnostics import error, suggestion
 from hypolang.semantics.checked import CheckedSpec, Estimand, Hypothesis
-from hypolang.semantics.vocabulary import GENERAL_METHODS, METHOD_NAMES
+from hypolang.semantics.vocabulary import GENERAL_METHODS, INTERVALS, METHOD_NAMES
 
 
 def names_in(listed: str | Sequence[str] | None) -> list[str]:
@@ -29,6 +29,22 @@ def chosen_analyses(spec: CheckedSpec, only: str | Sequence[str] | None) -> list
                 "unknown-hypothesis", f"the spec has nothing called `{name}`", hint=suggestion(name, known, "names")
             )
     return [analysis for analysis in spec.analyses if analysis.name in wanted or not wanted]
+
+
+def with_methods(
+    analysis: Hypothesis | Estimand, spec: CheckedSpec, overriding: Sequence[str]
+) -> list[tuple[Hypothesis | Estimand, str]]:
+    """Pairs an analysis with each of its methods, and then its model's ratios, if they are asked for, with theirs."""
+    methods = methods_of(analysis, spec, overriding)
+    pairs = [(analysis, method) for method in methods]
+    if ratios := spec.ratios.get(analysis.name):
+        # Only a fit by likelihood has profile and score intervals.
+        needed = INTERVALS[ratios.interval]
+        methods = [
+            needed if needed and each in ("wald", "minchi") else each for each in methods_of(ratios, spec, methods)
+        ]
+        pairs += [(ratios, method) for method in dict.fromkeys(methods)]
+    return pairs
 
 
 def methods_of(analysis: Hypothesis | Estimand, spec: CheckedSpec, overriding: Sequence[str]) -> list[str]:
