@@ -23,7 +23,7 @@ from hypolang.numerics.threads import one_thread
 from hypolang.results import Message, PowerReport, PowerResult, Report, Result
 from hypolang.sampling.combinations import require_allowed, suitable_hint
 from hypolang.semantics.checked import Estimand, Hypothesis
-from hypolang.semantics.selection import methods_of
+from hypolang.semantics.selection import methods_of, with_methods
 from hypolang.simulation.plan import Plan, PowerRequest
 from hypolang.study import Study
 
@@ -159,8 +159,8 @@ def run_study(
     run = _Run(study, cache.questions_for(study), plan or Plan(), messages)
     tables, runs = StatementTables(run.questions, study), {study: run}
     with one_thread():
-        for analysis in analyses:
-            for method in methods_of(analysis, study.spec, methods):
+        for chosen in analyses:
+            for analysis, method in with_methods(chosen, study.spec, methods):
                 with messages.attempt(analysis.name, method, analysis.name_span):
                     questions, own = tables.of(analysis)
                     assert own
