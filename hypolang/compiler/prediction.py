@@ -29,6 +29,7 @@ from hypolang.compiler.lowering.parameters import Parameters
 from hypolang.compiler.lowering.probabilities import Probabilities
 from hypolang.compiler.lowering.standardisation import ROW
 from hypolang.compiler.model import Model
+from hypolang.compiler.parametric.nuisance_model import NuisanceModel
 from hypolang.compiler.structure.link_form import log_odds
 from hypolang.compiler.system import System
 from hypolang.data.rows import combined
@@ -79,6 +80,8 @@ class Prediction:
                 if (mass := masses.of(wanted[number])) is not None:
                     here = Grid.known(1.0 * (kinds == kind), {ROW: count})
                     found[number] = add(values, multiply(mass, here)), is_fixed | (kinds == kind)
+        if isinstance(model := self._model, NuisanceModel):
+            return [(model.averaged(values), is_fixed) for values, is_fixed in found]
         return found
 
     def _equations(self, targets: Layout) -> Iterator[Equation]:
@@ -164,6 +167,8 @@ class Prediction:
         for array, elements in system.parameters.items():
             found[array] = np.full(array.size, np.nan)
             found[array][elements] = move[system.places[array]] if move.size else 0
+        if isinstance(self._model, NuisanceModel):
+            found[self._model.array] = self._model.move_of_array(found)
         return found
 
     def _undetermined(self, root: Affine) -> Bools:

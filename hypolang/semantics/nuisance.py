@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from hypolang.diagnostics import Span, error, listing, suggestion
+from hypolang.diagnostics import error, listing, suggestion
 from hypolang.semantics import checked
 from hypolang.semantics.checked import Equation, Hypothesis, Nuisance, Parameter, Probability, free_indices, walk
 from hypolang.semantics.expressions import Resolver, resolve_each
@@ -88,7 +88,7 @@ def check_given(hypothesis: Hypothesis) -> None:
         for equation in hypothesis.equations:
             _refuse_array(claim.array, equation)
             _refuse_if_eliminated(claim, equation)
-            if within := next((each for each in _probabilities(equation) if names_cluster(each, claim)), None):
+            if within := next((node for node, is_within in _uses(equation, claim) if is_within), None):
                 hint = "leave the cluster out, as in `P(y | arm)`, to average over the clusters"
                 raise error("bad-claim", "a cluster's own probability is random, so it has no test", within.span, hint)
 
@@ -96,29 +96,32 @@ def check_given(hypothesis: Hypothesis) -> None:
 def check_estimate(expression: checked.Expression, given: Hypothesis | None) -> None:
     if given and (claim := given.lineage[0].nuisance):
         _refuse_if_eliminated(claim, expression)
-        if len({names_cluster(each, claim) for each in _probabilities(expression)}) > 1:
-            message = "a cluster's own probability and an average over the clusters cannot stand in one estimate"
+        if len({is_within for _, is_within in _uses(expression, claim)}) > 1:
+            message = "a cluster's own value and an average over the clusters cannot stand in one estimate"
             raise error("bad-claim", message, expression.span, "estimate each by itself")
 
 
-def _refuse_if_eliminated(claim: Nuisance, node: checked.Node) -> None:
-    lost: list[Span] = [each.span for each in _probabilities(node)]
-    lost += [each.span for each in _parameters(node) if each.key == claim.array.key]
-    if lost and not claim.is_normal:
-        message = f"`{lost[0].text}` depends on `{claim.array.name}`, which `conditional` eliminates"
+def _refuse_if_eliminated(claim: Nuisance, root: checked.Node) -> None:
+    for node, _ in () if claim.is_normal else _uses(root, claim):
+        message = f"`{node.span.text}` depends on `{claim.array.name}`, which `conditional` eliminates"
         hint = "use the other parameters, as in `exp(b)`; a model with `~ normal(m, s)` does give probabilities"
-        raise error("not-estimable", message, lost[0], hint)
+        raise error("not-estimable", message, node.span, hint)
 
 
-def _probabilities(node: checked.Node) -> list[Probability]:
-    return [each for each in walk(node) if isinstance(each, Probability)]
+def is_within_clusters(root: checked.Node, claim: Nuisance) -> bool:
+    """Whether `root` speaks of single clusters, by their effects or by their own probabilities."""
+    return any(is_within for _, is_within in _uses(root, claim))
 
 
-def names_cluster(probability: Probability, claim: Nuisance) -> bool:
-    fixed = {clause.variables[0] for clause in probability.condition if clause.operator == "="}
-    return {level.index.base for level in claim.array.subscripts if level.index} <= fixed
-
-
-def is_within_clusters(node: checked.Node, claim: Nuisance) -> bool:
-    """Whether the probabilities under `node` are those of single clusters."""
-    return any(names_cluster(each, claim) for each in _probabilities(node))
+def _uses(root: checked.Node, claim: Nuisance) -> Iterator[tuple[checked.Node, bool]]:
+    """Yields what depends on the array, and whether it is of single clusters and not an average over them."""
+    cluster = {level.index.base for level in claim.array.subscripts if level.index}
+    assigned: dict[checked.Node, set[str]] = {}
+    for node in walk(root):
+        if isinstance(node, checked.Standardised):
+            assigned[node.probability] = {each.name for each in node.assignments}
+        elif isinstance(node, Probability):
+            fixed = {clause.variables[0] for clause in node.condition if clause.operator == "="}
+            yield node, cluster <= fixed | assigned.get(node, set())
+        elif isinstance(node, Parameter) and node.key == claim.array.key:
+            yield node, True

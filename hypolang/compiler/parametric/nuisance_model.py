@@ -5,25 +5,28 @@ model's systems are of a stand-in, from which the names, units and coding of the
 stand-in lacks an eliminated array, and has m + s z for a normal one, with numbers z that are as good as any.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from hypolang.arrays import Bools, Ints
+from hypolang.arrays import Bools, Floats, Ints
 from hypolang.compiler.lowering import products
 from hypolang.compiler.lowering.blocks import Block, equation_block, require_finite
 from hypolang.compiler.lowering.evaluator import Lowering
-from hypolang.compiler.lowering.graph import Affine, Apply, Multiply, Node, Unknowns
-from hypolang.compiler.lowering.grid import Grid, Term, add, align, to_affine
+from hypolang.compiler.lowering.graph import Affine, Node, Unknowns
+from hypolang.compiler.lowering.grid import Grid, add, align, to_affine
+from hypolang.compiler.lowering.standardisation import ROW
 from hypolang.compiler.model import Model
+from hypolang.compiler.parametric.averages import Averaged
 from hypolang.compiler.parametric.nuisance_problems import Normal, conditional_problem, normal_problem
 from hypolang.compiler.parametric.space import ParameterSpace, Problem
+from hypolang.compiler.parametric.substitution import Substitution
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import error
-from hypolang.numerics.operations import selection
 from hypolang.sampling.combinations import require_allowed
 from hypolang.semantics import checked
 from hypolang.semantics.checked import Equation, Hypothesis, Nuisance, Parameter, Probability, walk
@@ -59,6 +62,22 @@ class NuisanceModel(Model):
 
     def has_term(self, array: Unknowns) -> bool:
         return super().has_term(array) and not (self.normal and array in self.normal.deviation.terms)
+
+    def averaged(self, predictions: Grid) -> Grid:
+        """Returns the predictions as a leaf that stands for their mean over the normal array."""
+        if not predictions.terms:
+            return predictions
+        inner = to_affine(predictions)
+        leaf = Averaged(inner.size, ("", ()), (), False, True, inner=inner, array=self.array, clusters=self.clusters)
+        return predictions.holding(leaf)
+
+    def move_of_array(self, moves: Mapping[Node, Floats]) -> Floats:
+        """Returns how the normal array follows a move of the other arrays, with NaN for the elements that it lacks."""
+        assert self.normal
+        parts = (
+            matrix @ np.nan_to_num(moves[each]) for each, matrix in self.normal.mean.terms.items() if each in moves
+        )
+        return np.where(self.elements_used[self.array], sum(parts, np.zeros(self.array.size)), np.nan)
 
     def problem_for(self, sample: Sample) -> Problem:
         widest = self.widest
@@ -120,7 +139,7 @@ def lower_nuisance(lowering: Lowering, hypothesis: Hypothesis, parent: Model | N
     array = parameters.nodes[hypothesis.nuisance.array.key]
     normal = _normal(lowering, hypothesis.nuisance, array)
     stand_in = _stand_in(normal) if normal else Affine(array.size, {}, np.zeros(array.size))
-    substitution = _Substitution({array: stand_in})
+    substitution = Substitution({array: stand_in})
     written, whole = system(tuple(map(substitution.block, blocks)), array), system(blocks)
     if array not in whole.parameters:
         raise error(
@@ -162,45 +181,6 @@ def _normal(lowering: Lowering, claim: Nuisance, array: Unknowns) -> Normal | No
 
 
 def _stand_in(normal: Normal) -> Affine:
-    z, grid = np.random.default_rng(0).normal(size=normal.array.size), _along(normal.array.size)
+    z = np.random.default_rng(0).normal(size=normal.array.size)
+    grid = Grid.known(np.zeros(1), {ROW: len(z)})
     return to_affine(add(grid.holding(normal.mean), grid.holding(normal.deviation).times(z)))
-
-
-def _along(size: int) -> Grid:
-    return Grid.known(np.zeros(1), {checked.Index(-1, 0, "#", "#"): size})
-
-
-@dataclass
-class _Substitution:
-    """Rebuilds the graph with some nodes replaced."""
-
-    done: dict[Node, Node]
-
-    def block(self, block: Block) -> Block:
-        terms = tuple(Term(self.node(term.node), term.index, term.weight) for term in block.grid.terms)
-        return replace(block, grid=replace(block.grid, terms=terms))
-
-    def node(self, node: Node) -> Node:
-        if node not in self.done:
-            self.done[node] = self._rebuilt(node) if node.has_parameters else node
-        return self.done[node]
-
-    def _rebuilt(self, node: Node) -> Node:
-        match node:
-            case Apply():
-                return replace(node, argument=self.node(node.argument))
-            case Multiply():
-                return replace(node, left=self.node(node.left), right=self.node(node.right))
-            case Affine():
-                terms, constant = dict[Node, sparse.csr_array](), node.constant
-                for old, matrix in node.terms.items():
-                    inner = self.node(old)
-                    if not isinstance(inner, Affine):
-                        inner = Affine(
-                            inner.size, {inner: selection(np.arange(inner.size), inner.size)}, np.zeros(inner.size)
-                        )
-                    constant = constant + matrix @ inner.constant
-                    for leaf, own in inner.terms.items():
-                        terms[leaf] = terms[leaf] + matrix @ own if leaf in terms else matrix @ own
-                return Affine(node.size, terms, constant)
-        return node

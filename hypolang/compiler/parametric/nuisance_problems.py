@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from hypolang.arrays import Floats, Ints, Matrix, Sparse
-from hypolang.compiler.binding import Binder, usage
 from hypolang.compiler.lowering.graph import Affine, Unknowns
-from hypolang.compiler.parametric.space import Problem, is_on_table, padded
+from hypolang.compiler.parametric.space import Problem, is_on_table, program_of
 from hypolang.compiler.parametric.units import Units, find_units
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
@@ -54,12 +53,7 @@ def _predictors(stand_in: System, whole: System, array: Unknowns, sample: Sample
     root, picking = on_table.root, selection(units.rows, on_table.root.size, -1 / units.slopes)
     terms = {node: picking @ matrix for node, matrix in root.terms.items() if not node.has_p}
     eta = Affine(len(units.rows), terms, picking @ root.constant - units.shifts)
-    return units, _bound(eta, stand_in, {array: whole.parameters[array]})
-
-
-def _bound(root: Affine, stand_in: System, further: dict[Unknowns, Ints]) -> Program:
-    program = Binder(stand_in.parameters | further, usage(root), stand_in.layout.cells(np.zeros(0, int))).program(root)
-    return padded(stand_in.scaling, program.parameters).applied_to(program)
+    return units, program_of(eta, stand_in, {array: whole.parameters[array]})
 
 
 def conditional_problem(stand_in: System, whole: System, array: Unknowns, sample: Sample) -> Problem:
@@ -115,7 +109,7 @@ def normal_problem(stand_in: System, whole: System, normal: Normal, sample: Samp
 
     def moment(of: Affine) -> predictors.Affine:
         rows = Affine(len(elements), {node: own[elements] for node, own in of.terms.items()}, of.constant[elements])
-        output = _bound(rows, stand_in, {}).output
+        output = program_of(rows, stand_in, {}).output
         X = sparse.csr_array((len(elements), count)) if output.X is None else output.X
         return predictors.Affine(output.constant, X @ in_beta)
 

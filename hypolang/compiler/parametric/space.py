@@ -5,19 +5,20 @@ equations of each model that is given it, are restrictions. The coordinates θ a
 likelihood or a restriction can tell apart, so redundant parameters stay as free to shift as in any other model.
 """
 
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import field
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from hypolang.arrays import Bools, Floats, Ints
-from hypolang.compiler.binding import Binder
+from hypolang.compiler.binding import Binder, usage
 from hypolang.compiler.coding import Coding
 from hypolang.compiler.lowering.blocks import Block
-from hypolang.compiler.lowering.graph import Unknowns
+from hypolang.compiler.lowering.graph import Affine, Unknowns
 from hypolang.compiler.model import Model
 from hypolang.compiler.system import System
 from hypolang.numerics.linear.columns import ScaledColumns
@@ -56,6 +57,17 @@ class Functions(Protocol):
         """Returns the values and their Jacobian."""
 
 
+Computation: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
+"""Gives some values and their Jacobian in θ."""
+
+
+class Computed(Unknowns, ABC):
+    """A leaf of the graph that is a function of θ, and that no program could compute."""
+
+    @abstractmethod
+    def computation(self, space: "ParameterSpace") -> Computation: ...
+
+
 def is_on_table(block: Block) -> bool:
     return any(term.node.has_p for term in block.grid.terms)
 
@@ -68,6 +80,13 @@ def padded(scaling: Scaling, count: int) -> Scaling:
     return Scaling(np.append(scaling.origin, np.zeros(added)), None if basis is None else sparse.csr_array(basis))
 
 
+def program_of(root: Affine, owner: System, further: Mapping[Unknowns, Ints]) -> Program:
+    """Returns a program in the working parameters of `owner`, followed by `further` in the user's units."""
+    cells = owner.layout.all_cells if root.has_p else owner.layout.cells(np.zeros(0, int))
+    program = Binder({**owner.parameters, **further}, usage(root), cells).program(root)
+    return padded(owner.scaling, program.parameters).applied_to(program)
+
+
 class ParameterSpace:
     def __init__(self, model: Model, problem: Problem) -> None:
         self.model, self.problem, widest, written = model, problem, problem.system, model.written
@@ -78,9 +97,9 @@ class ParameterSpace:
             self.system = System(written.layout, written.blocks, written.arrays, _scaling=padded(widest.scaling, count))
         own = [block for block in widest.blocks if not is_on_table(block)]
         blocks = [block for block in (*own, *written.blocks[len(widest.blocks) :]) if block.size]
-        program = self.bound(blocks) if blocks else None
+        bound = self.bound(blocks) if blocks else None
         readings = np.pad(problem.readings, ((0, 0), (0, count - problem.readings.shape[1])))
-        coefficients = to_dense(program.parameter_coefficients) if program else np.zeros((0, count))
+        coefficients = to_dense(bound.program.parameter_coefficients[:, :count]) if bound else np.zeros((0, count))
         read = np.vstack([readings, coefficients * reciprocal(row_norms(coefficients))[:, None]])
         self._columns = ScaledColumns(read)
         self.basis = self._columns.scale[:, None] * self._columns.unit.whitener
@@ -88,14 +107,14 @@ class ParameterSpace:
         self.coordinates = (read @ self.basis).T @ read
         """Maps working parameters to the θ that has the same likelihood and meets the same restrictions."""
         self.readings = readings @ self.basis
-        self.restrictions = [Equations(self, program, self.basis)] if program else []
+        self.restrictions = [Equations(self, bound, self.basis)] if bound else []
 
-    def bound(self, blocks: Sequence[Block], further: Mapping[Unknowns, Ints] | None = None) -> Program:
-        """Returns the program of `blocks` on every cell, in the working parameters and then any `further` ones."""
+    def bound(self, blocks: Sequence[Block], further: Mapping[Unknowns, Ints] | None = None) -> "Bound":
+        """Binds `blocks` to every cell, and to the working parameters followed by any `further` ones."""
         bare = System(self.system.layout, tuple(blocks), ())
-        cells = bare.layout.all_cells if bare.margins else bare.layout.cells(np.zeros(0, int))
-        program = Binder({**self.system.parameters, **(further or {})}, bare.used, cells).program(bare.root)
-        return padded(self.system.scaling, program.parameters).applied_to(program)
+        computed = {node: np.arange(node.size) for node in bare.used if isinstance(node, Computed)}
+        program = program_of(bare.root, self.system, {**(further or {}), **computed})
+        return Bound(program, [node.computation(self) for node in computed])
 
     @property
     def redundant(self) -> Floats:
@@ -107,11 +126,11 @@ class ParameterSpace:
         """The coding of the user's parameters."""
         return self.system.coding_along(self.redundant, np.ones(len(self.basis)))
 
-    def coded(self, program: Program) -> "Equations":
-        """Returns `program` as a function of θ through the parameters in their coding."""
+    def coded(self, bound: "Bound") -> "Equations":
+        """Returns a function of θ through the parameters in their coding."""
         scaling = self.system.scaling
         origin = scaling.working(self.coding.of(scaling.origin))
-        return Equations(self, program, self.coding.in_working(scaling).of(self.basis), origin)
+        return Equations(self, bound, self.coding.in_working(scaling).of(self.basis), origin)
 
     def from_wider(self, working: Floats, own: Floats | None = None) -> Floats:
         """Returns θ for a wider model's working parameters, with any new parameters as at `own`, or else at one."""
@@ -177,33 +196,52 @@ def null_space(rows: Floats) -> Floats:
 
 
 @record
+class Bound:
+    program: Program
+    computations: list[Computation]
+    """These give the program's last parameters."""
+
+
+@record
 class Equations:
     """A program as a function of θ. Its probabilities are those that the likelihood gives."""
 
     space: ParameterSpace
-    program: Program
+    bound: Bound
     basis: Floats
     """The program reads the working parameters `origin + basis @ θ`."""
     origin: Floats | float = 0.0
 
     @property
     def is_linear(self) -> bool:
-        return len(self.program.steps) == 1 and not self.program.cells
+        return len(self.bound.program.steps) == 1 and not (self.bound.program.cells or self.bound.computations)
 
     def changes_along(self, theta: Floats, moves: Floats) -> Bools:
         """Marks the functions that change with these moves of the working parameters, which leave p as it is."""
-        X = self._evaluate(theta)[0].X
-        noise = np.outer(magnitudes(X) @ np.ones(len(moves)), np.abs(moves).max(0, initial=0))
+        if not moves.size:
+            return np.zeros(self.bound.program.size, bool)
+        X = self._evaluate(theta)[0].X[:, : len(moves)]
+        noise = np.outer(magnitudes(X) @ np.ones(len(moves)), np.abs(moves).max(0))
         return np.asarray((np.abs(X @ moves) > SPANNED * noise).any(1))
 
-    def _evaluate(self, theta: Floats) -> tuple[Evaluation, Floats]:
-        beta, likelihood = self.space.readings @ theta, self.space.problem.likelihood
-        p, by_beta = likelihood.table(beta) if self.program.cells else (np.zeros(0), np.zeros((0, len(beta))))
-        return self.program.evaluate(p, self.origin + self.basis @ theta), by_beta
+    def _evaluate(self, theta: Floats) -> tuple[Evaluation, Floats, Floats]:
+        """Also returns the Jacobians of the program's cells and parameters in θ."""
+        program, readings, likelihood = self.bound.program, self.space.readings, self.space.problem.likelihood
+        p, by_beta = (
+            likelihood.table(readings @ theta) if program.cells else (np.zeros(0), np.zeros((0, len(readings))))
+        )
+        parts = [(self.origin + self.basis @ theta, self.basis), *(each(theta) for each in self.bound.computations)]
+        values, jacobians = map(np.concatenate, zip(*parts, strict=True))
+        return program.evaluate(p, values), by_beta @ readings, jacobians
 
     def __call__(self, theta: Floats) -> tuple[Floats, Floats]:
-        (at, by_beta), readings = self._evaluate(theta), self.space.readings
+        at, of_cells, of_parameters = self._evaluate(theta)
         with np.errstate(all="ignore"):
-            jacobian = at.H @ by_beta @ readings + at.X @ self.basis
-            sizes = magnitudes(at.H) @ np.abs(by_beta) @ np.abs(readings) + magnitudes(at.X) @ np.abs(self.basis)
-            return at.value, np.where(np.abs(jacobian) < CHAIN_NOISE * sizes, 0, jacobian)
+            jacobian = at.H @ of_cells + at.X @ of_parameters
+            sizes = magnitudes(at.H) @ _largest(of_cells) + magnitudes(at.X) @ _largest(of_parameters)
+            # A function that is constant on the model must not be scaled up into a restriction.
+            return at.value, np.where(_largest(jacobian) < CHAIN_NOISE * sizes, 0, jacobian.T).T
+
+
+def _largest(jacobian: Floats) -> Floats:
+    return np.asarray(np.abs(jacobian).max(1, initial=0))

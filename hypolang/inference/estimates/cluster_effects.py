@@ -4,38 +4,41 @@ An error has two independent parts: that of the parameters, which move the modes
 variance about its mode (Booth and Hobert, 1998).
 """
 
-from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
 from hypolang import limits
 from hypolang.arrays import Floats
-from hypolang.compiler.lowering.blocks import Block
+from hypolang.compiler.parametric.averages import Averaged
 from hypolang.compiler.parametric.nuisance_model import NuisanceModel
+from hypolang.compiler.parametric.substitution import Substitution
+from hypolang.compiler.system import System
 from hypolang.fitting.parametric_fit import ParametricFit
 from hypolang.inference.estimates.parametric import values_and_factor
 from hypolang.numerics.operations import scale_columns, scale_rows, selection, to_dense
 from hypolang.sampling.likelihoods.integrated import IntegratedLikelihood
 
 
-def at_modes(fit: ParametricFit, blocks: Sequence[Block], within_clusters: bool) -> tuple[Floats, Floats]:
-    """Returns values and a factor of their covariance. Probabilities are the clusters' own if `within_clusters`."""
+def at_modes(fit: ParametricFit, system: System) -> tuple[Floats, Floats]:
+    """Returns values and a factor of their covariance. Any probabilities are the clusters' own."""
     model, likelihood, space = fit.model, fit.likelihood, fit.space
     assert isinstance(model, NuisanceModel) and isinstance(likelihood, IntegratedLikelihood)
-    program, predictors = space.bound(blocks, {model.array: model.clusters}), likelihood.predictors
+    unaveraged = Substitution({node: node.inner for node in system.used if isinstance(node, Averaged)})
+    bound = space.bound(list(map(unaveraged.block, system.blocks)), {model.array: model.clusters})
+    program, predictors = bound.program, likelihood.predictors
     limits.DENSE_ENTRIES.check(program.size * likelihood.clusters)
-    coded, count, conditional = space.coded(program), len(space.basis), list[Floats]()
+    coded, count, conditional = space.coded(bound), len(space.basis), list[Floats]()
 
     def function(theta: Floats) -> tuple[Floats, Floats]:
         beta = space.readings @ theta
         modes, deviation = likelihood.modes(beta), predictors.deviation(beta)
-        if within_clusters:
+        if program.cells:
             p, slopes = likelihood.table_at(beta, modes.z)
             p_by_beta = to_dense(slopes @ predictors.jacobian(beta, modes.z))
             p_by_z = slopes @ selection(predictors.cluster, likelihood.clusters, predictors.slopes(beta, modes.z))
         else:
-            p, p_by_beta = likelihood.table(beta) if program.cells else (np.zeros(0), np.zeros((0, len(beta))))
+            p, p_by_beta = np.zeros(0), np.zeros((0, len(beta)))
             p_by_z = sparse.csr_array((len(p), likelihood.clusters))
         effects = predictors.mean(beta) + deviation * modes.z
         at = program.evaluate(p, np.concatenate([coded.origin + coded.basis @ theta, effects]))

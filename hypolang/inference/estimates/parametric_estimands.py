@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hypolang.compiler.parametric.nuisance_model import NuisanceModel
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import error
@@ -19,7 +18,7 @@ from hypolang.inference.estimates.parametric import (
 )
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.intervals.log_and_logit import on_scale
-from hypolang.semantics.checked import Estimand
+from hypolang.semantics.checked import Estimand, Probability, contains
 from hypolang.semantics.nuisance import is_within_clusters
 
 
@@ -27,12 +26,11 @@ def estimand_at(fit: ParametricFit, estimand: Estimand, system: System, sample: 
     """Returns the estimates and their notes."""
     model, kind, confidence = fit.model, estimand.interval, Confidence.of(sample)
     names, notes, claim = estimand_names(estimand.name, system), fit_notes(fit), model.hypothesis.lineage[0].nuisance
-    within = claim is not None and is_within_clusters(estimand.expression, claim)
-    if within or (isinstance(model, NuisanceModel) and model.array in system.used):
+    if claim and is_within_clusters(estimand.expression, claim):
         if kind not in ("delta", "scheffe", "log", "logit"):
             message = f"a cluster's own effect is random, so `using {kind}` has no likelihood to invert"
             raise error("interval-mismatch", message, hint="use the delta method, `using log` or `using logit`")
-        found = with_errors(names, *at_modes(fit, system.blocks, within), confidence, kind == "scheffe")
+        found = with_errors(names, *at_modes(fit, system), confidence, kind == "scheffe")
         notes.append("Each cluster's effect is its conditional mode, and the errors include its conditional variance.")
         return on_scale(found, kind, confidence) if kind in ("log", "logit") else found, notes
     equations = fit.space.coded(fit.space.bound(system.blocks))
@@ -40,7 +38,7 @@ def estimand_at(fit: ParametricFit, estimand: Estimand, system: System, sample: 
     found, is_coded = found.without(unidentified_rows(fit, equations)), depends_on_coding(fit, equations)
     if is_coded:
         notes.append(f"The model leaves this to the coding, which is `{sample.layout.frame.spec.coding}`.")
-    if claim and system.margins:
+    if claim and contains(estimand.expression, Probability):
         notes.append(f"Probabilities and rates are averaged over the distribution of `{claim.array.name}`.")
     if kind in ("log", "logit"):
         return on_scale(found, kind, confidence), notes

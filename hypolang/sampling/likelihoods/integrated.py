@@ -5,9 +5,9 @@ log-likelihood settles. The score is the posterior mean of the score given z, an
 mean of the information less the posterior variance of that score (Louis, 1982).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -216,19 +216,14 @@ class IntegratedLikelihood(ParametricLikelihood):
 
     def table(self, beta: Floats) -> tuple[Floats, Floats]:
         """Each population's probabilities are averaged over the normal distribution."""
-        coarser = None
-        for count in _NODES[2:]:
-            p, jacobian = self._averaged(beta, *_rule(count))
-            if coarser is not None and (np.abs(p - coarser) <= self.accuracy / 10 * p + CANCELLATION).all():
-                return p[self._outcomes], jacobian[self._outcomes]
-            coarser = p
-        raise _unsettled()
+        p, jacobian = settled_average(partial(self._averaged, beta))
+        return p[self._outcomes], jacobian[self._outcomes]
 
-    def _averaged(self, beta: Floats, nodes: Floats, log_weights: Floats) -> tuple[Floats, Floats]:
+    def _averaged(self, beta: Floats, nodes: Floats, all_weights: Floats) -> tuple[Floats, Floats]:
         means = np.zeros(self.units.counts.shape)
         jacobian = np.zeros((*means.shape, len(beta)))
         for batch in self._batches(len(nodes)):
-            z, weights = np.outer(nodes[batch], np.ones(self.clusters)), np.exp(log_weights[batch])
+            z, weights = np.outer(nodes[batch], np.ones(self.clusters)), all_weights[batch]
             p, slopes = map(np.array, zip(*map(self.units.distribution, self._eta(beta, z)), strict=True))
             means += np.tensordot(weights, p, 1)
             for run, X, W in self.predictors.jacobians(beta, z):
@@ -239,6 +234,18 @@ class IntegratedLikelihood(ParametricLikelihood):
     def drawn(self, beta: Floats, rng: np.random.Generator) -> Self:
         counts = self.units.draw(self._eta(beta, rng.normal(size=(1, self.clusters)))[0], rng)
         return replace(self, units=replace(self.units, counts=counts))
+
+
+def settled_average(by_rule: Callable[[Floats, Floats], tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    """`by_rule` gives means and their Jacobian, from a rule's nodes and weights for a standard normal variable."""
+    coarser = None
+    for nodes, log_weights in map(_rule, _NODES[2:]):
+        values, jacobian = by_rule(nodes, np.exp(log_weights))
+        allowed = IntegratedLikelihood.accuracy / 10 * np.abs(values) + CANCELLATION
+        if coarser is not None and not (np.abs(values - coarser) > allowed).any():
+            return values, jacobian
+        coarser = values
+    raise _unsettled()
 
 
 def _block_diagonal(blocks: Floats) -> Sparse:
