@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 
 from hypolang.compiler.inequalities import has_inequalities
-from hypolang.sampling.combinations import INEQUALITIES, NO_MODEL, require_allowed
+from hypolang.sampling.combinations import INEQUALITIES, NO_MODEL, NUISANCE, require_allowed
 from hypolang.semantics.checked import Estimand, Hypothesis
 
 
 def require_suitable(choices: Sequence[str], analysis: Hypothesis | Estimand, method: str | None = None) -> None:
     choices = [*choices, *["firth"] * (method == "firth")]
+    model = analysis if isinstance(analysis, Hypothesis) else analysis.given
+    if model and model.choices:
+        require_allowed(choices, NUISANCE)
+        choices = (*model.choices, *choices)
     if not choices:
         return
     features = [f"using {analysis.interval}"] if isinstance(analysis, Estimand) else []

@@ -11,6 +11,7 @@ from hypolang.records import value_record
 
 SPECIAL_METHODS = ("cmh", "canonical", "bianova", "catanova", "cochran", "friedman")
 INEQUALITIES = "<= and >="
+NUISANCE = "conditional, ~ normal"
 NO_MODEL = "estimate or show, without given"
 
 
@@ -46,11 +47,14 @@ CHOICES = {
     "covariates": Choice(
         "Conditional on a covariate", "method-mismatch", "{}, and a covariate may give each subject cells of its own"
     ),
+    "conditional": Choice("`conditional`", "method-mismatch", "{}, which a model with `conditional` does not have"),
+    "normal": Choice("`~ normal`", "method-mismatch", "{}, which a model with a normal array does not have"),
 }
 
 _MULTINOMIAL = "`{}` rests on the multinomial distribution"
 _EACH_CELL = "`{}` works from the count of each cell"
 _WHOLE_DISTRIBUTION = "`{}` needs the distribution of the counts"
+_CLAIMS = "`conditional` and `~ normal`"
 _DROP_ONE = "drop one of the two statements"
 REFUSALS = (
     Refusal("survey", ("minchi", "score", "firth", *SPECIAL_METHODS), _MULTINOMIAL, "use `wald` or `ml`"),
@@ -151,6 +155,31 @@ REFUSALS = (
     ),
     Refusal("firth", ("power",), "`power` needs a test that expected counts can meet exactly", "use `--method ml`"),
     Refusal("latent", ("wald",), "`wald` starts from the saturated fit", "use `ml`"),
+    Refusal("survey", (NUISANCE,), f"{_CLAIMS} rest on independent subjects", _DROP_ONE),
+    Refusal("overdispersed", (NUISANCE,), f"{_CLAIMS} need the distribution of the counts", _DROP_ONE),
+    Refusal("sums", (NUISANCE,), f"{_CLAIMS} work from the count of each cell"),
+    *(
+        Refusal(choice, features, reason, hint)
+        for choice in ("conditional", "normal")
+        for features, reason, hint in (
+            (("minchi", *SPECIAL_METHODS), "`{}` needs a fitted table", "use `ml`, `score` or `wald`"),
+            (
+                ("firth",),
+                "`{}` penalises a likelihood of independent cells",
+                "use `ml`, and `using profile` for limits",
+            ),
+            (("compile, of show",), "the matrices of `show` need a fitted table", "compile the other statements"),
+            (("using mn",), "`{}` needs a number of independent subjects", "`using profile` or `using score`"),
+            (("zeros add",), "`{}` is for a likelihood of independent cells", "leave it out: empty cells do no harm"),
+            ((INEQUALITIES,), "a fit under inequalities needs a fitted table", "`show` makes a one-sided test"),
+            (
+                ("power",),
+                "`power` needs a likelihood of independent cells",
+                "find n without the claim; `using cmh` has the power of a conditional score test",
+            ),
+        )
+    ),
+    Refusal("normal", ("using exact",), "`{}` needs totals to condition on", "`using profile`"),
 )
 
 _POOL_STRATA = "merge the strata, or model them with fewer parameters"

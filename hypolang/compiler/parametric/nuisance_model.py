@@ -27,7 +27,7 @@ from hypolang.compiler.parametric.substitution import Substitution
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import error
-from hypolang.sampling.combinations import require_allowed
+from hypolang.sampling.combinations import NUISANCE, require_allowed
 from hypolang.semantics import checked
 from hypolang.semantics.checked import Equation, Hypothesis, Nuisance, Parameter, Probability, walk
 
@@ -115,6 +115,7 @@ class NuisanceModel(Model):
 def lower_nuisance(lowering: Lowering, hypothesis: Hypothesis, parent: Model | None) -> NuisanceModel:
     assert lowering.probabilities
     layout, parameters = lowering.probabilities.layout, lowering.parameters
+    require_allowed(layout.sampling.choices, NUISANCE)
     if layout.frame.spec.zeros.rule == "add":
         require_allowed(hypothesis.choices, "zeros add")
     equations = (each if parent else _with_link(each, layout.has_rates) for each in hypothesis.equations)

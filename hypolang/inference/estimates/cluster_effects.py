@@ -4,7 +4,6 @@ An error has two independent parts: that of the parameters, which move the modes
 variance about its mode (Booth and Hobert, 1998).
 """
 
-
 import numpy as np
 from scipy import sparse
 
