@@ -93,6 +93,8 @@ def plain_numbers(texts: Sequence[str]) -> Floats | None:
 
 
 def numbers_in(column: Column) -> Floats:
+    if column.numbers is not None:
+        return np.where(np.abs(column.numbers) <= LARGEST_COUNT, column.numbers, np.nan)
     if (values := plain_numbers(column.texts)) is None:
         values = np.array([number_in(text) for text in column.texts], float)
     return np.where(np.abs(values) <= LARGEST_COUNT, values, np.nan)[column.codes]

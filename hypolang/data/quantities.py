@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from hypolang.arrays import Floats
+from hypolang.arrays import Floats, Ints
 from hypolang.data.numerals import (
     BLANKS,
     LARGEST_COUNT,
@@ -91,14 +91,17 @@ def read_numbers(
 
 def _plain_numbers(columns: Sequence[Column]) -> Floats | None:
     """Reads the columns quickly if they can be read in only one way."""
-    found = []
+    found: list[Floats | Ints] = []
     for column in columns:
+        if column.numbers is not None:
+            found.append(column.numbers)
+            continue
         occurring = np.flatnonzero(np.bincount(column.codes))
         marked = [text for code in occurring.tolist() if "." in (text := column.texts[code]) and text not in BLANKS]
         if (marked and not any(map(shows_point, marked))) or (values := plain_numbers(column.texts)) is None:
             return None
         found.append(values[column.codes])
-    return np.column_stack(found)
+    return np.stack(found, dtype=float).T
 
 
 def refuse_out_of_range(
@@ -119,6 +122,9 @@ def stray_codes(values: Floats) -> list[float]:
 
     Below values that are never negative, the usual gap is the measure; elsewhere the widest is, since tails thin out.
     """
+    # A code that stands apart is the least or the greatest value, or lies beside another code that is.
+    if not len(values) or not np.isin([np.fmin.reduce(values), np.fmax.reduce(values)], _CODES).any():
+        return []
     is_code = np.isin(values, _CODES)
     if not is_code.any() or len(others := np.unique(values[~is_code & np.isfinite(values)])) < 2:
         return []

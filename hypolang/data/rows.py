@@ -29,6 +29,11 @@ class Column:
     merged_at: int | None = None
     """The first row, if any, whose text is that of a merged cell which began in another."""
 
+    @property
+    def numbers(self) -> Ints | Floats | None:
+        """Each row's number, or NaN, if the source holds the column as numbers."""
+        return None
+
     def text(self, row: int) -> str:
         return self.texts[int(self.codes[row])]
 

@@ -178,7 +178,8 @@ def check_unused_columns(records: Records, roles: Roles, cells: Floats, origin: 
     each = float(cells[0]) if is_even else None
     named = [position for position in numeric if SOUNDS_LIKE_COUNTS.search(roles.header[position])]
     # The first rows are quick to judge, and subjects nearly always show themselves there.
-    keys = [column.codes for p, column in sample.columns.items() if p in roles.labels or not is_serial(column)]
+    telling = (p for p in sample.columns if p in labels or p not in roles.covariates)
+    keys = [sample.columns[p].codes for p in telling if p in labels or not is_serial(sample.columns[p])]
     spare = spare_counts(evidence(records), labels, unused) if not is_wide and all_differ(keys, len(sample)) else []
     # A file of subjects has an identifier or other measurements, and a file of cells has just its counts.
     is_lone = len([p for p in unused if not is_category(sample.columns[p]) or p in numeric]) == 1

@@ -34,12 +34,14 @@ class _Axis:
 
 def total_rows(rows: Rows, matchers: Mapping[int, Matcher], counts: Floats, origin: Origin) -> Bools:
     """Marks the rows that are totals over the columns in `matchers`. Raises unless each is the sum of its cells."""
-    axes = [_axis(rows.columns[position], matcher, counts) for position, matcher in matchers.items()]
+    # A column of numbers marks no total, and may have a different value in each row.
+    worded = {p: _axis(rows.columns[p], own, counts) for p, own in matchers.items() if rows.columns[p].numbers is None}
     marked = np.zeros(len(rows), bool)
-    for axis in axes:
+    for axis in worded.values():
         marked |= axis.marks()
     if not marked.any():
         return marked
+    axes = [worded.get(p) or _axis(rows.columns[p], own, counts) for p, own in matchers.items()]
     blank = [axis.column.blank() | _summed_label(axis.column, marked, rows) for axis in axes]
     missing = np.any([rows.columns[p].where(matcher.is_missing) for p, matcher in matchers.items()], axis=0)
     # A blank beside `Total` means "all" or "missing", and a total may count rows with a missing label or not.

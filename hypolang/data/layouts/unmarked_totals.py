@@ -7,6 +7,7 @@ import numpy as np
 
 from hypolang.arrays import Floats, Ints
 from hypolang.data.column_roles import Roles
+from hypolang.data.layouts.cell_or_subject import is_category
 from hypolang.data.layouts.merged_labels import fetch_filled
 from hypolang.data.numerals import looks_numeric, numbers_in
 from hypolang.data.origin import Origin, shown
@@ -30,6 +31,8 @@ def check_unmarked_totals(
     """Looks in the columns that the spec adds over, and then for subtotals among the rows of one column."""
     unused = [position for position in roles.unused if position not in counts]
     sample = records.sample()
+    if not all(is_category(sample.columns[position]) for position in roles.covariates):
+        return  # Rows with measurements of their own are subjects, which have no totals.
     count = counts[0] if len(counts) == 1 else None
     for position in [position for position in unused if _may_classify(sample.columns[position])][:_MOST_COLUMNS]:
         labels = sorted({*roles.labels, *subdivisions, position})
@@ -47,8 +50,7 @@ def check_unmarked_totals(
 
 
 def _may_classify(column: Column) -> bool:
-    recurs = 2 * column.distinct() <= len(column.codes)
-    return recurs or (len(column.codes) < SAMPLE_ROWS and not looks_numeric(column))
+    return is_category(column) or (len(column.codes) < SAMPLE_ROWS and not looks_numeric(column))
 
 
 def _values(rows: Rows, counts: Sequence[int]) -> Floats:

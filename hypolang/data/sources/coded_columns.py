@@ -75,4 +75,5 @@ def _wants_codes(name: str, labels: Mapping[Any, str], matcher: Matcher, request
     if matcher.is_declared:
         by_label = sum(matcher.find(label) is not None for label in labels.values())
         return by_label < sum(matcher.find(cell_text(code)) is not None for code in labels)
-    return folded(name) in (folded(score.column) for score in request.score_columns)
+    numbers = [*(score.column for score in request.score_columns), *(each.column for each in request.covariates)]
+    return folded(name) in map(folded, numbers)

@@ -18,7 +18,8 @@ from hypolang.arrays import Floats, Ints
 from hypolang.data.numerals import LARGEST_COUNT
 from hypolang.data.origin import Origin, shown
 from hypolang.data.request import Request
-from hypolang.data.rows import SAMPLE_ROWS, Column, Rows, column_of, ranks, refuse_identifiers
+from hypolang.data.rows import SAMPLE_ROWS, Column, Rows, refuse_identifiers
+from hypolang.data.sources.number_columns import NumberColumn
 from hypolang.data.sources.values import cell_text
 from hypolang.data.words import MENTIONS_SUMMARY, trimmed
 from hypolang.diagnostics import HypolangError
@@ -80,7 +81,8 @@ class Frame:
 
     def _checked_rows(self, found: "nw.DataFrame[Any]", positions: Sequence[int], count: int | None) -> Rows:
         if len(found) > limits.LEVELS.most:
-            refuse_identifiers(max(found[f"c{position}"].n_unique() for position in positions if position != count))
+            labels = (found[f"c{position}"] for position in positions if position != count)
+            refuse_identifiers(max((each.n_unique() for each in labels if not _holds_numbers(each)), default=0))
         return self._rows(found, positions)
 
     def mentioning_summaries(self, positions: Sequence[int]) -> list[int]:
@@ -110,12 +112,14 @@ class Frame:
         )
         if numbers is None:
             # Such an engine gives its groups in any order, so they are sorted by their labels.
-            return rows.take(
-                np.lexsort(
-                    [np.argsort(np.argsort(np.array(c.texts, object)))[c.codes] for c in rows.columns.values()][::-1]
-                )
-            )
+            return rows.take(np.lexsort([_sorting(column) for column in rows.columns.values()][::-1]))
         return rows if (np.diff(numbers) > 0).all() else rows.take(np.argsort(numbers))
+
+
+def _sorting(column: Column) -> Ints | Floats:
+    if column.numbers is not None:
+        return column.numbers
+    return np.argsort(np.argsort(np.array(column.texts, object)))[column.codes]
 
 
 def _hardly_repeats(frame: "nw.DataFrame[Any]", keys: list[str]) -> bool:
@@ -123,7 +127,7 @@ def _hardly_repeats(frame: "nw.DataFrame[Any]", keys: list[str]) -> bool:
     is_large = _PROBE_ROWS < len(frame) <= limits.CELLS.most
     return (
         is_large
-        and all(kind.is_numeric() for kind in frame.schema.values())
+        and all(kind.is_numeric() or kind == nw.String for kind in frame.schema.values())
         and (len(frame.head(_PROBE_ROWS).select(keys).unique()) == _PROBE_ROWS)
     )
 
@@ -229,8 +233,13 @@ def _collected(frame: Any) -> "nw.DataFrame[Any]":
 
 
 def _column(series: "nw.Series[Any]", name: str, order: list[str] | None) -> Column:
-    if series.dtype in (nw.Float64, nw.Int64, nw.Int32) and len(series) > SAMPLE_ROWS and not series.null_count():
-        return _numeric_column(series.to_numpy(), name)
+    if _holds_numbers(series):
+        return NumberColumn(name, (series.cast(nw.Float64) if series.null_count() else series).to_numpy())
+    if series.dtype == nw.String and len(series) > _PROBE_ROWS and len(series.head(_PROBE_ROWS).unique()) < SAMPLE_ROWS:
+        labels = (series := series.fill_null("")).unique().to_list()
+        return Column(
+            name, labels, series.replace_strict(labels, list(range(len(labels))), return_dtype=nw.Int64).to_numpy()
+        )
     values = list(map(str, series.to_list())) if series.dtype.is_nested() else series.to_list()
     distinct: dict[Any, int] = defaultdict(numbers_from().__next__)
     present = ~series.is_null().to_numpy()
@@ -243,15 +252,11 @@ def _column(series: "nw.Series[Any]", name: str, order: list[str] | None) -> Col
     return Column(name, list(texts), result, order)
 
 
-def _numeric_column(numbers: Ints | Floats, name: str) -> Column:
-    """Avoids making a Python object per row."""
-    if 0 <= numbers.min() <= numbers.max() < 2**31 and ((whole := numbers.astype(np.int64)) == numbers).all():
-        codes = ranks(whole)
-    else:
-        codes = np.unique(numbers, return_inverse=True)[1]
-    distinct = np.zeros(codes.max() + 1, numbers.dtype)
-    distinct[codes] = numbers
-    return column_of(name, map(cell_text, distinct.tolist())).take(codes)
+def _holds_numbers(series: "nw.Series[Any]") -> bool:
+    """Whether the column is long, and floats would keep all its digits even where it has gaps."""
+    if len(series) <= SAMPLE_ROWS or series.dtype == nw.Float64:
+        return len(series) > SAMPLE_ROWS
+    return series.dtype.is_integer() and not (series.null_count() and (series.abs() > LARGEST_COUNT).any())
 
 
 @contextmanager

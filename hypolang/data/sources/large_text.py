@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,11 +14,12 @@ import numpy as np
 import polars as pl
 
 from hypolang import limits
-from hypolang.data.numerals import LARGEST_COUNT
+from hypolang.data.numerals import BLANKS, LARGEST_COUNT
 from hypolang.data.origin import Origin
 from hypolang.data.rows import SAMPLE_ROWS, Column, Rows, column_of, refuse_identifiers
 from hypolang.data.sources.delimited import Dialect, split_rows
 from hypolang.data.sources.heading import reach
+from hypolang.data.sources.number_columns import NumberColumn
 from hypolang.data.sources.regularity import is_regular
 from hypolang.data.sources.text_rows import LONGEST_FOOTER, SOURCE_NOTE, without_footer
 from hypolang.data.words import MENTIONS_SUMMARY, trimmed
@@ -28,6 +29,7 @@ from hypolang.records import value_record
 MERGE_FROM_BYTES = 32 * 2**20
 """Below this, merging rows that are alike costs more than it saves."""
 _GLIMPSE_BYTES = 2**16
+_PROBE_ROWS = 2000
 _TAIL_LINES = 5 * LONGEST_FOOTER
 _MOST_COPIED_BYTES = 2**30
 _NOT_BLANK = pl.any_horizontal(pl.exclude("row").str.contains(r"\S"))
@@ -47,6 +49,8 @@ class LargeText:
     worth_merging: bool
     has_decimal_points: bool
     """Whether `1.234` can be taken for a little over 1 without a look at the other values."""
+    measured: Sequence[int] = ()
+    """The columns of covariates, which are read as numbers if all their values are plain ones."""
     added: Sequence[int] = ()
 
     def adding_up(self, positions: Sequence[int]) -> "LargeText":
@@ -69,20 +73,29 @@ class LargeText:
     ) -> Rows:
         positions = [position for position in positions if position not in self.added]
 
+        measured = [position for position in self.measured if position in positions and self.has_decimal_points]
+        if measured and self.worth_merging:
+            first = _collect(self.frame.select(map(str, measured)).head(_PROBE_ROWS))
+            merge = merge and first.n_unique() < len(first)
+
         def fetched(frame: pl.LazyFrame) -> Rows:
             names, added = list(map(str, positions)), list(map(_numbers, self.added))
+            frame = frame.with_columns(map(_measurements, measured))
             if merge and self.worth_merging:
                 found = _collect(_merged(frame, names, measure if self.has_decimal_points else None, added))
             else:
                 found = _collect(frame.select(*names, "row", *added, repeats=1))
             if len(found) > limits.LEVELS.most:
-                labels = [str(position) for position in positions if position not in (count, measure)]
-                refuse_identifiers(max(found[name].n_unique() for name in labels))
-            return self._rows(found, positions)
+                labels = [str(position) for position in positions if position not in (count, measure, *measured)]
+                refuse_identifiers(max((found[name].n_unique() for name in labels), default=0))
+            rows = self._rows(found, [position for position in positions if position not in measured])
+            numbers = {p: NumberColumn(self.header[p], found[str(p)].to_numpy()) for p in measured}
+            return replace(rows, columns={p: numbers.get(p) or rows.columns[p] for p in positions})
 
         try:
             rows = fetched(self.with_integers if self.worth_merging else self.frame)
         except IrregularTextError:
+            measured = []
             rows = fetched(self.frame)
         # Telling an empty row from one with missing values takes every column, so it is done only on suspicion.
         if np.all([column.blank() for column in rows.columns.values()], axis=0).any():
@@ -98,7 +111,7 @@ class LargeText:
     def _rows(self, frame: pl.DataFrame, positions: Sequence[int]) -> Rows:
         limits.CELLS.check(len(frame))
         values = frame.select(pl.col(list(map(str, positions))).cast(pl.String).fill_null(""))
-        texts = values.select(pl.all().unique().implode()).row(0, named=True)
+        texts = values.select(pl.all().unique().implode()).row(0, named=True) if positions else {}
         codes = values.select(pl.col(name).cast(pl.Enum(texts[name])).to_physical().cast(pl.Int32) for name in texts)
         columns = {p: Column(self.header[p], texts[str(p)], codes[str(p)].to_numpy()) for p in positions}
         moments = frame.select("x", nx="x", nxx="xx").to_numpy() if "x" in frame.columns else None
@@ -109,6 +122,12 @@ class LargeText:
 def _numbers(position: int) -> pl.Expr:
     """Reads a column as numbers. Anything else becomes infinite, which no sum can hide."""
     return pl.col(str(position)).cast(pl.Float64, strict=False).fill_nan(None).fill_null(np.inf)
+
+
+def _measurements(position: int) -> pl.Expr:
+    """Reads a column as numbers with gaps. Any other text fails the query."""
+    text = pl.col(str(position))
+    return pl.when(text.is_in(sorted(BLANKS)).not_()).then(text).cast(pl.Float64)
 
 
 def _merged(frame: pl.LazyFrame, names: Sequence[str], measure: int | None, added: Sequence[pl.Expr]) -> pl.LazyFrame:
@@ -129,7 +148,9 @@ def _merged(frame: pl.LazyFrame, names: Sequence[str], measure: int | None, adde
 
 
 @contextmanager
-def scanning(source: Path | bytes, size: int, dialect: Dialect, origin: Origin) -> Iterator[LargeText]:
+def scanning(
+    source: Path | bytes, size: int, dialect: Dialect, origin: Origin, covariates: Collection[str] = ()
+) -> Iterator[LargeText]:
     """Lends the rows of UTF-8 text. If they are unsafe, raises `IrregularTextError`, at the latest on leaving."""
     names, separator = dialect.heading.names, dialect.separator
     if separator == " " or not separator.isascii() or dialect.heading.stack:
@@ -150,7 +171,9 @@ def scanning(source: Path | bytes, size: int, dialect: Dialect, origin: Origin) 
             return frame.with_row_index("row", skipped + 1)
 
         try:
-            yield LargeText(names, scan(()), scan(whole), size >= MERGE_FROM_BYTES, separator != ";")
+            measured = [position for position, name in enumerate(names) if name in covariates]
+            whole = [position for position in whole if position not in measured]
+            yield LargeText(names, scan(()), scan(whole), size >= MERGE_FROM_BYTES, separator != ";", measured)
         except HypolangError:
             if regular.result():
                 raise

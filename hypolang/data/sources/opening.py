@@ -144,7 +144,8 @@ def _scanned(source: Path | bytes, size: int, start: str, request: Request, orig
         return []
     trial = replace(origin, notes=list(origin.notes), warnings=list(origin.warnings))
     try:
-        with scanning(source, size, find_dialect(start, wanted_names(request), trial), trial) as records:
+        dialect, covariates = find_dialect(start, wanted_names(request), trial), [v.column for v in request.covariates]
+        with scanning(source, size, dialect, trial, covariates) as records:
             return [use(records, request, trial)]
     except IrregularTextError:
         return []
