@@ -131,3 +131,20 @@ def test_every_result_is_vetted_whether_alone_or_in_a_batch(monkeypatch):
     table = np.random.default_rng(0).integers(20, 40, (120, 2))
     report = hypolang.parse("factor k; response i; H[k]: p_k1 = 0.4; G: p_k1 = m").run(table, "ml")
     assert [codes_of(result) for result in report] == [["doubtful-result"]] * 121
+
+
+@pytest.mark.parametrize(
+    ("doses", "count", "exposure", "is_warned"),
+    [
+        ("111223", "count visits", "", True),
+        ("112233", "count visits", "", False),
+        ("111223", "count visits", ", exposure 1", False),
+        ("111223", "count none", "", False),
+    ],
+)
+def test_rates_that_add_up_unequal_numbers_of_rows(tmp_path, doses, count, exposure, is_warned):
+    rows = "".join(f"{dose},{visits}\n" for dose, visits in zip(doses, [2, 2, 2, 3, 5, 6], strict=True))
+    (path := tmp_path / "visits.csv").write_text(f"dose,visits\n{rows}")
+    spec = f'factor x = dose; data "visits.csv" {count}; sampling poisson{exposure}; H: rate_x = m'
+    found = [each for each in hypolang.parse(spec).run(path).warnings if each.code == "bad-exposure"]
+    assert [("1 to 3 rows" in each.message, "exposure 1" in each.hint) for each in found] == [(True, True)] * is_warned

@@ -56,6 +56,17 @@ def _added_up(exposures: Floats, entries: Entries) -> Floats:
     return np.where(np.isnan(rows.moments[:, 0]), amounts, rows.moments[:, 0])
 
 
+def warn_of_unequal_rows(table: Table, entries: Entries, codes: Mapping[str, Ints], origin: Origin) -> None:
+    """If rows are subjects with their counts, a cell's count grows with its number of rows, as an exposure would."""
+    if entries.count_column is None:
+        return
+    _, rows = added_up(cell_numbers(table.variables, table.levels, codes), row_exposures(entries, origin))
+    if len(rows) and rows.min() < rows.max():
+        message = f"cells add up from {rows.min():,.0f} to {rows.max():,.0f} rows, but each cell has exposure 1"
+        hint = "if each row is one subject or period, write `sampling poisson, exposure 1`; or name an exposure column"
+        origin.warn("bad-exposure", message, hint)
+
+
 def with_unit_exposure(table: Table) -> Table:
     size = math.prod(len(table.levels[variable.domain]) for variable in table.variables)
     limits.CELLS.check(size)

@@ -9,7 +9,7 @@ import numpy as np
 from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.data.counts import no_observations
-from hypolang.data.layouts.designs import incomplete_patterns, with_exposure, with_unit_exposure
+from hypolang.data.layouts.designs import incomplete_patterns, warn_of_unequal_rows, with_exposure, with_unit_exposure
 from hypolang.data.layouts.entries import Entries
 from hypolang.data.layouts.labels import Matcher, assign_levels, matcher_for
 from hypolang.data.layouts.totals import total_rows, warn_of_hidden_total
@@ -59,8 +59,11 @@ def tabulate(entries: Entries, request: Request, origin: Origin) -> Table:
         from hypolang.data.layouts.survey import with_survey
 
         table = with_survey(table, sampled, kept, codes, request, origin)
+    elif request.exposes_each_row:
+        table = with_exposure(table, entries, codes, origin)
     elif request.is_of_rates:
-        table = with_exposure(table, entries, codes, origin) if request.exposes_each_row else with_unit_exposure(table)
+        warn_of_unequal_rows(table, entries, codes, origin)
+        table = with_unit_exposure(table)
     if request.sampling and request.sampling.overdispersed:
         table = replace(table, units=row_units(table, entries, codes, request, origin))
     return replace(table, scores=scores, reading=origin.reading(entries.layout, entries.count_column, dropped))
