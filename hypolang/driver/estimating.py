@@ -39,7 +39,7 @@ from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_IN_DOUBT
 from hypolang.results import Message, Result
 from hypolang.semantics.checked import Estimand
 from hypolang.semantics.covariates import is_conditional
-from hypolang.semantics.vocabulary import GENERAL_METHODS
+from hypolang.semantics.vocabulary import FITTING_METHODS
 from hypolang.study import Study
 
 _Found = tuple[Estimates, list[str], list[Diagnostic]]
@@ -189,7 +189,7 @@ def _with_intervals(fit: Fit, estimand: Estimand, system: System) -> _Found:
 def _other_method(estimand: Estimand, method: str) -> list[Diagnostic]:
     """A model's `using` does not pass to its estimates, which then disagree with the parameters printed for it."""
     given = estimand.given
-    if estimand.method or not given or given.method not in GENERAL_METHODS or is_conditional(estimand):
+    if estimand.method or not given or given.method not in FITTING_METHODS or is_conditional(estimand):
         return []
     if method == given.method or {method, given.method} == {"ml", "score"}:
         return []

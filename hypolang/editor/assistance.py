@@ -14,7 +14,7 @@ from hypolang.semantics.declarations import Declarations, declare
 from hypolang.semantics.effects import has_effects
 from hypolang.semantics.measures import library
 from hypolang.semantics.used_files import used_definitions
-from hypolang.semantics.vocabulary import BUILT_IN, CODINGS, GENERAL_METHODS, INCOMPLETE_RULES, INTERVALS, METHODS
+from hypolang.semantics.vocabulary import BUILT_IN, CODINGS, FITTING_METHODS, INCOMPLETE_RULES, INTERVALS, METHODS
 from hypolang.syntax import tree
 from hypolang.syntax.keywords import (
     DATA_WORDS,
@@ -30,8 +30,8 @@ from hypolang.syntax.parser import parse_file
 
 _CHOICES = {
     r"method": METHODS,
-    r"estimate\s.*\susing": (*GENERAL_METHODS, *INTERVALS),
-    r"show\s.*\susing": GENERAL_METHODS,
+    r"estimate\s.*\susing": (*FITTING_METHODS, *INTERVALS),
+    r"show\s.*\susing": FITTING_METHODS,
     r"(.*\s)?using": METHODS,
     r"coding": CODINGS,
     r"zeros": ("auto", "keep", "add"),

@@ -57,6 +57,7 @@ CHOICES = {
     "minchi": "Neyman's minimum modified chi-square",
     "ml": "Maximum likelihood",
     "score": "Rao's score test; as an interval, the values that this test does not reject",
+    "firth": "Firth's penalised likelihood, whose estimates are finite under separation",
     "canonical": "Canonical analysis of a two-way table",
     "bianova": "Analysis of variance of a binary response",
     "catanova": "Analysis of variance of a nominal response",

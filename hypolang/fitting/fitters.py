@@ -10,4 +10,11 @@ def fitter_for(model: Model, sample: Sample, method: str) -> ParametricFitter | 
     """Returns None where the method fits the table in the ordinary way."""
     if isinstance(model, NuisanceModel):
         return sample.once((model.widest, "parametric"), lambda: ParametricFitter.of(model.problem_for(sample)))
-    return None
+    if method != "firth":
+        return None
+    from hypolang.compiler.parametric.firth_problem import firth_problem
+
+    widest = model
+    while widest.parent:
+        widest = widest.parent
+    return sample.once((widest, method), lambda: ParametricFitter.of(firth_problem(widest, sample)))

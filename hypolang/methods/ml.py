@@ -14,6 +14,7 @@ from hypolang.inference.estimates.latent_classes import label_notes, spelling_no
 from hypolang.inference.outcome import Outcome
 from hypolang.inference.statistics.pearson import pearson_statistics
 from hypolang.methods.adjustments import adjusted
+from hypolang.sampling.combinations import refusal
 
 CRITERIA = ("aic", "bic")
 
@@ -23,7 +24,7 @@ def ml(model: Model, sample: Sample) -> Outcome:
     wider = maximum_likelihood(model.parent, sample) if model.parent else None
     df, (pearson, on_pearson) = fit.degrees_of_freedom(wider), pearson_statistics(fit, wider)
     values = {"g2": fit.rise_from(wider) if wider else fit.g2, **pearson}
-    notes = [*notes_on(fit), *label_notes(fit), *on_pearson, *overdispersion_note(fit)]
+    notes = [*notes_on(fit), *label_notes(fit), *on_pearson, *overdispersion_note(fit), *_separation_note(fit)]
     if wider:
         name = wider.model.hypothesis.name
         notes += [f"In `{name}`: {note}" for note in wider.notes]
@@ -53,6 +54,17 @@ def notes_on(fit: Fit) -> list[str]:
     is_listed = fit.system.enumerates or fit.model.hides_cells
     named = listing(fit.cells.labels(np.flatnonzero(fit.p == 0)[:8]), zeros) if is_listed else ""
     return [*fit.notes, boundary_note(zeros, named, of_cells=bool(fit.model.listed)), *spelling_notes(fit)]
+
+
+def _separation_note(fit: Fit) -> list[str]:
+    model = fit.model
+    if not fit.zeros or model.parent or refusal(model.choices, "firth") or model.written.form != "loglinear":
+        return []
+    if all(array.implicit for array in model.written.arrays) or not (
+        model.hierarchy or model.linked or model.log_linear
+    ):
+        return []
+    return ["The data are separated, so some estimates are infinite; `using firth` gives finite ones."]
 
 
 def boundary_note(zeros: int, named: str = "", of_cells: bool = True) -> str:

@@ -31,7 +31,7 @@ from hypolang.methods.parametric import parametric_test
 from hypolang.methods.registry import METHODS
 from hypolang.records import record
 from hypolang.semantics.checked import Hypothesis
-from hypolang.semantics.vocabulary import GENERAL_METHODS
+from hypolang.semantics.vocabulary import FITTING_METHODS
 
 _EXCHANGED_CLASSES = (
     "Where latent classes can exchange labels, z measures the distance to the nearest class that meets the bound, "
@@ -82,8 +82,8 @@ class OneSided:
         return outcome
 
     def test_one(self, number: int, method: str, sample: Sample) -> Outcome:
-        if method not in GENERAL_METHODS:
-            raise mismatch(method, "equalities", "`show` works with `wald`, `minchi`, `ml` and `score`")
+        if method not in FITTING_METHODS:
+            raise mismatch(method, "equalities", "`show` works with `wald`, `minchi`, `ml`, `score` and `firth`")
         if fitter := fitter_for(self.boundaries[number], sample, method):
             return self.test_in_parameters(fitter, number, method, sample)
         equality = METHODS[method].test(self.boundaries[number], sample)

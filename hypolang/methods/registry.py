@@ -27,6 +27,12 @@ def _general(method: str, on_table: Test, model: Model, sample: Sample) -> Outco
     return parametric_test(fitter, model, sample, method) if fitter else on_table(model, sample)
 
 
+def _firth(model: Model, sample: Sample) -> Outcome:
+    fitter = fitter_for(model, sample, "firth")
+    assert fitter
+    return parametric_test(fitter, model, sample, "firth")
+
+
 METHODS = {
     "wald": Method(partial(_general, "wald", wald.wald)),
     "minchi": Method(minchi.minchi),
@@ -38,4 +44,5 @@ METHODS = {
     "cochran": Method(cochran.cochran, cochran.batch),
     "friedman": Method(friedman.friedman, friedman.batch),
     "cmh": Method(cmh.cmh, cmh.batch, cmh.of_expected),
+    "firth": Method(_firth),
 }

@@ -7,7 +7,7 @@ from hypolang.report.many_tests import CHI_BAR_SQUARE, family_tables, term_table
 from hypolang.report.names import by_name, has_error_df, name_of, statistic_df, statistic_name, title_of
 from hypolang.report.text_tables import FAILED, NOTHING, TextTable, degrees_of_freedom, fixed, probability, simulated
 from hypolang.results import Report, Result, Statistic
-from hypolang.semantics.vocabulary import GENERAL_METHODS
+from hypolang.semantics.vocabulary import FITTING_METHODS
 
 CRITERIA = ("aic", "bic")
 _CRITERIA_DEFINED = "AIC = G² − 2 df and BIC = G² − df log n, of the whole model, with its nominal df."
@@ -126,7 +126,7 @@ def _listed_table(title: str, tests: Sequence[Result]) -> TextTable:
 
 def _fits_side_by_side(result: Result) -> bool:
     """F tests do not fit, as each has its own df."""
-    return result.method in GENERAL_METHODS and not has_error_df(result)
+    return result.method in FITTING_METHODS and not has_error_df(result)
 
 
 def _has_small_sample_p(result: Result) -> bool:

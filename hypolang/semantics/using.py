@@ -6,7 +6,7 @@ from typing import cast
 from hypolang.diagnostics import error, suggestion
 from hypolang.semantics.checked import Index, Interval, Reference, free_indices
 from hypolang.semantics.expressions import Resolver
-from hypolang.semantics.vocabulary import GENERAL_METHODS, INTERVALS, METHOD_NAMES
+from hypolang.semantics.vocabulary import FITTING_METHODS, INTERVALS, METHOD_NAMES
 from hypolang.syntax import tree
 
 _CMH_FORM = "write `using cmh(a_i, x_j)`, after `scores a_i = …` and `scores x_j = …`; or `using cmh(ridits)`"
@@ -29,8 +29,8 @@ def test_method(written: tree.Hypothesis, resolver: Resolver) -> tuple[str | Non
         return None, (), False
     method = method_named(written.using.method)
     signs = {sign.text for claim in written.claims if isinstance(claim, tree.Equation) for sign in claim.relations}
-    if signs - {"="} and method not in GENERAL_METHODS:
-        hint = f"use one of {', '.join(GENERAL_METHODS)}"
+    if signs - {"="} and method not in FITTING_METHODS:
+        hint = f"use one of {', '.join(FITTING_METHODS)}"
         raise error("method-mismatch", f"`{method}` cannot test an inequality", written.using.method.span, hint)
     if method != "cmh":
         _refuse_scores(written.using)
@@ -50,7 +50,7 @@ def _asks_for_ridits(written: tree.Reference) -> bool:
 def estimate_method(written: tree.Estimate, default: Interval) -> tuple[str | None, Interval]:
     if written.using is None:
         return INTERVALS[default], default
-    chosen = method_named(written.using.method, list(dict.fromkeys((*GENERAL_METHODS, "wls", *INTERVALS))))
+    chosen = method_named(written.using.method, list(dict.fromkeys((*FITTING_METHODS, "wls", *INTERVALS))))
     _refuse_scores(written.using)
     return (INTERVALS[chosen], cast(Interval, chosen)) if chosen in INTERVALS else (chosen, "delta")
 

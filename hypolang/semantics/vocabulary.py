@@ -12,7 +12,9 @@ RESERVED_NAMES = (*_COMMON_FUNCTIONS, "choose", "sum", "prod")
 LEVEL_FUNCTIONS = ("position", "value")
 BUILT_IN = tuple(dict.fromkeys((*FUNCTIONS, *REDUCTIONS, *LEVEL_FUNCTIONS, "effects")))
 GENERAL_METHODS = ("wald", "minchi", "ml", "score")
-METHODS = (*GENERAL_METHODS, "canonical", "bianova", "catanova", "cochran", "friedman", "cmh")
+FITTING_METHODS = (*GENERAL_METHODS, "firth")
+"""The methods that fit a model, and so give estimates and one-sided tests."""
+METHODS = (*GENERAL_METHODS, "canonical", "bianova", "catanova", "cochran", "friedman", "cmh", "firth")
 METHOD_NAMES = {name: name for name in METHODS} | {"wls": "wald"}
 INTERVALS = {
     **dict.fromkeys(("delta", "scheffe", "log", "logit")),

@@ -47,6 +47,8 @@ class Problem:
     """Working parameters to start from."""
     deviations: Ints = field(default_factory=lambda: np.zeros(0, int))
     """The places of the user's parameters in which the likelihood is even, and which are taken as positive."""
+    totals: Callable[[Floats], tuple[Floats, Floats]] | None = None
+    """Functions of β, with their Jacobian, that are zero where a log-linear model's probabilities add up to one."""
 
 
 class Functions(Protocol):
@@ -66,6 +68,17 @@ class Computed(Unknowns, ABC):
 
     @abstractmethod
     def computation(self, space: "ParameterSpace") -> Computation: ...
+
+
+@record
+class _Totals:
+    of_beta: Callable[[Floats], tuple[Floats, Floats]]
+    readings: Floats
+    is_linear: bool = False
+
+    def __call__(self, theta: Floats) -> tuple[Floats, Floats]:
+        values, jacobian = self.of_beta(self.readings @ theta)
+        return values, jacobian @ self.readings
 
 
 def is_on_table(block: Block) -> bool:
@@ -107,7 +120,9 @@ class ParameterSpace:
         self.coordinates = (read @ self.basis).T @ read
         """Maps working parameters to the θ that has the same likelihood and meets the same restrictions."""
         self.readings = readings @ self.basis
-        self.restrictions = [Equations(self, bound, self.basis)] if bound else []
+        self.restrictions: list[Functions] = [Equations(self, bound, self.basis)] if bound else []
+        if problem.totals:
+            self.restrictions.append(_Totals(problem.totals, self.readings))
 
     def bound(self, blocks: Sequence[Block], further: Mapping[Unknowns, Ints] | None = None) -> "Bound":
         """Binds `blocks` to every cell, and to the working parameters followed by any `further` ones."""
