@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from hypolang.diagnostics import Diagnostic, Source, raise_errors
+from hypolang.diagnostics import Diagnostic, Source, error, raise_errors
 from hypolang.driver.job import Job
 from hypolang.semantics.contents import Statement, Variable, statements_of, variables_of
 from hypolang.simulation.plan import Plan, PowerRequest
@@ -135,6 +135,62 @@ class Spec:
         if not report.results:
             raise_errors(fault._as_diagnostic() for fault in report.errors)
         return report
+
+    def fitted(self, model: str, data: object = None, *, backend: str = "polars") -> Any:
+        """Fits a model by maximum likelihood, and gives each row of the data its probabilities and residuals.
+
+        Args:
+            model: The name of the hypothesis.
+            data: A path or a data frame. None is the spec's own file.
+            backend: `polars`, `pandas` or `pyarrow`.
+
+        Returns:
+            A data frame with a row for each row of the data, in their order; a row that was dropped is null. It has
+            `p_LEVEL` and `residual_LEVEL` for each level, and `pearson_residual` and `deviance_residual`. For rates it
+            has `rate`, `expected` and `residual` before those two.
+
+        Raises:
+            HypolangError: If the data are not rows, or the model cannot be fitted or gives no probabilities.
+
+        Example:
+            >>> import polars
+            >>> rows = polars.DataFrame({"y": ["yes", "no", "no", "no", "yes", "no"], "x": [0, 0, 1, 1, 1, 1]})
+            >>> spec = hypolang.parse("response y {yes, no}; covariate x; m: logit(P(y = yes | x)) = a + b * x")
+            >>> spec.fitted("m", rows)["p_yes"].round(3).to_list()
+            [0.5, 0.5, 0.25, 0.25, 0.25, 0.25]
+        """
+        return self._job.by_row(model, data, None, backend)
+
+    def predict(
+        self, model: str, new: object, data: object = None, *, level: float | None = None, backend: str = "polars"
+    ) -> Any:
+        """Fits a model by maximum likelihood, and gives its probabilities or rates for new rows.
+
+        Args:
+            model: The name of the hypothesis.
+            new: A data frame or a path, with a column for each factor and covariate of the model.
+            data: The table to fit, given as to `run`.
+            level: The confidence level, in place of the spec's.
+            backend: `polars`, `pandas` or `pyarrow`.
+
+        Returns:
+            A data frame with a row for each of `new`, which is null where a value is missing. It has `p_LEVEL`,
+            `se_LEVEL`, `lower_LEVEL` and `upper_LEVEL` for each level, with limits on the logit scale. For rates it has
+            `rate`, `se`, `lower` and `upper`, with limits on the log scale.
+
+        Raises:
+            HypolangError: If a label is not a level, or the model does not fix a row's probabilities.
+
+        Example:
+            >>> import polars
+            >>> rows = polars.DataFrame({"y": ["yes", "no", "no", "no", "yes", "no"], "x": [0, 0, 1, 1, 1, 1]})
+            >>> spec = hypolang.parse("response y {yes, no}; covariate x; m: logit(P(y = yes | x)) = a + b * x")
+            >>> spec.predict("m", polars.DataFrame({"x": [0.5]}), rows)["p_yes"].round(3).to_list()
+            [0.366]
+        """
+        if new is None:
+            raise error("no-data", "there are no new rows", hint="`fitted` gives the data's own")
+        return self._job.at_level(level).by_row(model, data, new, backend)
 
     def power(
         self,

@@ -120,9 +120,7 @@ def _require_allowed(spec: CheckedSpec, stated: Mapping[str, bool]) -> None:
         raise fault.at(spec.sampling.span)
 
 
-def read_spec_table(spec: CheckedSpec, folder: Path, data: object) -> Table:
-    """Reads the table of the observed variables."""
-    _require_allowed(spec, {"incomplete mar": spec.incomplete == "mar"})
+def request_of(spec: CheckedSpec) -> Request:
     columns = tuple(
         ScoreColumn(scores.name, scores.column, tuple(index.name for index in scores.indices), scores.span)
         for scores in spec.definitions.values()
@@ -136,10 +134,18 @@ def read_spec_table(spec: CheckedSpec, folder: Path, data: object) -> Table:
         missing=spec.missing,
         sampling=spec.sampling,
         keeps_incomplete=spec.incomplete == "mar",
+        keeps_rows=spec.compares_likelihoods and spec.sampling is not None and spec.sampling.choices == ("poisson",),
     )
     if isinstance(own, DataFile):
         request = replace(request, count=own.count, one_row_each=own.one_row_each, sheet=own.sheet, span=own.span)
         request = replace(request, events=own.events, trials=own.trials)
+    return request
+
+
+def read_spec_table(spec: CheckedSpec, folder: Path, data: object) -> Table:
+    """Reads the table of the observed variables."""
+    _require_allowed(spec, {"incomplete mar": spec.incomplete == "mar"})
+    own, request = spec.table, request_of(spec)
     if data is not None:
         return read_table(data, request)
     if own is None:

@@ -1,12 +1,14 @@
 """A checked spec with its folder: the one way in which the command line and the Python API do their work."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 from hypolang.diagnostics import Source, error
 from hypolang.limits import deep_recursion
@@ -96,6 +98,23 @@ class Job:
         report = run_study(study, methods, analyses, announce, plan, self._models)
         report._origin = Origin(self.spec, self.inputs(data))
         return report
+
+    @deep_recursion()
+    def by_row(self, model: str, data: object, new: object, backend: str) -> Any:
+        """Returns the model's predictions for the rows `new`, or without those its fit to the rows of the data."""
+        from hypolang.driver.predicting import RowByRow
+        from hypolang.numerics.threads import one_thread
+        from hypolang.report.backends import frame_maker
+
+        make = frame_maker(backend)
+        with one_thread():
+            rows = RowByRow(self.spec, self.folder, model, data)
+            columns = rows.fitted() if new is None else rows.predicted(new)
+        for found in rows.warnings:
+            warn(str(found), stacklevel=4)
+        return make(
+            {name: (float, [None if math.isnan(x) else x for x in own.tolist()]) for name, own in columns.items()}
+        )
 
     @deep_recursion()
     def power(

@@ -44,13 +44,13 @@ def read_events(records: Records, roles: Roles, request: Request, origin: Origin
         raise origin.error("bad-count", message, "the trials include the events", rows.number(row))
     counts = np.column_stack([np.where(np.isnan(trials), np.nan, events), trials - events])
     entries = Entries(rows, counts, roles, "events and trials", subdivisions=tuple(subdivisions))
-    labels = _labels(response, roles.header[positions[0]], request, origin)
+    labels = event_labels(response, roles.header[positions[0]], request, origin)
     table = tabulate(entries.spread(response, labels), request, origin)
     check_unmarked_totals(records, roles, positions, subdivisions, origin)
     return replace(table, reading=origin.reading(entries.layout, rows_dropped=table.reading.rows_dropped))
 
 
-def _labels(response: Variable, events: str, request: Request, origin: Origin) -> list[str]:
+def event_labels(response: Variable, events: str, request: Request, origin: Origin) -> list[str]:
     """Returns the events' level, then the non-events'."""
     levels = request.declared.get(response.domain)
     if levels is None:

@@ -64,6 +64,8 @@ class Frame:
             keys, added = ([f"c{position}" for position in each] for each in (positions, self.added))
             frame = self.frame.select(*keys, *added, *(["row"] if "row" in schema else []))
             is_plain = count is None and measure is None and not added
+            if not merge and is_plain and "row" in schema:
+                return self._checked_rows(_collected(frame).with_columns(repeats=nw.lit(1)), positions, count)
             if isinstance(frame, nw.DataFrame) and is_plain and _hardly_repeats(frame, keys):
                 return self._checked_rows(frame.with_columns(repeats=nw.lit(1)), positions, count)
             sums = [nw.len().alias("repeats"), *([nw.col("row").min()] if "row" in schema else [])]
