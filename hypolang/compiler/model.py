@@ -118,6 +118,13 @@ class Model:
         """What random points show of a nonlinear model that has no structure to go by."""
         return generic_rank(self.simplest)
 
+    @cached_property
+    def dimension(self) -> int:
+        """The number of free parameters."""
+        layout = self.layout
+        cells = layout.size if layout.excluded is None else len(layout.all_cells)
+        return cells - (0 if layout.has_rates else len(layout.populations)) - self.restrictions
+
     @property
     def df(self) -> int:
         return self.restrictions - (self.parent.restrictions if self.parent else 0)

@@ -40,8 +40,8 @@ def collapsed(table: Table, variables: Sequence[Variable], covariates: Collectio
         return np.bincount(entry[kept], amounts[kept], count).astype(float)
 
     survey = table.survey and table.survey.merged(entry, count)
-    units = table.units and table.units.moved(entry[table.units.cells])
-    smaller = replace(table, variables=tuple(variables), levels=levels, survey=survey, units=units)
+    units, rows = (each and each.moved(entry[each.cells]) for each in (table.units, table.rows))
+    smaller = replace(table, variables=tuple(variables), levels=levels, survey=survey, units=units, rows=rows)
     if exposure := table.exposure:
         events: Floats = np.zeros(len(exposure.cells))
         events[np.searchsorted(exposure.cells, table.cells)] = table.counts

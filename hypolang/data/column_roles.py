@@ -101,6 +101,7 @@ def find_roles(header: Sequence[str], request: Request, origin: Origin) -> Roles
     survey = request.survey
     are_units = request.is_of_rates and survey is not None and not (survey.clusters or survey.replicates)
     are_units |= request.sampling is not None and request.sampling.overdispersed and request.is_of_rates
+    are_units |= request.keeps_rows
     return replace(roles, replicates=_replicate_columns(roles, request, origin), rows_are_units=are_units)
 
 

@@ -169,6 +169,8 @@ class Table:
     """This is set under `incomplete mar`, even if empty. `cells` has only complete subjects, and may be empty."""
     units: DispersionUnits | None = None
     """This is set under `sampling overdispersed`."""
+    rows: DispersionUnits | None = None
+    """The rows of a table of rates, where its likelihood is summed over them."""
 
     @classmethod
     def from_array(

@@ -36,7 +36,7 @@ FEWEST_BATCHED = 100
 def batched_results(family: Family, method: str, study: Study, compiled: Callable[[Case], None]) -> dict[int, Result]:
     """Returns results by member number. Members that a batch cannot settle are left to the ordinary method."""
     results: dict[int, Result] = {}
-    if len(family) < FEWEST_BATCHED or study.sample.layout.sampling.choices:
+    if len(family) < FEWEST_BATCHED or study.spec.compares_likelihoods or study.sample.layout.sampling.choices:
         return results
     for copies in find_copies(family):
         with suppress(HypolangError):

@@ -12,6 +12,7 @@ from hypolang.diagnostics import Diagnostic, HypolangError, Span, error
 from hypolang.driver.cases import Case, cases_of, member_case, term_cases
 from hypolang.driver.domains import pools_domains, with_factors_as_responses
 from hypolang.driver.estimating import run_estimand
+from hypolang.driver.fit_measures import note_which_compare
 from hypolang.driver.model_cache import ModelCache
 from hypolang.driver.statement_tables import StatementTables
 from hypolang.driver.table_summary import summarise_table
@@ -170,6 +171,7 @@ def run_study(
                         result.variables = own.sample.layout.frame.columns
     for result in run.results:
         vet(result)
+    note_which_compare(run.results, study.spec)
     cache.keep(study, run.questions)
     warnings = messages.general_warnings
     if choices := study.sample.layout.sampling.choices:

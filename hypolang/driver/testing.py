@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from hypolang.compiler.inequalities import has_inequalities
+from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, warning
 from hypolang.driver.cases import Case
+from hypolang.driver.fit_measures import add_criteria, add_measures_of_fit
 from hypolang.driver.packaging import test_result
 from hypolang.inference.checks.contradictions import corner_warning
 from hypolang.inference.checks.extrapolation import extrapolation_notes
@@ -34,10 +36,15 @@ def run_case(case: Case, method: str, announce: Callable[[str], None]) -> Result
         outcome.warnings += corner_warning(outcome.fit)
     if isinstance(question, OrderTest) and outcome.statistics:
         outcome.warnings += _pole_warning(question, method, case.study.sample, outcome)
+    log_likelihood = outcome.fit.log_likelihood if outcome.fit and method == "ml" else outcome.log_likelihood
     if case.model:
         outcome.fit = outcome.estimates = None  # A term's line is a test; the estimates to quote are its model's.
     result = test_result(case.hypothesis, method, outcome)
     result.notes[:0] = case.study.notes
+    if case.study.spec.compares_likelihoods and method in ("ml", "firth") and isinstance(question, Model):
+        add_criteria(result, question, log_likelihood, case.study)
+        if case.study.spec.covariates and outcome.fit:
+            add_measures_of_fit(result, outcome.fit)
     result.notes += extrapolation_notes(case.hypothesis, case.study.sample.layout.frame)
     if isinstance(outcome, OrderOutcome) and outcome.statistics:
         result.order = Order(

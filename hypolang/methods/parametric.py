@@ -23,6 +23,7 @@ def parametric_test(fitter: ParametricFitter, model: Model, sample: Sample, meth
     wider = fitter.fit(model.parent) if model.parent else None
     fit = fitter.fit(model)
     outcome = Outcome({}, 0, notes=fit_notes(fit), estimates=parameters_at(fit, Confidence.of(sample)))
+    outcome.log_likelihood = fit.log_likelihood if method == "ml" else None
     if wider is None:
         return outcome
     outcome.notes += [f"In `{wider.model.hypothesis.name}`: {n}" for n in fit_notes(wider) if n not in outcome.notes]

@@ -79,7 +79,7 @@ def own_tables(results: Sequence[Result], every: Mapping[str, Sequence[Result]],
 def result_tables(results: Sequence[Result], outer: Sequence[Result], details: bool) -> Iterator[TextTable]:
     """`results` are one analysis by each method, and `outer` those of the model that it is `given`."""
     for result in results:
-        if measures := measures_table(f"Measures: {_full_title(result)}", result):
+        if measures := measures_table(f"Measures: {_full_title(result)}", result, details):
             yield measures
         yield from order_tables(result, details)
     selection = select_estimates(results, outer, details)

@@ -39,6 +39,9 @@ _NAMES = {
     "f": "F",
     "dispersion": "Dispersion",
     "r2": "R²",
+    "null_g2": "G² against no predictors",
+    "auc": "Area under the ROC curve",
+    "hosmer_lemeshow": "Hosmer–Lemeshow",
 }
 
 

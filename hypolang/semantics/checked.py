@@ -495,6 +495,11 @@ class CheckedSpec:
         return tuple(variable for variable in self.variables if not variable.is_covariate)
 
     @property
+    def compares_likelihoods(self) -> bool:
+        """Whether the models have no one saturated table, so that AIC and BIC must come from their likelihoods."""
+        return bool(self.covariates) or any(each.nuisance for each in self.hypotheses)
+
+    @property
     def source(self) -> Source:
         return self.file.source
 

@@ -64,7 +64,7 @@ class HiddenModel(Model):
     def observed_cells(self) -> int:
         return Observable(self.layout).free_cells()
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         """The parameters that the observed table identifies."""
         return self._dimensions[0]

@@ -66,6 +66,8 @@ def tabulate(entries: Entries, request: Request, origin: Origin) -> Table:
         table = with_unit_exposure(table)
     if request.sampling and request.sampling.overdispersed:
         table = replace(table, units=row_units(table, entries, codes, request, origin))
+    if request.keeps_rows and request.exposes_each_row:
+        table = replace(table, rows=row_units(table, entries, codes, request, origin))
     return replace(table, scores=scores, reading=origin.reading(entries.layout, entries.count_column, dropped))
 
 

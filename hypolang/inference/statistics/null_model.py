@@ -1,0 +1,39 @@
+"""The likelihood-ratio test of one distribution, or one rate, for everybody, within a fitted model."""
+
+import numpy as np
+
+from hypolang.arrays import Floats
+from hypolang.compiler.sample import Sample
+from hypolang.diagnostics import HypolangError
+from hypolang.fitting.fit import Fit
+from hypolang.fitting.maximum_likelihood import maximum_likelihood
+from hypolang.fitting.nested import difference
+from hypolang.numerics.linear.columns import ScaledColumns
+from hypolang.numerics.operations import sums_by
+from hypolang.numerics.tolerances import CHAIN_NOISE, SAME_MINIMUM
+
+
+def null_test(fit: Fit) -> tuple[float, int] | None:
+    """Returns G² and its df, or None if the model cannot give everybody the same distribution, whichever that is."""
+    layout = fit.cells.layout
+    if len(fit.cells) < layout.size or not _holds_for_all_alike(fit):
+        return None
+    pooled = sums_by(fit.cells.numbers % layout.profiles, fit.counts, layout.profiles) / fit.sample.layout.sizes.sum()
+    deviance = fit.sampling.likelihood.deviance(fit.counts, fit.sizes * pooled[fit.cells.numbers % layout.profiles])
+    return difference([deviance, fit.deviance]), fit.model.dimension - (layout.profiles - (not layout.has_rates))
+
+
+def _holds_for_all_alike(fit: Fit) -> bool:
+    """Tries a distribution at random, which a model could hold by chance only if it held them all."""
+    cells, system = fit.cells, fit.system
+    common = np.random.default_rng(0).uniform(1, 2, cells.layout.profiles)
+    p: Floats = cells.normalised(common[cells.numbers % cells.layout.profiles])
+    if system.form == "parametric":
+        try:
+            return maximum_likelihood(fit.model, Sample.of(cells, p * fit.sizes)).deviance < SAME_MINIMUM
+        except HypolangError:
+            return False
+    program = system.program(cells)
+    at = program.evaluate(p, np.zeros(program.parameters))
+    gaps = np.where(np.abs(at.value) > CHAIN_NOISE * at.sensitivity, at.value, 0)
+    return at.exists and (not gaps.any() or bool(program.parameters and ScaledColumns(at.X).spans(gaps)))
