@@ -11,12 +11,19 @@ from hypolang.semantics.vocabulary import FITTING_METHODS
 
 CRITERIA = ("aic", "bic")
 _CRITERIA_DEFINED = "AIC = G² − 2 df and BIC = G² − df log n, of the whole model, with its nominal df."
+_CRITERIA_BY_LIKELIHOOD = (
+    "AIC = −2ℓ + 2k and BIC = −2ℓ + k log n, for the log-likelihood ℓ of a model with k parameters."
+)
 
 
 def statistics_tables(report: Report, details: bool = False) -> Iterator[TextTable]:
     """Yields the general methods side by side, then other tests a line per statistic, then terms and families."""
     single = [result for result in report.results if result.kind == "test" and not (result.family or result.term)]
-    tests = [result for result in single if not result.shows]
+    if models := [result for result in single if result.free_parameters is not None and result.measures["aic"]]:
+        rows = [[title_of(m), str(m.free_parameters), fixed(m.log_likelihood), *_criteria(m)] for m in models]
+        header = ["Model", "Parameters", "Log-likelihood", *map(name_of, CRITERIA)]
+        yield TextTable("Models", header, rows, footnote=_CRITERIA_BY_LIKELIHOOD)
+    tests = [result for result in single if result.statistics and not result.shows]
     main = _tests_table(tests, report)
     listed = [result for result in tests if not _fits_side_by_side(result) or _has_small_sample_p(result)]
     if main:
@@ -27,7 +34,7 @@ def statistics_tables(report: Report, details: bool = False) -> Iterator[TextTab
         yield _listed_table("One-sided tests", shown)
     yield from term_tables(report, details)
     yield from family_tables(report, details)
-    scored = [result for result in tests if "aic" in result.measures]
+    scored = [result for result in tests if _has_criteria_from_g2(result)]
     if scored and not (main and "AIC" in main.header):
         rows = [[title_of(result), *_criteria(result)] for result in scored]
         yield TextTable(
@@ -45,7 +52,7 @@ def _tests_table(tests: Sequence[Result], report: Report) -> TextTable | None:
         for result in results:
             keys.setdefault(result.method, {}).update(dict.fromkeys(_worth_showing(result, results)))
     one_df = all(len({_df(result) for result in results}) == 1 for results in lines)
-    with_criteria = list(keys) == ["ml"] and any("aic" in result.measures for result in tests)
+    with_criteria = list(keys) == ["ml"] and any(map(_has_criteria_from_g2, tests))
     headings = {
         method: [*([] if one_df else ["df"]), *(cell for key in shown for cell in (name_of(key), "p"))]
         for method, shown in keys.items()
@@ -127,6 +134,10 @@ def _listed_table(title: str, tests: Sequence[Result]) -> TextTable:
 def _fits_side_by_side(result: Result) -> bool:
     """F tests do not fit, as each has its own df."""
     return result.method in FITTING_METHODS and not has_error_df(result)
+
+
+def _has_criteria_from_g2(result: Result) -> bool:
+    return "aic" in result.measures and result.free_parameters is None
 
 
 def _has_small_sample_p(result: Result) -> bool:
