@@ -189,6 +189,10 @@ class Compiler:
             simpler = ("loglinear", "general") if self._form(block) == "parametric" else ("loglinear",)
             if self._form(candidate) in simpler and products.same_instances(candidate, block):
                 return candidate
+        if (cleared := products.without_pole(equation)) and block.size == 1 and self._form(block) == "parametric":
+            candidate = equation_block(lowering, cleared)
+            if self._form(candidate) == "parametric" and products.same_instances(candidate, block):
+                return candidate
         if contains(equation, Parameter) or self._form(block) != "general":
             return block
         logged = products.in_logs(lowering, equation)

@@ -104,7 +104,8 @@ class _Estimation:
         model, sample, was_filled = self.model, self.sample, False
         if fitter := fitter_for(model, sample, self.method):
             estimates, notes = estimand_at(fitter.fit(model), self.estimand, self.system, sample)
-            return (estimates, notes, []), was_filled
+            warnings = no_variance_warning(self.estimand.name, estimates, self.system, model, sample)
+            return (estimates, notes, warnings), was_filled
         if self.method in ("ml", "score"):
             try:
                 estimates, notes, warnings = self._on(model, sample)

@@ -148,3 +148,11 @@ def test_rates_that_add_up_unequal_numbers_of_rows(tmp_path, doses, count, expos
     spec = f'factor x = dose; data "visits.csv" {count}; sampling poisson{exposure}; H: rate_x = m'
     found = [each for each in hypolang.parse(spec).run(path).warnings if each.code == "bad-exposure"]
     assert [("1 to 3 rows" in each.message, "exposure 1" in each.hint) for each in found] == [(True, True)] * is_warned
+
+
+def test_clusters_that_do_not_differ_leave_their_deviation_without_variance():
+    head, table = "factors k, j; response i; coding first\n", [[[10, 20], [20, 10]]] * 4
+    normal = f"{head}m: logit(p_kj1) = u_k + t_j, u_k ~ normal(mu, sd)\nestimate e given m: sd"
+    assert "no-variance" in codes_of(last(normal, table))
+    conditional = f"{head}m: logit(p_kj1) = u_k + t_j, conditional(u)\nestimate e given m: exp(t_j)"
+    assert not last(conditional, [[[0, 3], [2, 1]], [[1, 2], [2, 1]]]).warnings

@@ -141,3 +141,10 @@ def test_a_definition_does_not_capture_the_index_that_it_is_used_with():
     spec = "let far_j' = sum_j(abs(p[j, yes] - p[j', yes]))\nH: far_j = 0 where j = 1"
     result = last(GROUPS[0] + spec, GROUPS[1], "ml")
     assert (result.statistic, result.df) == (pytest.approx(g2_of_independence(GROUPS[1])), 2)
+
+
+def test_a_number_needed_to_treat_is_tested_as_its_difference():
+    model = "factors k, j {1..2}; response i; m: logit(p_kj1) = a_k + t_j; let r_j = P(i = 1 | at(j))\n"
+    table = [[[12, 18], [18, 12]], [[5, 25], [9, 21]]]
+    by_difference = last(f"{model}H given m: r_2 - r_1 = 0.01", table, "ml").statistic
+    assert last(f"{model}H given m: 1 / (r_2 - r_1) = 100", table, "ml").statistic == pytest.approx(by_difference)

@@ -8,8 +8,20 @@ import numpy as np
 
 from hypolang.compiler.lowering.blocks import Block, equation_block
 from hypolang.compiler.lowering.evaluator import Lowering, NotAProduct
+from hypolang.compiler.lowering.identities import flat_factors
 from hypolang.semantics import checked
-from hypolang.semantics.checked import Equation, Expression, Let, Parameter, ParameterKey, Probability, contains, walk
+from hypolang.semantics.checked import (
+    Equation,
+    Expression,
+    Let,
+    Parameter,
+    ParameterKey,
+    Probability,
+    contains,
+    is_known,
+    walk,
+)
+from hypolang.semantics.corners import is_nonnegative
 from hypolang.semantics.substitution import written_out
 
 CONSTANT, LINEAR, NONLINEAR = range(3)
@@ -81,6 +93,17 @@ def with_link(equation: Equation) -> Equation | None:
         if isinstance(other, checked.Call) and other.function in _LINK_OF and not contains(one, Parameter):
             link = checked.Call(one.span, _LINK_OF[other.function], (one,))
             return replace(equation, left=link, right=other.arguments[0])
+    return None
+
+
+def without_pole(equation: Equation) -> Equation | None:
+    """Rewrites `x / d = c` as `x = c * d` if d may change sign, since a search cannot cross the pole."""
+    for one, other in ((equation.left, equation.right), (equation.right, equation.left)):
+        factors = list(flat_factors(written_out(one)))
+        below = [each for sign, each in factors if sign < 0 and not (is_known(each) or is_nonnegative(each))]
+        if len(below) == 1 and is_known(other):
+            above = checked.Product(one.span, tuple(each for each in factors if each[1] is not below[0]))
+            return replace(equation, left=above, right=checked.Product(other.span, ((1, other), (1, below[0]))))
     return None
 
 
