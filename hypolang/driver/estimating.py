@@ -28,7 +28,9 @@ from hypolang.inference.checks.unseen_cells import unseen_cells_warning
 from hypolang.inference.estimates.delta_method import delta_method
 from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.estimates.parametric_estimands import estimand_at
+from hypolang.inference.estimates.ratios import exponentiated, out_of_range_notes
 from hypolang.inference.estimates.reparameterised import range_notes
+from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.intervals.exact import exact_intervals, exact_mismatch
 from hypolang.inference.intervals.log_and_logit import advice_on, transformed_intervals
 from hypolang.inference.statistics.design_effects import singular_design_warning
@@ -37,8 +39,9 @@ from hypolang.methods.ordered import BINDING_NOTE, Order
 from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_IN_DOUBT
 from hypolang.results import Message, Result
-from hypolang.semantics.checked import Estimand
+from hypolang.semantics.checked import Estimand, Ratios
 from hypolang.semantics.covariates import is_conditional
+from hypolang.semantics.linear_terms import ratio_kind
 from hypolang.semantics.vocabulary import FITTING_METHODS
 from hypolang.study import Study
 
@@ -58,6 +61,11 @@ def run_estimand(study: Study, estimand: Estimand, method: str, order: Order | N
         (estimates, notes, warnings), _ = _Estimation(study, estimand, method).run()
     warnings += _other_method(estimand, method)
     notes += extrapolation_notes(estimand, study.sample.layout.frame)
+    if isinstance(estimand, Ratios):
+        compiler = study.compiler
+        contrasts = compiler.ratios(compiler.model((order and order.inequalities.base_hypothesis) or estimand.given))
+        notes += [*contrasts.notes, *out_of_range_notes(estimates)]
+        estimates = exponentiated(estimates, contrasts, Confidence.of(study.sample))
     result = Result(
         name=estimand.name,
         kind="estimate",
@@ -65,6 +73,7 @@ def run_estimand(study: Study, estimand: Estimand, method: str, order: Order | N
         given=estimand.given.name if estimand.given else None,
         notes=notes,
         warnings=[Message._of(found, estimand.name, method) for found in warnings],
+        ratio=ratio_kind(estimand.given) if isinstance(estimand, Ratios) else None,
     )
     add_estimates(result, estimates)
     return result
@@ -181,6 +190,8 @@ def _with_intervals(fit: Fit, estimand: Estimand, system: System) -> _Found:
             estimates, further = transformed_intervals(fit, estimates, kind), []
         case "exact":
             estimates, further = exact_intervals(fit.sample, system, estimates), []
+        case "delta" if isinstance(estimand, Ratios):
+            further = []
         case _:
             further, warnings = advice_on(fit, system, estimates)
     warnings += impossible_estimates(fit, system, estimates) + singular_design_warning(fit)
