@@ -14,6 +14,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -66,8 +67,8 @@ class Prediction:
         count, sizes = len(targets.populations), targets.response_shape
         shape, facts = tuple(size if k in kept else 1 for k, size in enumerate(sizes)), list[_Fact]()
         wanted = [event.reshape(shape) for event in events]
-        for equation in self._equations(targets):
-            own = self._facts(equation, targets)
+        for equation in self.equations(targets):
+            own = self.facts(equation, targets)
             wider = np.broadcast_shapes(shape, *(fact.numerator.shape for fact in own))
             if math.prod(wider) <= _MOST_CELLS:
                 shape, facts = wider, facts + own
@@ -84,7 +85,7 @@ class Prediction:
             return [(model.averaged(values), is_fixed) for values, is_fixed in found]
         return found
 
-    def _equations(self, targets: Layout) -> Iterator[Equation]:
+    def equations(self, targets: Layout) -> Iterator[Equation]:
         """The model's equations whose probabilities are each of one population, however few the targets are."""
         frame, excluded = targets.frame, self._model.layout.excluded
         if excluded is not None and math.prod(excluded.shape[len(frame.factors) :]) > 1:
@@ -106,7 +107,7 @@ class Prediction:
             ):
                 yield equation
 
-    def _facts(self, equation: Equation, targets: Layout) -> list[_Fact]:
+    def facts(self, equation: Equation, targets: Layout) -> list[_Fact]:
         named = names_used(equation)
         layout = targets.summed_over(tuple(k for k, v in enumerate(targets.frame.responses) if v.name not in named))
         if layout.profiles > _MOST_CELLS:
@@ -185,6 +186,21 @@ class Prediction:
             else:
                 moves[node] = np.where(np.any([moves[inner] != 0 for inner in node.inputs], axis=0), np.nan, 0)
         return np.asarray(moves[root] != 0)
+
+
+def factorises(model: Model) -> bool:
+    """Whether the equations are about sets of cells that are nested or disjoint, and so about separate trials."""
+    prediction, layout = Prediction(model, model.parameters), model.layout
+    plain = Layout(layout.frame, layout.populations, layout.sizes, None)
+    stated = [each for each in model.hypothesis.equations if contains(each, checked.Probability)]
+    facts = [prediction.facts(equation, plain) for equation in prediction.equations(plain)]
+    if len(facts) < len(stated) or not all(facts):
+        return False
+    sets = [each for own in facts for fact in own for each in (fact.numerator, fact.numerator + fact.complement)]
+    if any(np.ptp(each[each != 0]) for each in sets):
+        return False
+    pairs = (np.broadcast_arrays(one != 0, other != 0) for one, other in combinations(sets, 2))
+    return all(not (a & b).any() or (a <= b).all() or (b <= a).all() for a, b in pairs)
 
 
 def _functions(system: System) -> tuple[str, Ints, Floats, Sparse, Sparse] | None:

@@ -24,4 +24,6 @@ def require_suitable(choices: Sequence[str], analysis: Hypothesis | Estimand, me
         models.append(analysis)
     if not models:
         features.append(NO_MODEL)
-    require_allowed(choices, *features, *[INEQUALITIES] * any(map(has_inequalities, models)))
+    if any(map(has_inequalities, models)):
+        features += [INEQUALITIES, f"{method}, with {INEQUALITIES}"]
+    require_allowed(choices, *features)

@@ -26,6 +26,7 @@ def lacks_test_of_fit(model: Model, sample: Sample) -> bool:
 def without_test_of_fit(outcome: Outcome) -> Outcome:
     outcome.statistics, outcome.beside = {}, None
     outcome.warnings = [found for found in outcome.warnings if found.code != "small-sample"]
+    outcome.notes = [note for note in outcome.notes if not note.endswith("untested.")]
     if not any("no test of fit" in note for note in outcome.notes):
         outcome.notes.append(f"There is no test of fit, as {NO_TEST_OF_FIT}; test a hypothesis `given` a wider model.")
     return outcome

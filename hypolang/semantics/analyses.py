@@ -124,7 +124,9 @@ class Analyses:
         sides = resolve_each(self._resolver.expression, written.sides)
         where = self._where(written.where, sides, family)
         self._check_together(sides, where, family)
-        covariates.check_not_pooled((*sides, where) if where else sides)
+        covariates.check_not_pooled(parts := (*sides, where) if where else sides)
+        if set(relations) != {"="}:
+            covariates.check_none_free(parts, "inequality")
         pairs = list(pairwise(sides))
         if set(relations) == {"="} and not checked.contains(sides[-1], checked.Probability):
             # In `a = b = mu` each function is set against mu, as a design matrix would have it.
@@ -137,7 +139,7 @@ class Analyses:
         expression = self._resolver.expression(written.expression)
         where = self._where(written.where, (expression,))
         self._check_together((expression,), where)
-        covariates.check_none_free((expression, where) if where else (expression,))
+        covariates.check_none_free((expression, where) if where else (expression,), "estimate")
         method, interval = using.estimate_method(written, self._default_interval)
         given, name = self._given(written.given), written.name
         if given and written.given:

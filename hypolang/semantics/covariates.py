@@ -38,11 +38,11 @@ def check_not_pooled(parts: Sequence[Node]) -> None:
             raise error("pooled-covariate", message, node.span, hint)
 
 
-def check_none_free(parts: Sequence[Node]) -> None:
+def check_none_free(parts: Sequence[Node], what: str) -> None:
     for node in _outside_averages(parts):
         names = node.covariates if isinstance(node, Clause) else (node.name,) if isinstance(node, Covariate) else ()
         if names:
-            message = f"`{names[0]}` is left free, so this would be one estimate for each subject"
+            message = f"`{names[0]}` is left free, so this would be one {what} for each subject"
             hint = f"`at({names[0]} = …)` gives it a value, and `at` averages over the covariates that it does not set"
             if isinstance(node, Covariate):
                 hint = f"for a slope in `effects` write `effect[{names[0]}]`; {hint}"

@@ -1,11 +1,13 @@
 """`independent` and `scored`, written out as equations."""
 
+from dataclasses import replace
+
 from hypolang.diagnostics import Span, error
 from hypolang.semantics import checked
 from hypolang.semantics.checked import Clause, Equation, Level, Parameter, Probability, Variable
 from hypolang.semantics.declarations import Declarations
 from hypolang.semantics.expressions import Resolver
-from hypolang.semantics.subscripts import refuse_under_poisson
+from hypolang.semantics.subscripts import covariate_clause, refuse_under_poisson
 from hypolang.syntax import tree
 
 
@@ -16,17 +18,26 @@ def independence(written: tree.Independent, scope: Declarations) -> Equation:
         raise error("argument-count", "`independent` needs at least two variables", span, "write `independent(i, j)`")
     words = [word for group in (*written.groups, written.conditioned) for word in group]
     for position, word in enumerate(words):
-        scope.variable(word)
+        if word.text not in scope.covariates:
+            scope.variable(word)
         if word.text in (earlier.text for earlier in words[:position]):
             raise error("duplicate-name", f"`{word.text}` is named twice", word.span)
     terms = [{word.text for word in (*group, *written.conditioned)} for group in written.groups]
     named = [variable for name, variable in scope.variables.items() if any(name in term for term in terms)]
+    covariates = [name for name in scope.covariates if any(name in term for term in terms)]
+    if any(0 < len(term.intersection(covariates)) < len(covariates) for term in terms):
+        hint = f"put them in one group, `({', '.join(covariates)})`, or all after the bar"
+        raise error("bad-covariate", "`independent` takes covariates only together", span, hint)
+    named += [checked.PROFILE_VARIABLE] * bool(covariates)
+    terms = [term | {checked.PROFILE.name} if term.intersection(covariates) else term for term in terms]
     factors = {variable.name for variable in named if variable.is_factor}
     if len(factors) == len(named) and not scope.is_poisson:
         raise error("factor-as-event", "these are all factors, whose totals are fixed", span, "name a response too")
     if not scope.is_poisson and not any(factors <= term for term in terms):
         terms.append(factors)
     margin = _probability([v for v in named if not v.is_factor], [v for v in named if v.is_factor], span, scope)
+    if covariates:
+        margin = replace(margin, condition=(*margin.condition[:-1], *covariate_clause(covariates, span)))
     effects = (_implicit("λ", [v for v in named if v.name in term], span, scope) for term in terms)
     return Equation(span, checked.Call(span, "log", (margin,)), checked.Sum(span, tuple((1, u) for u in effects)))
 
@@ -64,7 +75,7 @@ def rank_one(written: tree.Scored, resolver: Resolver) -> tuple[Equation, checke
 
 
 def _level(variable: Variable, span: Span, scope: Declarations) -> Level:
-    return Level(span, variable.domain, scope.indices[variable.name])
+    return Level(span, variable.domain, scope.indices.get(variable.name, checked.PROFILE))
 
 
 def _probability(event: list[Variable], condition: list[Variable], span: Span, scope: Declarations) -> Probability:

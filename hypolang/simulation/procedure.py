@@ -117,6 +117,8 @@ class ModelProcedure(Procedure):
         if self.method in ("ml", "score"):
             solver = BatchMl if self.method == "ml" else BatchScore
             batch = solver.of(self.model, self.cells, typical + self.added, self._df_of if alpha else None)
+        elif self.model.layout.sampling.has_covariates:
+            batch = None  # Wald's statistic is then taken at a fit by likelihood, and not at the table.
         else:
             batch = BatchWald.of(self.model, self.cells, typical + self.added, minchi=self.method == "minchi")
         # A batch has fewer starts than the ordinary method, so the two are compared first on a non-convex model.

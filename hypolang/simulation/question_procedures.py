@@ -89,7 +89,9 @@ class OneSidedProcedure(Procedure):
                 self._boundaries[number] = ModelProcedure(self.method, self.cells, self.added, model)
                 self._boundaries[number].prepare([name.removeprefix("z_") for name in names], typical, draw)
         self._slacks, self._critical = BatchSlacks.of(inequalities, self.cells), self.one(typical)[1].tolist()
-        if (base := inequalities.base) and base.restrictions and self.method != "wald":
+        if self.method == "wald" and self.cells.layout.sampling.has_covariates:
+            self._slacks = None
+        elif (base := inequalities.base) and base.restrictions and self.method != "wald":
             if self.method != "minchi":
                 self._wider = Fitter(base, self.cells, typical + self.added)
             elif base.written.form != "linear":

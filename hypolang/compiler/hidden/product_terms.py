@@ -153,6 +153,7 @@ def _slots(table: Probability, frame: Frame) -> dict[Index, str] | None:
     indices = _plain_indices([clause.level for clause in clauses])
     names = [clause.variables[0] for clause in clauses if clause.operator == "=" and clause.occasion is None]
     is_by_population = {clause.variables[0] for clause in table.condition} == {each.name for each in frame.factors}
+    is_by_population &= all(frame.profiles.values.keys() <= set(each.covariates) for each in clauses if each.covariates)
     if indices is None or len(set(names)) < len(clauses) or not is_by_population:
         return None
     return dict(zip(indices, names, strict=True))

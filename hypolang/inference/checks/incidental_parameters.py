@@ -8,8 +8,10 @@ import math
 
 from hypolang.compiler.lowering.graph import Unknowns
 from hypolang.compiler.model import Model
+from hypolang.compiler.prediction import factorises
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, warning
+from hypolang.semantics.covariates import names_used
 
 _MANY_STRATA = 10
 _FEW_OBSERVATIONS = 10
@@ -20,6 +22,8 @@ def many_parameters_warning(model: Model, sample: Sample) -> list[Diagnostic]:
     # Poisson counts have the same estimates given their strata's totals, which are free of those parameters.
     if sample.layout.has_rates and model.log_linear:
         return []
+    if sample.layout.frame.has_covariates and (found := _free_distributions(model, sample)):
+        return found
     for array in model.written.arrays:
         if array.size < _MANY_STRATA or array.implicit:
             continue
@@ -32,6 +36,33 @@ def many_parameters_warning(model: Model, sample: Sample) -> list[Diagnostic]:
             hint = "`cmh` tests independence within strata, and estimates a common odds ratio, without this bias"
             return [warning("many-parameters", message, hint=hint)]
     return []
+
+
+def _free_distributions(model: Model, sample: Sample) -> list[Diagnostic]:
+    """Whatever a model leaves open in a population's distribution is a parameter of that population.
+
+    That is harmless if the likelihood has a factor for the open part alone. It is not for a mean score, or for the
+    margins of two responses with nothing said of their association.
+    """
+    while model.parent:
+        model = model.parent
+    model, count = model.collapsed or model, len(sample.layout.populations)
+    if model.layout.has_rates or model.latent or model.linked or model.log_linear or model.explicit:
+        return []
+    # With a restriction on nearly every free cell, little is left open.
+    is_open = count * (model.layout.profiles - 1) - model.restrictions >= count > _MANY_STRATA
+    if not (is_open and model.restrictions and sample.total < _FEW_OBSERVATIONS * count):
+        return []
+    # Where a modelled response is missing, the others would have to tell of it through the open part.
+    named, responses = names_used(model.hypothesis), model.layout.frame.responses
+    if not any(responses[k].name in named for k in sample.layout.sampling.observation.missing) and factorises(model):
+        return []
+    message = (
+        f"`{model.hypothesis.name}` leaves part of the distribution free in each of {count:,} populations of about "
+        f"{sample.total / count:.2g} observations, so the estimates are biased however many subjects there are"
+    )
+    hint = "model the whole distribution: every level of the response, and the association of two responses"
+    return [warning("many-parameters", message, hint=hint)]
 
 
 def _strata(array: Unknowns, sample: Sample) -> int:

@@ -13,6 +13,8 @@ from hypolang.numerics.operations import entry_rows, to_sparse
 from hypolang.numerics.tolerances import FEASIBLE, ROUNDING
 from hypolang.sampling.covariance.design import Design
 from hypolang.sampling.sampling_model import SamplingModel
+from hypolang.semantics.checked import LevelNumber, walk
+from hypolang.syntax.keywords import spelling
 
 _SUBJECTS_A_PARAMETER = 10
 
@@ -88,6 +90,23 @@ def has_thin_cells(fit: Fit) -> bool:
     return bool(are_thin(int(np.count_nonzero(fit.p)), counts.sum()))
 
 
+def covariate_hint(model: Model) -> str | None:
+    """Shows how to declare the factors that the model takes as numbers, where they have a level for few subjects."""
+    factors = {factor.name: factor for factor in model.layout.frame.factors}
+    levels = (n.level for n in walk(*model.hypothesis.lineage) if isinstance(n, LevelNumber) and n.function == "value")
+    names = list(dict.fromkeys(each.index.name for each in levels if each.index and each.index.name in factors))
+    if not names:
+        return None
+    declared = (
+        name if factors[name].column == name else f"{name} = {spelling(factors[name].column)}" for name in names
+    )
+    whole = "rate(...)" if model.layout.has_rates else "P(… | ...)"
+    return (
+        f"declare a measurement as `covariate{'s' * (len(names) > 1)} {', '.join(declared)}`; then write `{whole}`, "
+        f"and `{names[0]}` for `value({names[0]})`"
+    )
+
+
 def small_sample(fit: Fit) -> list[Diagnostic]:
     """Returns the warning, if one is due, for a test at this maximum-likelihood fit."""
     if isinstance(fit, CellSumFit) and (found := _among_profiles(fit)) is not None:
@@ -101,7 +120,8 @@ def small_sample(fit: Fit) -> list[Diagnostic]:
             "the cells average fewer than two observations, so the statistic is not chi-square however large the "
             "sample, and its p-value means nothing; the estimates, and tests that are `given` this model, still hold"
         )
-        return [warning("small-sample", message, hint="`--replicates 10000` gives a simulated p-value")]
+        hint = covariate_hint(model) or "`--replicates 10000` gives a simulated p-value"
+        return [warning("small-sample", message, hint=hint)]
     if restricts_each_cell(model, fit.cells):
         return small_sample_warning(fit.expected if fit.p.all() else fit.expected[fit.p > 0], "expected counts are")
     at = fit.system.program(fit.cells).evaluate(fit.found.p, fit.found.b)
