@@ -35,7 +35,7 @@ class CompiledHypothesis:
         name: The name of the hypothesis.
         given: The name of the model that it is tested within, if any.
         form: `linear`, `loglinear`, `general` or `parametric`.
-        df: The degrees of freedom of its test; None for `show`.
+        df: The degrees of freedom of its test; None for `show`, and for a model with `conditional` or `~ normal`.
 
     Example:
         >>> spec = hypolang.parse("responses i, j; symmetry: p_ij = p_ji")
@@ -56,7 +56,7 @@ class CompiledHypothesis:
         self.name: str = hypothesis.name
         self.given: str | None = hypothesis.given.name if hypothesis.given else None
         self.form: str = model.written.form
-        self.df: int | None = None if hypothesis.is_show else model.df
+        self.df: int | None = None if hypothesis.is_show or (hypothesis.nuisance and not hypothesis.given) else model.df
 
     def _labelled(self, name: str) -> Labelled | None:
         if name not in _NAMES:
@@ -170,9 +170,14 @@ class CompiledHypothesis:
         """The right side of D v ≥ d."""
         return self._values("d", vector=True)
 
+    @property
+    def _df_text(self) -> str:
+        if self.df is None:
+            return "one-sided" if self._hypothesis.is_show else "no test of fit"
+        return f"{self.df} df"
+
     def __repr__(self) -> str:
-        df = "one-sided" if self.df is None else f"{self.df} df"
-        return f"<CompiledHypothesis {self.name}: {self.form}, {df}>"
+        return f"<CompiledHypothesis {self.name}: {self.form}, {self._df_text}>"
 
     def _repr_html_(self) -> str:
         from hypolang.report.formats.notebook import hypothesis_html

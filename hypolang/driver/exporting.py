@@ -14,6 +14,8 @@ from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.inequality_matrices import inequality_matrices
 from hypolang.compiler.matrices import Matrices
 from hypolang.compiler.model import Model
+from hypolang.compiler.parametric.nuisance_matrices import NuisanceMatrices
+from hypolang.compiler.parametric.nuisance_model import NuisanceModel
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, collecting, raise_errors, warning
 from hypolang.driver.cases import Case, cases_of, term_cases
@@ -22,6 +24,7 @@ from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, with_empt
 from hypolang.fitting.saturated_table import on_usable_table
 from hypolang.methods.one_sided import OneSided
 from hypolang.methods.questions import Questions, models_of
+from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.threads import one_thread
 from hypolang.sampling.combinations import refusal
 from hypolang.semantics.checked import CheckedSpec
@@ -49,6 +52,10 @@ def _compiled(case: Case, found: list[Diagnostic]) -> CompiledHypothesis:
     null = models_of(question)[0]
     if isinstance(null, HiddenModel):
         return _with_hidden_cells(case, null, found)
+    if isinstance(null, NuisanceModel):
+        require_suitable(null.choices, case.hypothesis, *["compile, of show"] * case.hypothesis.is_show)
+        found += case.warnings
+        return CompiledHypothesis(case.hypothesis, null, NuisanceMatrices(null))
     equations: Model | None = null
     inequalities = None
     if not isinstance(question, Model):

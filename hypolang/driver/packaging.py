@@ -82,6 +82,8 @@ def test_result(hypothesis: Hypothesis, method: str, outcome: Outcome) -> Result
     )
     if outcome.estimates:
         add_estimates(result, outcome.estimates)
+    if clusters := outcome.clusters:
+        _defer(result, "clusters", 0, lambda: estimate_records(clusters()))
     if fit:
         _defer_details(result, fit)
         if method == "ml":

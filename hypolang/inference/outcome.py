@@ -37,6 +37,8 @@ class Outcome:
     """The test of the same hypothesis by `ml`, where `wald` or `minchi` filled empty cells."""
     log_likelihood: float | None = None
     """The log-likelihood of a method that has no `fit` to take it from."""
+    clusters: Callable[[], Estimates] | None = None
+    """Computes the effects of a normal array's clusters."""
 
     def distribution_of(self, name: str) -> ReferenceDistribution:
         return self.distributions.get(name) or ChiSquare(self.statistics[name][1])

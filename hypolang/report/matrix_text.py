@@ -27,8 +27,7 @@ def render_compiled(compiled: Compiled, with_matrices: bool) -> str:
 
 
 def summary_line(hypothesis: CompiledHypothesis) -> str:
-    df = "one-sided" if hypothesis.df is None else f"{hypothesis.df} df"
-    return f"{_title(hypothesis)}: {', '.join([hypothesis.form, *_shapes(hypothesis), df])}"
+    return f"{_title(hypothesis)}: {', '.join([hypothesis.form, *_shapes(hypothesis), hypothesis._df_text])}"
 
 
 def summary_table(compiled: Compiled) -> TextTable:

@@ -65,6 +65,7 @@ class Result(Record):
         ratio: For `ratios`, what they are ratios of: `odds`, `risk`, `rate` or `other`.
         variables: In a spec with covariates, the columns of this statement's own table, as `cells` lists them.
         free_parameters: Their number k, where `aic` is -2 `log_likelihood` + 2k.
+        clusters: For a model with a normal array, each element's conditional mode less the array's mean.
         calibration: For a response of two levels in a spec with covariates, observed against fitted probabilities.
         curve: For an estimate that sets a covariate to several values, the value at each estimate.
 
@@ -107,6 +108,7 @@ class Result(Record):
     variables: list[str] | None = None
     free_parameters: int | None = None
     calibration: Calibration | None = None
+    clusters: list[Estimate] = []
     curve: Curve | None = None
     _pending: dict[str, tuple[int, Callable[[], Any]]] = PrivateAttr(default_factory=dict)
     _omissions: dict[str, str] = PrivateAttr(default_factory=dict)

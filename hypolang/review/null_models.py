@@ -11,6 +11,7 @@ from hypolang.compiler.families import Family, populations_in
 from hypolang.compiler.inequalities import has_inequalities
 from hypolang.compiler.layout import Layout
 from hypolang.compiler.model import Model
+from hypolang.compiler.parametric.nuisance_model import NuisanceModel
 from hypolang.compiler.sample import stated_sampling
 from hypolang.diagnostics import HypolangError
 from hypolang.methods.registry import METHODS
@@ -75,6 +76,8 @@ def ranked(compiler: Compiler, hypothesis: Hypothesis) -> Model:
     """Builds the model, and raises if no table of this shape satisfies it."""
     model = compiler.model(hypothesis) if hypothesis in compiler.warnings else lowered(compiler, hypothesis)
     _ = model.df
+    if isinstance(model, NuisanceModel):
+        return model.as_ordinary(with_array=model.normal is None)
     return model
 
 

@@ -90,6 +90,7 @@ class HypothesisRecord(AnalysisRecord):
     members: list[SingleTest] = field(default_factory=list)
     terms: list[SingleTest] | None = None
     ratios: str | None = None
+    has_test_of_fit: bool = True
 
 
 @dataclass

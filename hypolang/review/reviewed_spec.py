@@ -86,7 +86,8 @@ class ReviewedSpec:
             return CompiledAnalysis(compiler, self._null_model(compiler, analysis), example)
         family = Family(compiler.layout, analysis)
         models = {one.name: self._null_model(own, one) for own, one in spread_members(family, _MOST_MEMBERS)}
-        members = [SingleTest(name, None if analysis.is_show else degrees_of_freedom(m)) for name, m in models.items()]
+        has_df = not (analysis.is_show or analysis.nuisance)
+        members = [SingleTest(name, degrees_of_freedom(m) if has_df else None) for name, m in models.items()]
         return CompiledAnalysis(compiler, models[members[0].name], example, members, len(family))
 
     def _null_model(self, compiler: Compiler, hypothesis: Hypothesis) -> Model:
@@ -114,10 +115,10 @@ class ReviewedSpec:
         return found
 
     def df(self, hypothesis: Hypothesis) -> int | None:
-        """Returns None for an unknown size, a `show`, or a family whose members differ in df."""
+        """Returns None for an unknown size, a `show`, a nuisance array, or a family whose members differ in df."""
         compiled = self.compiled(hypothesis)
         members_differ = len({one.df for one in compiled.members}) > 1
-        if compiled.example or compiled.model is None or hypothesis.is_show or members_differ:
+        if compiled.example or compiled.model is None or hypothesis.is_show or members_differ or hypothesis.nuisance:
             return None
         return degrees_of_freedom(compiled.model)
 
@@ -132,7 +133,7 @@ class ReviewedSpec:
 
     def _formula_in_place_of_df(self, hypothesis: Hypothesis) -> Formula:
         compiled = self.compiled(hypothesis)
-        if hypothesis.is_show or not (compiled.example and compiled.model):
+        if hypothesis.is_show or hypothesis.nuisance or not (compiled.example and compiled.model):
             return Formula([])
         formula = find_formula(self.sizes(hypothesis), hypothesis, _FORMULA_WORK)
         on_example = formula.at(list(compiled.example.values()))

@@ -131,6 +131,8 @@ def _sizes(sizes: dict[str, int], sign: str) -> str:
 def _df(record: HypothesisRecord) -> str:
     if record.kind == "show":
         return "none, as the test is one-sided"
+    if not record.has_test_of_fit:
+        return "none, as such a model has no test of fit"
     if len({member.df for member in record.members}) > 1:
         return "each member has its own"
     if record.df is not None:

@@ -63,6 +63,13 @@ class NuisanceModel(Model):
     def has_term(self, array: Unknowns) -> bool:
         return super().has_term(array) and not (self.normal and array in self.normal.deviation.terms)
 
+    def as_ordinary(self, with_array: bool) -> Model:
+        """Returns the equations as a model of the table: with the array among the unknowns, or else its stand-in."""
+        parent = self.parent.as_ordinary(with_array) if isinstance(self.parent, NuisanceModel) else None
+        added = self.written.blocks[len(self.widest.written.blocks) :]
+        system = System(self.layout, (*self.widest.whole.blocks, *added), self.whole.arrays) if with_array else self.written
+        return Model(self.hypothesis, parent, system, system, self.parameters, self.pooled)
+
     def averaged(self, predictions: Grid) -> Grid:
         """Returns the predictions as a leaf that stands for their mean over the normal array."""
         if not predictions.terms:

@@ -14,9 +14,23 @@ from hypolang.compiler.parametric.nuisance_model import NuisanceModel
 from hypolang.compiler.parametric.substitution import Substitution
 from hypolang.compiler.system import System
 from hypolang.fitting.parametric_fit import ParametricFit
+from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.estimates.parametric import values_and_factor
-from hypolang.numerics.operations import scale_columns, scale_rows, selection, to_dense
+from hypolang.inference.intervals.confidence import Confidence
+from hypolang.numerics.operations import row_norms, scale_columns, scale_rows, selection, to_dense
 from hypolang.sampling.likelihoods.integrated import IntegratedLikelihood
+
+
+def cluster_effects(fit: ParametricFit, confidence: Confidence) -> Estimates:
+    """Returns each cluster's effect less the array's mean, which the data fix even if they leave that mean open."""
+    model, likelihood, beta = fit.model, fit.likelihood, fit.beta
+    assert isinstance(model, NuisanceModel) and isinstance(likelihood, IntegratedLikelihood)
+    with np.errstate(all="ignore"):
+        modes, deviation, whole = likelihood.modes(beta), likelihood.predictors.deviation, model.widest.whole
+    jacobian = to_dense(scale_rows(modes.z, deviation.matrix)) + deviation(beta)[:, None] * modes.jacobian
+    errors = np.hypot(row_norms(jacobian @ fit.space.readings @ fit.factor), deviation(beta) * modes.deviations)
+    names = whole.parameter_names[whole.places[model.array]]
+    return Estimates.symmetric(names, deviation(beta) * modes.z, errors, confidence.quantile)
 
 
 def at_modes(fit: ParametricFit, system: System) -> tuple[Floats, Floats]:

@@ -6,11 +6,12 @@ from heapq import nlargest
 from hypolang.diagnostics import listing
 from hypolang.inference.statistics.distributions import interval_quantile
 from hypolang.report.content import WEIGHTED, cells_table
-from hypolang.report.estimate_tables import intervals_of, level_of, select_estimates
+from hypolang.report.estimate_tables import array_of, intervals_of, level_of, select_estimates
 from hypolang.report.many_tests import MOST_IN_FULL, SIGNIFICANCE, families_of
 from hypolang.report.parts import Block, Paragraph, Plot
 from hypolang.report.plots.agreement import MOST_BARS, Point, agreement_plot, all_fitted_alike
 from hypolang.report.plots.calibration import calibration_plot
+from hypolang.report.plots.clusters import MOST_CLUSTERS, cluster_plot
 from hypolang.report.plots.curves import MOST_CURVES, curve_plot
 from hypolang.report.plots.drawing import Drawing
 from hypolang.report.plots.family import family_plot
@@ -62,6 +63,14 @@ def fit_plots(table: TableSummary, results: Sequence[Result]) -> Iterator[Block]
             calibration_plot(groups),
             f"Calibration, in {len(groups.fitted)} groups cut at the deciles of the fitted probability.",
             f"Bars are {level_of(results)} Wilson intervals." if groups.lower else "",
+        )
+    if any(each.se for each in results[0].clusters):
+        effects = results[0].clusters
+        yield _plot(
+            f"{results[0].name}-clusters",
+            cluster_plot(effects, array_of(effects[0].name)),
+            f"Each cluster's conditional mode less the mean of all, with {level_of(results)} intervals.",
+            f"{MOST_CLUSTERS} of {len(effects):,} are drawn, at even ranks." if len(effects) > MOST_CLUSTERS else "",
         )
     # The fit by likelihood is the one that always has a table.
     preferred = sorted(results, key=lambda result: result.method != "ml")

@@ -13,6 +13,7 @@ from hypolang.review.diff.comparing import compare_estimands, compare_hypotheses
 from hypolang.review.diff.matching import match_variables
 from hypolang.review.diff.trial_tables import TrialTables
 from hypolang.review.documents import Difference
+from hypolang.review.nuisance_arrays import has_ordinary_form, treatment
 from hypolang.review.records import Comparison, HypothesisComparison
 from hypolang.review.reviewed_spec import ReviewedSpec
 from hypolang.review.sizes import narrowed
@@ -63,7 +64,7 @@ class _Differ:
         record = HypothesisComparison(name, _presence(old, new))
         with collecting(self._errors):
             self._add_df(record, old, new)
-            if old and new and self._same_cells(record):
+            if old and new and self._same_cells(record) and self._comparable(record, old, new):
                 compare_hypotheses(record, old, new, TrialTables(self._versions, self._pairs, (old, new)))
                 self._allow_for_latent(record, old, new)
         return record
@@ -71,14 +72,14 @@ class _Differ:
     def _terms(self, old: Hypothesis, new: Hypothesis) -> HypothesisComparison:
         record = HypothesisComparison(f"terms {new.name}", "unknown")
         with collecting(self._errors):
-            if self._same_cells(record):
+            if self._same_cells(record) and self._comparable(record, old, new):
                 compare_terms(record, old, new, TrialTables(self._versions, self._pairs, (old, new)))
         return record
 
     def _estimate(self, name: str, old: Estimand | None, new: Estimand | None) -> Comparison:
         record = Comparison(name, _presence(old, new))
         with collecting(self._errors):
-            if old and new and self._same_cells(record):
+            if old and new and self._same_cells(record) and self._comparable(record, old, new):
                 compare_estimands(record, old, new, TrialTables(self._versions, self._pairs, (old, new)))
                 self._allow_for_latent(record, old, new)
         return record
@@ -92,6 +93,19 @@ class _Differ:
             record.notes.append(f"It had {was} latent classes, and has {now}.")
         elif max(before, after) > 1 and record.relation not in ("same", "unknown"):
             record.notes.append("That is on the table with its latent variables; on the observed one they may agree.")
+
+    def _comparable(self, record: Comparison, old: Analysis, new: Analysis) -> bool:
+        """Settles the record, and returns False, where a nuisance array keeps the two from being compared as tables."""
+        was, now = (treatment(one, reviewed.spec) for one, reviewed in zip((old, new), self._versions, strict=True))
+        if was != now:
+            record.relation, record.basis = "different", "exact"
+            record.notes.append(f"It had {was}, and has {now}.")
+        elif all(map(has_ordinary_form, (old, new))) or TrialTables(self._versions, self._pairs, (old, new)).unchanged:
+            return True
+        else:
+            record.relation = "unknown"
+            record.notes.append("It is worded differently, and with a conditional or normal array that is not compared.")
+        return False
 
     def _same_cells(self, record: Comparison) -> bool:
         was, now = ("rates" if is_poisson(reviewed.spec) else "probabilities" for reviewed in self._versions)

@@ -111,7 +111,7 @@ def _describe_hypothesis(record: HypothesisRecord, hypothesis: Hypothesis, revie
     record.claim, record.null_hypothesis = claim_sentence(hypothesis, whole), null_sentence(hypothesis, reviewed.spec)
     record.form = "parametric" if whole.hides_cells else whole.written.form
     record.members, record.member_count, record.example = compiled.members, compiled.member_count, compiled.example
-    record.df = reviewed.df(hypothesis)
+    record.df, record.has_test_of_fit = reviewed.df(hypothesis), not hypothesis.nuisance
     if not isinstance(whole, HiddenModel):
         _add_instances(record, hypothesis, whole)
         record.unknowns = unknowns(whole if model.hides_cells else model)
@@ -125,7 +125,7 @@ def _describe_hypothesis(record: HypothesisRecord, hypothesis: Hypothesis, revie
             + ", as it adds up over "
             + ("the strata." if record.method == "cmh" else "the ranks.")
         )
-    elif not hypothesis.is_show:
+    elif not (hypothesis.is_show or hypothesis.choices):
         record.arithmetic = arithmetic(model)
     _add_formula(record, hypothesis, reviewed)
     if hypothesis in reviewed.spec.terms:

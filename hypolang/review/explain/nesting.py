@@ -13,6 +13,7 @@ from hypolang.review.inclusion.budget import Budget, TooLarge, needs_iteration, 
 from hypolang.review.inclusion.cell_map import CellMap, with_uneven_samples
 from hypolang.review.inclusion.relations import Comparer, Finding, on_all
 from hypolang.review.inclusion.table_sets import TableSet, set_within
+from hypolang.review.nuisance_arrays import has_ordinary_form, treatment
 from hypolang.review.null_models import comparing_compiler
 from hypolang.review.reviewed_spec import ReviewedSpec
 from hypolang.review.sizes import Sizes, narrowed
@@ -31,6 +32,11 @@ def find_nesting(reviewed: ReviewedSpec, hypotheses: Sequence[Hypothesis]) -> di
     found = {
         pair: [Finding(None)] if unverifiable & set(pair) and pair[1] not in pair[0].lineage else [] for pair in pairs
     }
+    for pair, findings in found.items():
+        if len({treatment(one, reviewed.spec) for one in pair}) > 1:
+            findings.append(Finding(False, exact=True))
+        elif not all(map(has_ordinary_form, pair)) and pair[1] not in pair[0].lineage:
+            findings.append(Finding(False if pair[0] in pair[1].lineage else None))
     budget = Budget(_MOST_WORK)
     try:
         for compiler in map(comparing_compiler, _tables(reviewed, list(models))) if pairs else ():

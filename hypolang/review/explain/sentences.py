@@ -5,6 +5,7 @@ from dataclasses import replace
 from hypolang.compiler.model import Model
 from hypolang.review.design import is_poisson
 from hypolang.review.explain.associations import association_claim, model_terms, shorthand_terms
+from hypolang.review.nuisance_arrays import nuisance_sentence
 from hypolang.review.null_models import kind_of
 from hypolang.review.phrases import Phrases, joined, unconstrained
 from hypolang.semantics.checked import CheckedSpec, Equation, Estimand, Hypothesis, Relation
@@ -31,6 +32,8 @@ def claim_sentence(hypothesis: Hypothesis, model: Model) -> str:
         conditions.insert(0, f"in a separate test for each {each}")
     opening = ", ".join([*conditions, "it sets out to show" if hypothesis.is_show else "it claims"])
     sentences = [f"{opening[0].upper()}{opening[1:]} that {_claim(hypothesis, model)}."]
+    if hypothesis.nuisance:
+        sentences.append(nuisance_sentence(hypothesis.nuisance))
     if hypothesis.family:
         sentences.append("Each member is fitted on its own, and the p-values are also adjusted by Holm's method.")
     if model.pooled and not (model.parent and model.parent.pooled):
