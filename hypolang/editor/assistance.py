@@ -119,6 +119,8 @@ class Assistant:
         if name in ("at", "rate", "total") and text.startswith("(", word.end):
             return {"at": glossary.AT, "rate": glossary.RATE, "total": glossary.TOTAL}[name]
         if _CALLED.match(text, word.end):
+            if name in glossary.CLAIMS and name not in self.measures:
+                return glossary.CLAIMS[name]
             return self.measures[name].span.text[:1000] if name in self.measures else glossary.CALLS.get(name)
         if text[word.end : word.end + 1] in ("_", "[") and name not in self.definitions:
             if name == "rate" and self.scope.is_poisson:
@@ -174,6 +176,8 @@ class Assistant:
                 each.name.text for each in self.statements if isinstance(each, tree.Hypothesis) and not each.is_show
             )
             yield from (Completion(name, "name") for name in names)
+        elif last.endswith("~"):
+            yield Completion("normal", "function")
         elif not last:
             yield from (Completion(word, "keyword") for word in STATEMENT_WORDS)
         elif domains := self._domains_after(before):
@@ -183,6 +187,8 @@ class Assistant:
             yield from (Completion(each.head.span.text, "name") for each in self.definitions.values())
             yield from (Completion(name, "function") for name in (*BUILT_IN, *SHORTHANDS, *self.measures))
             yield from (Completion(name, "name") for name in self.scope.covariates)
+            if last.endswith(","):
+                yield Completion("conditional", "function")
             if re.search(r"\||\brate\(", before):
                 yield from (Completion("at", "function"), Completion("...", "keyword"))
             if self.scope.is_poisson:

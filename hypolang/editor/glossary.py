@@ -73,6 +73,10 @@ CHOICES = {
     "mn": "Miettinen and Nurminen's interval: `score`, with the statistic times (N - 1) / N",
 }
 """The words that follow `using`, `method` and `intervals`."""
+CLAIMS = {
+    "conditional": "conditional(a): eliminates the array a by conditioning on its totals, as for matched sets",
+    "normal": "u_k ~ normal(m, s): the elements of u are random, with mean m and standard deviation s",
+}
 RATE = "rate: the expected count for each unit of exposure. A collapse mark pools by exposure"
 EFFECT = "effect_ab: the array of `effects` over those indices"
 AT = "at(arm, age = 60): gives every subject these values, and averages over the subjects"

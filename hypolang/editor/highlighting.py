@@ -37,7 +37,7 @@ _RULES = (
     (rf"{_NAME}(?={_BRACKETS}[ \t]*\()", Name.Builtin, Name.Attribute),
     (_NAME, Name, Name.Attribute),
     (r"((?:\d+(?:\.(?!\.)\d*)?|\.\d+)(?:[eE][+-]?\d+)?)", Number),
-    (r"(\.\.|[-+*/^=<>!|≤≥≠−×])", Operator),
+    (r"(\.\.|[-+*/^=<>!|~≤≥≠−×])", Operator),
 )
 _SCOPES = {
     Comment.Single: "comment.line.number-sign",

@@ -1,11 +1,15 @@
 """The tests of a model whose likelihood is a function of its parameters. Only a `given` test has a statistic."""
 
+from functools import partial
+
 import numpy as np
 
 from hypolang.compiler.model import Model
+from hypolang.compiler.parametric.nuisance_model import NuisanceModel
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import error
 from hypolang.fitting.parametric_fit import ParametricFit, ParametricFitter
+from hypolang.inference.estimates.cluster_effects import cluster_effects, few_clusters_warning
 from hypolang.inference.estimates.parametric import fit_notes, held_deviations, parameters_at
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.outcome import Outcome
@@ -24,6 +28,9 @@ def parametric_test(fitter: ParametricFitter, model: Model, sample: Sample, meth
     fit = fitter.fit(model)
     outcome = Outcome({}, 0, notes=fit_notes(fit), estimates=parameters_at(fit, Confidence.of(sample)))
     outcome.log_likelihood = fit.log_likelihood if method == "ml" else None
+    if isinstance(model, NuisanceModel) and model.normal:
+        outcome.warnings += few_clusters_warning(fit)
+        outcome.clusters = None if wider else partial(cluster_effects, fit, Confidence.of(sample))
     if wider is None:
         return outcome
     outcome.notes += [f"In `{wider.model.hypothesis.name}`: {n}" for n in fit_notes(wider) if n not in outcome.notes]

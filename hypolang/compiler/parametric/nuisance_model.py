@@ -67,7 +67,9 @@ class NuisanceModel(Model):
         """Returns the equations as a model of the table: with the array among the unknowns, or else its stand-in."""
         parent = self.parent.as_ordinary(with_array) if isinstance(self.parent, NuisanceModel) else None
         added = self.written.blocks[len(self.widest.written.blocks) :]
-        system = System(self.layout, (*self.widest.whole.blocks, *added), self.whole.arrays) if with_array else self.written
+        system = (
+            System(self.layout, (*self.widest.whole.blocks, *added), self.whole.arrays) if with_array else self.written
+        )
         return Model(self.hypothesis, parent, system, system, self.parameters, self.pooled)
 
     def averaged(self, predictions: Grid) -> Grid:

@@ -13,12 +13,26 @@ from hypolang.compiler.parametric.averages import Averaged
 from hypolang.compiler.parametric.nuisance_model import NuisanceModel
 from hypolang.compiler.parametric.substitution import Substitution
 from hypolang.compiler.system import System
+from hypolang.diagnostics import Diagnostic, counted, warning
 from hypolang.fitting.parametric_fit import ParametricFit
 from hypolang.inference.estimates.parameters import Estimates
-from hypolang.inference.estimates.parametric import values_and_factor
+from hypolang.inference.estimates.parametric import held_deviations, values_and_factor
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.numerics.operations import row_norms, scale_columns, scale_rows, selection, to_dense
 from hypolang.sampling.likelihoods.integrated import IntegratedLikelihood
+
+_FEWEST_CLUSTERS = 10
+
+
+def few_clusters_warning(fit: ParametricFit) -> list[Diagnostic]:
+    assert isinstance(fit.likelihood, IntegratedLikelihood)
+    if (count := fit.likelihood.clusters) >= _FEWEST_CLUSTERS or held_deviations(fit).all():
+        return []
+    message = (
+        f"with {counted(count, 'cluster')} the standard deviation tends to be too small, "
+        "and so do the errors and p-values of terms that vary between clusters"
+    )
+    return [warning("small-sample", message, hint="`using profile` and `--replicates 1000` do better")]
 
 
 def cluster_effects(fit: ParametricFit, confidence: Confidence) -> Estimates:

@@ -104,7 +104,9 @@ class _Differ:
             return True
         else:
             record.relation = "unknown"
-            record.notes.append("It is worded differently, and with a conditional or normal array that is not compared.")
+            record.notes.append(
+                "It is worded differently, and with a conditional or normal array that is not compared."
+            )
         return False
 
     def _same_cells(self, record: Comparison) -> bool:
