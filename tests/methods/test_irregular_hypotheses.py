@@ -148,3 +148,13 @@ def test_a_number_needed_to_treat_is_tested_as_its_difference():
     table = [[[12, 18], [18, 12]], [[5, 25], [9, 21]]]
     by_difference = last(f"{model}H given m: r_2 - r_1 = 0.01", table, "ml").statistic
     assert last(f"{model}H given m: 1 / (r_2 - r_1) = 100", table, "ml").statistic == pytest.approx(by_difference)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_wald_on_a_contrast_of_redundant_parameters_is_its_squared_z(seed):
+    rng = np.random.default_rng(seed)
+    model = "factors k, j, x {20, 45, 80}; response i; m: logit(p_kjx1) = u_k + t_j + b * value(x), u_k ~ normal(mu, s)"
+    spec = hypolang.parse(f"{model}\nH given m: t_2 - t_1 = 0 using wald\nestimate e given m: t_2 - t_1")
+    report = spec.run(rng.integers(2, 12, (4, 2, 3, 2)))
+    (found,) = report["e"].estimates
+    assert report["H"].statistic == pytest.approx((found.estimate / found.se) ** 2)

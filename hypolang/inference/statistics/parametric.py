@@ -31,6 +31,9 @@ def wald_statistic(fit: ParametricFit, wider: ParametricFit) -> float | None:
     into = space.coordinates[:, :count]
     # Redundant parameters, and those that only the restrictions have, move at no cost.
     free = np.hstack([into @ wider.space.redundant, space.coordinates[:, count:]]).T
+    # A move that the stricter model finds redundant too is only rounding here, and must not be scaled up.
+    lengths = np.concatenate([row_norms(wider.space.redundant.T), np.ones(len(space.basis) - count)])
+    free = free[row_norms(free) > RANK_AT_FIT * lengths]
     binding = null_space((free * reciprocal(row_norms(free))[:, None]) @ jacobian.T).T
     values, jacobian = binding @ values, binding @ jacobian @ into @ wider.space.basis
     if (np.abs(jacobian @ wider.open) > RANK_IN_DOUBT).any():
