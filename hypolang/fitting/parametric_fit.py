@@ -15,6 +15,7 @@ from hypolang.numerics.tolerances import (
     CANCELLATION,
     CONVERGED,
     DECREMENT_GOAL,
+    DISTINCT_MINIMA,
     RANK_NEAR_BOUNDARY,
     SAME_MINIMUM,
     SMALLEST_DIVISOR,
@@ -28,6 +29,8 @@ _FIRST_REACH = 2.0
 """The longest first step in any coordinate. The reach doubles whenever it is used in full."""
 _MOST_STEPS, _MOST_HALVINGS, _MOST_REFUSALS = 200, 30, 6
 """A refusal is a step to where the likelihood has no value, which can be slow to find out."""
+_RIVAL_PAIRS, _RIVAL_DISTANCE = 4, 3.0
+"""Further starts lie in opposite pairs, about this many standard errors from the best maximum along each axis."""
 _NEARLY_ZERO = 1e-2
 """A standard deviation is tried at zero if it ends within this of zero, in θ."""
 
@@ -77,6 +80,25 @@ def maximise(
                 return Maximum(theta, at) if is_level else None
             theta, previous = trial, decrement
     return None
+
+
+def highest_near(
+    space: ParameterSpace, likelihood: ParametricLikelihood, best: Maximum, held: Sequence[Functions] = ()
+) -> Maximum:
+    """Searches again from seeded starts about `best`, if the likelihood may have a higher maximum."""
+    if (
+        not likelihood.may_have_rivals(space.readings @ best.theta)
+        or not (tangent := space.tangent(best.theta, held)).size
+    ):
+        return best
+    moves = space.readings @ tangent
+    sizes, axes = np.linalg.eigh(moves.T @ best.at.information @ moves)
+    errors = tangent @ axes * np.where(sizes > RANK_NEAR_BOUNDARY, reciprocal(np.sqrt(np.abs(sizes))), 0)
+    steps = errors @ np.random.default_rng(0).normal(0, _RIVAL_DISTANCE, (len(sizes), _RIVAL_PAIRS))
+    for start in best.theta + np.vstack([steps.T, -steps.T]):
+        if (rival := maximise(space, likelihood, start, held)) and rival.at.value > best.at.value + DISTINCT_MINIMA:
+            best = rival
+    return best
 
 
 @dataclass(eq=False)
@@ -184,7 +206,8 @@ class ParametricFitter:
         found += filter(None, (maximise(space, self.likelihood, start) for start in starts))
         if not found:
             raise _no_maximum(self.problem)
-        best = self._with_zeros(space, max(found, key=lambda each: each.at.value))
+        best = highest_near(space, self.likelihood, max(found, key=lambda each: each.at.value))
+        best = self._with_zeros(space, best)
         return ParametricFit(space, self.likelihood, best.theta, best.at)
 
     def _with_zeros(self, space: ParameterSpace, best: Maximum) -> Maximum:

@@ -199,3 +199,17 @@ def test_refusals(statement):
     with pytest.raises(hypolang.HypolangError) as fault:
         run(f"factor j; response i; {statement} using firth", [[0, 3], [1, 4], [2, 0]])
     assert codes(fault) == ["method-mismatch"]
+
+
+def test_the_highest_of_several_maxima_is_found():
+    """The two subjects with the gene are far from the threshold, and the penalty may draw either of them to it."""
+    size, gene = np.array([-3, -2, -1, -0.2, 0.2, 1, 2, 3, -4, 4.4]), np.repeat([0, 1], [8, 2])
+    ill, design = 1 * (size > 0), np.c_[np.ones(10), gene, size]
+
+    def expected(beta):
+        return special.expit(np.outer(design @ beta, [1, -1]))
+
+    maxima = [Direct(np.c_[ill, 1 - ill], expected, [0, start, 1]) for start in (-4, 4)]
+    assert abs(maxima[0].best - maxima[1].best) > 1e-3
+    result = run(MODEL, pl.DataFrame({"year": size, "gene": gene, "ill": ill}))["M"]
+    assert values(result, "mu", "g", "b")[0] == near(max(maxima, key=lambda each: each.best).beta)

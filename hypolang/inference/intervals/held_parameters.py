@@ -1,12 +1,13 @@
 """The fits behind a profile or score interval, where the likelihood is a function of the parameters."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.compiler.parametric.space import Functions
-from hypolang.fitting.parametric_fit import ParametricFit, maximise
+from hypolang.fitting.parametric_fit import Maximum, ParametricFit, highest_near, maximise
 from hypolang.inference.statistics.parametric import score_statistic
 from hypolang.numerics.tolerances import RANK_IN_DOUBT, RANK_NEAR_BOUNDARY
 from hypolang.records import record
@@ -101,8 +102,17 @@ class HeldParameters:
     def is_extreme(self, value: float, side: int) -> bool:
         return False
 
-    def rival_root(self, value: float, side: int) -> None:
-        return None
+    def rival_root(self, value: float, side: int) -> float | None:
+        """Returns the root at a higher maximum than the one that the search followed to `value`, if there is one."""
+        fit, theta = self.fit, self.points[value]
+        if not fit.likelihood.may_have_rivals(beta := fit.space.readings @ theta):
+            return None
+        followed = Maximum(theta, fit.likelihood.derivatives(beta))
+        rival = highest_near(fit.space, fit.likelihood, followed, [replace(self.function, value=value)])
+        if rival is followed:
+            return None
+        self.points = {value: rival.theta}
+        return self.root(value)
 
     def across_pole(self, last_step: tuple[float, float] | None) -> float:
         return np.nan

@@ -49,6 +49,10 @@ class ParametricLikelihood(ABC):
         """Returns the information behind standard errors, which is the observed one unless this is overridden."""
         return at.information
 
+    def may_have_rivals(self, beta: Floats) -> bool:
+        """Whether the likelihood is so far from concave about this maximum that there may be a higher one."""
+        return False
+
     @property
     def notes(self) -> list[str]:
         return []

@@ -6,6 +6,8 @@ that adds half of each count's leverage to it, so in a saturated model the estim
 
 Newton's method is given the information of those augmented counts, which is the exact Hessian in a saturated model and
 near it in others. The rest of the Hessian would cost the cube of the number of parameters for each unit.
+
+The penalty is not concave. Where a few units carry all the information, each choice of them can make a local maximum.
 """
 
 from dataclasses import replace
@@ -17,7 +19,7 @@ from scipy import sparse
 
 from hypolang.arrays import Floats, Ints, Sparse
 from hypolang.diagnostics import error
-from hypolang.numerics.operations import totals
+from hypolang.numerics.operations import reciprocal, totals
 from hypolang.numerics.tolerances import SMALLEST_DIVISOR
 from hypolang.records import record
 from hypolang.sampling.likelihoods.linked_counts import LinkedCounts, PoissonCounts
@@ -26,6 +28,8 @@ from hypolang.sampling.likelihoods.parametric import Derivatives, ParametricLike
 
 _NUDGE = 1e-5
 """The step in a predictor of a central difference, which is then good to about ten digits."""
+_WIDE_VARIANCE = 0.5
+"""The penalty's curvature rivals that of ℓ where the predictors that have leverage have variances of about one."""
 
 
 def _root(moves: Floats) -> Floats:
@@ -72,6 +76,17 @@ class PenalisedUnits(ParametricLikelihood):
             halves = np.sqrt(np.maximum(sizes, 0))[..., None] * axes.transpose(0, 2, 1)
         return _root(np.einsum("ukl,ulb->ukb", halves, self.free).reshape(self.offset.size, -1))
 
+    def _covariances(self, root: Floats) -> Floats:
+        """Returns each unit's block of C."""
+        whitened = np.tensordot(self.free, _inverse(root), 1)
+        return np.asarray(np.einsum("ukb,ulb->ukl", whitened, whitened))
+
+    def may_have_rivals(self, beta: Floats) -> bool:
+        weights = self._weights(self.offset + self.design @ beta)
+        covariances = self._covariances(self._root(weights))
+        leverages, variances = (covariances * weights).sum((1, 2)), np.einsum("ukk->u", covariances) / weights.shape[1]
+        return bool(leverages @ (variances - _WIDE_VARIANCE) > 0)
+
     def _summed(self, weights: Floats) -> Floats:
         weighted = np.einsum("ukl,ulb->ukb", weights, self.design)
         return np.asarray(np.tensordot(self.design, weighted, ([0, 1], [0, 1])))
@@ -85,15 +100,14 @@ class PenalisedUnits(ParametricLikelihood):
     def derivatives(self, beta: Floats) -> Derivatives:
         eta = self.offset + self.design @ beta
         weights, functions = self._weights(eta), eta.shape[1]
-        whitened = np.tensordot(self.free, _inverse(root := self._root(weights)), 1)
-        covariances = np.einsum("ukb,ulb->ukl", whitened, whitened)
+        covariances = self._covariances(root := self._root(weights))
         score = self.units.derivatives(eta[None])[0][0]
         for function, step in enumerate(_NUDGE * np.eye(functions)):
             change = (self._weights(eta + step) - self._weights(eta - step)) / (2 * _NUDGE)
             score[:, function] += (covariances * change).sum((1, 2)) / 2
         if not isinstance(self.units, PoissonCounts):
             added = (covariances * weights).sum((1, 2)) * (functions + 1) / (2 * functions)
-            weights = weights * (1 + added / self._sizes)[:, None, None]
+            weights = weights * (1 + added * reciprocal(self._sizes))[:, None, None]
         value = float(self.units.values(eta[None]).sum()) + _penalty(root)
         return Derivatives(value, np.einsum("uk,ukb->ub", score, self.design), self._summed(weights))
 
@@ -166,6 +180,12 @@ class PenalisedLogLinear(ParametricLikelihood):
     def table(self, beta: Floats) -> tuple[Floats, Floats]:
         p = np.exp(self._logs(beta)[0])
         return p, p[:, None] * self._centred(self.design, p)
+
+    def may_have_rivals(self, beta: Floats) -> bool:
+        p = np.exp(self._logs(beta)[0])
+        whitened = self._centred(self.free, p) @ _inverse(_root(self._moves(self.free, p, self._sizes)))
+        variances = (whitened**2).sum(1)
+        return bool((self._sizes * p * variances) @ (variances - _WIDE_VARIANCE) > 0)
 
     def log_totals(self, beta: Floats) -> tuple[Floats, Floats]:
         """Returns the functions that are zero where exp(η) is p itself, and their Jacobian."""
