@@ -50,6 +50,8 @@ def leading_results(results: Sequence[Result]) -> list[Result]:
 
 def family_tables(report: Report, details: bool) -> Iterator[TextTable]:
     for (name, method), members in families_of(report.results).items():
+        if not any(each.statistics for each in members):
+            continue  # These are models with no test of fit.
         shown = members if details else leading_members(members)
         failed = [each for each in _failures(report, method) if family_of(each) == name]
         header, rows = _columns(shown, details, adjusted=True)
