@@ -63,7 +63,7 @@ def ratio_contrasts(model: Model) -> Contrasts:
         kept = contrasts.any(1) | ((~of_response).sum() < 2)
         rows, places, shown = [*rows, contrasts[kept]], [*places, *place[kept].tolist()], [*shown, *own]
     matrix, names = np.concatenate(rows), [whole.parameter_names[place] for place in places]
-    is_reference = ~matrix.any(1)
+    is_reference = np.asarray(~matrix.any(1))
     is_estimable = ~is_reference & _is_estimable(matrix, whole)
     if not is_estimable.any():
         message = f"`{hypothesis.name}` identifies no parameter but its constant and its arrays over responses alone"
@@ -212,11 +212,11 @@ def _where_zero(term: LinearTerm, apart_from: set[str], system: System, rule: st
         if array.key == term.parameter.key:
             codes = frame.subscripts(array, elements)
             for level, domain, code in zip(term.parameter.subscripts, array.domains, codes, strict=True):
-                if level.index and level.index.base not in apart_from:
+                if level.index and level.index.base in term.subscripts - apart_from:
                     label = frame.levels[domain].labels[code.min() if rule == "first" else code.max()]
                     yield f"{level.index.base} is {label}"
     for multiplier in term.multipliers:
-        if variables_of(multiplier) - apart_from - term.subscripts:
+        if variables_of(multiplier) - apart_from - term.subscripts - term.summed:
             yield f"`{multiplier.span.text}` is 0"
 
 
@@ -228,8 +228,9 @@ def _curve_notes(terms: list[LinearTerm]) -> Iterator[str]:
     for parts in curves.values():
         multipliers = [each for term in parts for each in term.multipliers if not isinstance(each, Indicator)]
         names = list(dict.fromkeys(f"`{term.parameter.name}`" for term in parts))
-        if len(names) > 1 and (covariates := sorted(set[str]().union(*map(covariates_of, multipliers)))):
+        is_several = len(names) > 1 or any(term.summed for term in parts)
+        if is_several and (covariates := sorted(set[str]().union(*map(covariates_of, multipliers)))):
             yield (
-                f"{listing(names)} change together with {listing(covariates)}, so none is a ratio to quote alone; "
-                "an estimate with `at` compares two values."
+                f"The terms of {listing(names)} change together with {listing(covariates)}, so no one of their ratios "
+                "can be quoted alone; an estimate with `at` compares two values."
             )

@@ -1,6 +1,7 @@
 """Reads a model that is linear in its parameters as a sum of terms, each a parameter times known multipliers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 from hypolang.records import record
@@ -16,14 +17,16 @@ class LinearTerm:
     parameter: Parameter
     multipliers: tuple[Expression, ...]
     """The factors beside the parameter, other than plain numbers."""
+    summed: frozenset[str] = frozenset()
+    """The indices of any sums around the term, as over the knots of a spline."""
 
     @property
     def subscripts(self) -> set[str]:
-        return variables_of(self.parameter)
+        return variables_of(self.parameter) - self.summed
 
     @property
     def variables(self) -> set[str]:
-        return self.subscripts.union(*map(variables_of, self.multipliers))
+        return self.subscripts.union(*map(variables_of, self.multipliers)) - self.summed
 
 
 def variables_of(node: checked.Node) -> set[str]:
@@ -37,13 +40,8 @@ def covariates_of(node: checked.Node) -> set[str]:
 
 def linear_terms(model: Hypothesis) -> list[LinearTerm]:
     """Lists the terms of the model's equations on probabilities, with those of the models that it is given."""
-    return [
-        LinearTerm(equation, parameter, tuple(filter(variables_of, multipliers)))
-        for equation in _equations(model)
-        for side in (equation.left, equation.right)
-        for parameter, multipliers in _terms(side, ())
-        if not parameter.implicit
-    ]
+    sides = ((equation, side) for equation in _equations(model) for side in (equation.left, equation.right))
+    return [term for equation, side in sides for term in _terms(equation, side) if not term.parameter.implicit]
 
 
 def _equations(model: Hypothesis) -> Iterator[Equation]:
@@ -54,19 +52,22 @@ def _equations(model: Hypothesis) -> Iterator[Equation]:
                 yield equation
 
 
-def _terms(node: Expression, multipliers: tuple[Expression, ...]) -> Iterator[tuple[Parameter, tuple[Expression, ...]]]:
+def _terms(equation: Equation, node: Expression) -> Iterator[LinearTerm]:
     match node:
         case Parameter():
-            yield node, multipliers
+            yield LinearTerm(equation, node, ())
         case checked.Sum(terms=terms):
             for _, term in terms:
-                yield from _terms(term, multipliers)
+                yield from _terms(equation, term)
         case checked.Product(factors=factors):
-            known = tuple(factor for _, factor in factors if not contains(factor, Parameter))
+            known = tuple(factor for _, factor in factors if not contains(factor, Parameter) and variables_of(factor))
             for _, factor in factors:
-                yield from _terms(factor, (*multipliers, *known))
-        case checked.Reduction(body=body) | checked.Reference(target=checked.Let(body=body)):
-            yield from _terms(body, multipliers)
+                yield from (replace(own, multipliers=own.multipliers + known) for own in _terms(equation, factor))
+        case checked.Reduction(indices=indices, body=body):
+            summed = {index.base for index in indices}
+            yield from (replace(own, summed=own.summed | summed) for own in _terms(equation, body))
+        case checked.Reference(target=checked.Let(body=body)):
+            yield from _terms(equation, body)
 
 
 def ratio_kind(model: Hypothesis) -> RatioKind:
