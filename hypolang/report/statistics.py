@@ -21,7 +21,7 @@ def statistics_tables(report: Report, details: bool = False) -> Iterator[TextTab
     single = [result for result in report.results if result.kind == "test" and not (result.family or result.term)]
     if models := [result for result in single if result.free_parameters is not None and result.measures["aic"]]:
         rows = [[title_of(m), str(m.free_parameters), fixed(m.log_likelihood), *_criteria(m)] for m in models]
-        header = ["Model", "Parameters", "Log-likelihood", *map(name_of, CRITERIA)]
+        header = ["Model", "k", "Log-likelihood", *map(name_of, CRITERIA)]
         yield TextTable("Models", header, rows, footnote=_CRITERIA_BY_LIKELIHOOD)
     tests = [result for result in single if result.statistics and not result.shows]
     main = _tests_table(tests, report)
