@@ -92,10 +92,10 @@ def test_an_unused_level_and_an_empty_stratum_change_nothing(sampling, method):
 
 @pytest.mark.parametrize("method", ["cmh", "catanova", "bianova", "canonical"])
 def test_an_unused_level_changes_no_special_method(method):
-    table = np.random.default_rng(0).poisson([[30, 18], [20, 25], [12, 33]])
-    variables = "responses j, i; H: scored(value(j), i)" if method == "canonical" else "factor j; response i; H: p_ji = b_i"
-    spec = hypolang.parse(variables)
-    before, after = (spec.run(each, method)["H"] for each in (table, np.pad(table, ((0, 1), (0, 0)))))
+    table = np.random.default_rng(0).poisson([[30, 18, 9], [20, 25, 14], [12, 33, 21]])
+    scored = "responses j, i; scores a_j = 1, 2, 4; H: scored(a_j, i)"
+    spec = hypolang.parse(scored if method == "canonical" else "factor j; response i; H: p_ji = b_i")
+    before, after = (spec.run(each, method)["H"] for each in (table, np.pad(table, ((0, 0), (0, 1)))))
     assert numbers(after) == pytest.approx(numbers(before))
 
 
