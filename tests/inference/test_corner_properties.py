@@ -65,13 +65,15 @@ def run(sampling, method, table, levels="a, b, c", strata=3, further=""):
     risk, link = ("rate_kj", "log") if sampling == "poisson" else ("P(i = a | k, j)", "logit")
     tests = TESTS + ORDERS * (sampling in ("multinomial", "poisson")) + further * bool(response)
     head = f"factors k {{1..{strata}}}, j {{new, old}}\n{response}\n{SAMPLINGS[sampling][0]}\n"
-    return hypolang.parse(head + tests.replace("RISK", risk).replace("LINK", link)).run(as_rows(sampling, table), method)
+    return hypolang.parse(head + tests.replace("RISK", risk).replace("LINK", link)).run(
+        as_rows(sampling, table), method
+    )
 
 
 def numbers(result):
     if result.kind == "estimate":
         return [number for each in result.estimates for number in (each.estimate, each.se)]
-    return [result.df or 0, result.statistic, result.p_value]
+    return [number for number in (result.df, result.statistic, result.p_value) if number is not None]
 
 
 def seed_of(sampling, method):
@@ -95,7 +97,9 @@ def test_an_unused_level_changes_no_special_method(method):
     table = np.random.default_rng(0).poisson([[30, 18, 9], [20, 25, 14], [12, 33, 21]])
     scored = "responses j, i; scores a_j = 1, 2, 4; H: scored(a_j, i)"
     spec = hypolang.parse(scored if method == "canonical" else "factor j; response i; H: p_ji = b_i")
-    before, after = (spec.run(each, method)["H"] for each in (table, np.pad(table, ((0, 0), (0, 1)))))
+    # `bianova` takes two levels, so there the unused one is the factor's.
+    table, padding = (table[:, :2], ((0, 1), (0, 0))) if method == "bianova" else (table, ((0, 0), (0, 1)))
+    before, after = (spec.run(each, method)["H"] for each in (table, np.pad(table, padding)))
     assert numbers(after) == pytest.approx(numbers(before))
 
 
@@ -112,7 +116,9 @@ def test_a_stratum_of_three_moves_the_results_little(sampling, method, stratum):
     before = without_small_stratum(sampling, method)
     after = run(sampling, method, large_table(seed_of(sampling, method)) | SMALL_STRATA[stratum])
     # A survey's cells are never filled, so `wald` may refuse. A test of fit gains the stratum's own df.
-    assert {fault.code for fault in after.errors} <= ({"empty-cells"} if (sampling, method) == ("survey", "wald") else set())
+    assert {fault.code for fault in after.errors} <= (
+        {"empty-cells"} if (sampling, method) == ("survey", "wald") else set()
+    )
     for result in (each for each in after.results if each.given):
         old = before[result.name]
         if result.kind == "estimate":

@@ -93,7 +93,9 @@ def test_a_centre_that_holds_the_difference_at_zero_leaves_it_a_standard_error()
 
 SHIFTS = "factors a, s {night, day}; sampling poisson, exposure years\n"
 EVENTS, YEARS = np.array([[0, 0], [24, 9], [42, 19]]), np.array([[20, 15], [900, 820], [1040, 900]])
-RATES = pl.DataFrame({"a": [1, 1, 2, 2, 3, 3], "s": ["night", "day"] * 3, "count": EVENTS.ravel(), "years": YEARS.ravel()})
+RATES = pl.DataFrame(
+    {"a": [1, 1, 2, 2, 3, 3], "s": ["night", "day"] * 3, "count": EVENTS.ravel(), "years": YEARS.ravel()}
+)
 
 
 def test_an_age_with_no_events_leaves_an_excess_rate_its_df():

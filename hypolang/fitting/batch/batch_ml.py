@@ -96,6 +96,8 @@ class BatchMl:
             each.model.hierarchy or each.model.log_linear or each.model.linked for each in self.fitters
         ):
             values[self._may_be_flat(tables, fitted, outer[0])] = np.nan
+        # The ordinary method finds out whether an infinite statistic comes from a stratum that it leaves out.
+        values[np.isinf(pearson) & bool(outer)] = np.nan
         return values, np.repeat(self._df(tables, fitted)[:, None], 2, axis=1)
 
     def _may_be_flat(self, tables: Floats, stricter: Floats, wider: Floats) -> Bools:

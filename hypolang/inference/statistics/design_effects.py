@@ -106,7 +106,8 @@ def total_design_effect(fit: Fit) -> float:
 
 def singular_design_warning(fit: Fit) -> list[Diagnostic]:
     """Weighted least squares gives all the weight to a combination in which the clusters happen to agree."""
-    if not (fit.sample.covariance.df and fit.at_data and fit.at_data.df):
+    covariance = fit.sample.covariance
+    if not (isinstance(covariance, FullCovariance) and covariance.df and fit.at_data and fit.at_data.df):
         return []
     rank, wanted = fit.at_data.random_functions, _unweighted(fit).random_functions
     if rank >= wanted:

@@ -33,9 +33,19 @@ def pearson_statistics(fit: Fit, wider: Fit | None) -> tuple[dict[str, float | N
     notes = []
     if merged:
         notes.append(f"Pearson's statistic merges {merged} empty cells, whose shares the likelihood leaves open.")
+    if value is None and wider and (value := _beside_a_corner(wider, fit)) is not None:
+        notes.append("Pearson's statistic leaves out the cells of a stratum that this hypothesis fits as zero.")
     if value is None:
         notes.append("Pearson's statistic is infinite: the model it is given puts probability where this one has none.")
     return {"pearson": value}, notes
+
+
+def _beside_a_corner(wider: Fit, stricter: Fit) -> float | None:
+    """The wider model may give an event-free stratum some events, which would make the whole statistic infinite."""
+    wider, stricter = (wider.core, stricter.core) if wider.core and stricter.core else (wider, stricter)
+    if not (len(stricter.freed) and np.array_equal(wider.cells.numbers, stricter.cells.numbers)):
+        return None
+    return pearson(*(np.delete(fit.expected, stricter.freed) for fit in (wider, stricter)))
 
 
 def _of_cell_sums(fit: CellSumFit, wider: Fit | None) -> dict[str, float | None]:
