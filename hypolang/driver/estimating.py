@@ -8,17 +8,24 @@ import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.compiler.compiler import Compiler
+from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
-from hypolang.diagnostics import Diagnostic, HypolangError, warning
+from hypolang.diagnostics import Diagnostic, HypolangError, error, warning
 from hypolang.driver.packaging import add_estimates
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, undefined_at_data, with_empty_cells_filled
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.fitters import fitter_for
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.minimum_chi_square import minimum_chi_square
-from hypolang.fitting.saturated_table import another_saturated_fit, is_identified, not_identified, on_usable_table
+from hypolang.fitting.saturated_table import (
+    another_saturated_fit,
+    completed,
+    is_identified,
+    not_identified,
+    on_usable_table,
+)
 from hypolang.fitting.weighted_least_squares import linearise
 from hypolang.inference.checks.contradictions import impossible_estimates
 from hypolang.inference.checks.extrapolation import extrapolation_notes
@@ -37,9 +44,9 @@ from hypolang.inference.statistics.design_effects import singular_design_warning
 from hypolang.inference.statistics.dispersion import dispersion_notes, with_dispersion
 from hypolang.methods.ordered import BINDING_NOTE, Order
 from hypolang.methods.suitability import require_suitable
-from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_IN_DOUBT
+from hypolang.numerics.tolerances import NEGLIGIBLE, NEGLIGIBLE_SHARE, RANK_IN_DOUBT
 from hypolang.results import Message, Result
-from hypolang.semantics.checked import Estimand, Ratios
+from hypolang.semantics.checked import Estimand, Parameter, Ratios, Reduction, contains
 from hypolang.semantics.covariates import is_conditional
 from hypolang.semantics.linear_terms import ratio_kind
 from hypolang.semantics.vocabulary import FITTING_METHODS
@@ -81,7 +88,13 @@ def run_estimand(study: Study, estimand: Estimand, method: str, order: Order | N
 
 def _under_order(study: Study, estimand: Estimand, method: str, order: Order) -> _Found:
     """Estimates on the face that binds, which is sought on the very table that the estimates come from."""
-    order, table, changes = order.usable_table(method, study.sample)
+    on_table, table, changes = order.usable_table(method, study.sample)
+    if on_table is order or not contains(estimand.expression, Reduction):
+        order = on_table
+    else:
+        # A sum would lose the stratum that was dropped.
+        table, note = with_empty_cells_filled(study.sample)
+        changes = [note]
     while True:
         face = order.binding_face(method, table)
         on_face = replace(estimand, given=order.inequalities.face_hypothesis(face))
@@ -120,6 +133,8 @@ class _Estimation:
                 estimates, notes, warnings = self._on(model, sample)
             except EmptyCellsError:
                 raise undefined_at_data() from None
+            if isinstance(model, HiddenModel) and self._reads_saturated_fit(estimates):
+                warnings += unseen_cells_warning(self.system, completed(model, sample))
         else:
             (estimates, notes, warnings), changes, was_filled = on_usable_table(model, sample, self._by_least_squares)
             notes[:0] = changes
@@ -131,12 +146,33 @@ class _Estimation:
         warnings += many_parameters_warning(model, sample)
         return (estimates, notes, warnings), was_filled
 
+    def _reads_saturated_fit(self, estimates: Estimates) -> bool:
+        """Whether the intervals rest on the variance of a listed table's saturated fit that has cells at zero."""
+        model = self.model
+        if not model.listed or model.latent or self.estimand.given or estimates.interval == "profile":
+            return False
+        return bool(maximum_likelihood(model, self.sample).zeros)
+
     def _on(self, model: Model, sample: Sample) -> _Found:
-        is_same = sample is self.sample or self.model.hides_cells
-        system = self.system if is_same else Compiler(sample.layout).estimand(self.estimand, model)
         fit = with_dispersion(_fit(model, sample, self.method))
-        estimates, notes, warnings = _with_intervals(fit, self.estimand, system)
+        estimates, notes, warnings = _with_intervals(fit, self.estimand, self._system_on(model, sample))
         return estimates, [*notes, *dispersion_notes(fit)], warnings
+
+    def _system_on(self, model: Model, sample: Sample) -> System:
+        """Compiles the expression for a table that was filled or reduced. A sum must not lose the cells dropped."""
+        estimand, layout, excluded = self.estimand, sample.layout, self.sample.layout.excluded
+        if layout.excluded is excluded and (sample is self.sample or self.model.hides_cells):
+            return self.system
+        if layout.excluded is excluded or not contains(estimand.expression, Reduction):
+            return Compiler(layout).estimand(estimand, model)
+        if not contains(estimand.expression, Parameter):
+            return Compiler(replace(layout, excluded=excluded, _margins={})).estimand(estimand, model)
+        system = Compiler(layout).estimand(estimand, model)
+        reduced = delta_method(maximum_likelihood(model, sample), estimand.name, system)[0]
+        if (np.abs(self._by_ml(reduced, "values") - reduced.values) > NEGLIGIBLE_SHARE * reduced.errors).any():
+            message = f"`{self.method}` drops an empty level or stratum, and `{estimand.name}` would lose its terms"
+            raise error("incomplete-sum", message, hint="use `ml`, or leave those terms out with `where`")
+        return system
 
     def _by_least_squares(self, model: Model, sample: Sample) -> _Found:
         estimates, notes, warnings = self._on(model, sample)

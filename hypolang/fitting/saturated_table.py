@@ -50,7 +50,7 @@ def _on_saturated_table(
         message = f"`wald` needs the saturated fit of the whole table, which has over {PROBABILITIES.most:,} cells"
         raise error("too-large", message, hint="use `ml`")
     assert isinstance(sample, PatternSample)
-    for own, table, notes in unfilled_tables(model.listed, _completed(model, sample)):
+    for own, table, notes in unfilled_tables(model.listed, completed(model, sample)):
         with suppress(EmptyCellsError):
             return compute(own, table), notes, False
     cells = table.layout.all_cells
@@ -65,13 +65,14 @@ def _on_saturated_table(
     shares = cells.normalised(np.ones(len(cells)))[empty]
     filled = with_complete_subjects(sample, Cells(model.layout, cells.numbers[empty]), shares)
     note = f"Added 1/r to {counted(len(empty), 'empty cell')}, where r counts a population's cells: {named}."
-    for own, table, notes in unfilled_tables(model.listed, _completed(model, filled)):
+    for own, table, notes in unfilled_tables(model.listed, completed(model, filled)):
         with suppress(EmptyCellsError):
             return compute(own, table), [*notes, note], True
     raise undefined_at_data()
 
 
-def _completed(model: HiddenModel, sample: PatternSample) -> Sample:
+def completed(model: HiddenModel, sample: Sample) -> Sample:
+    """Returns the saturated fit as a table of counts, with its own covariance."""
     layout = model.layout
 
     def compute() -> Sample:

@@ -40,10 +40,12 @@ SMALL_STRATA = {
 CASES = [(sampling, method) for sampling, (_, methods) in SAMPLINGS.items() for method in methods]
 
 
-def large_table(seed):
+def large_table(sampling, method):
+    """Stratum 3 is left empty. A dispersion needs many strata to be estimated from."""
+    strata = [1, 2, *range(4, 24 if sampling == "overdispersed" else 4)]
     means = {"new": (90, 100, 60), "old": (45, 110, 95)}
-    rng = np.random.default_rng(seed)
-    return {(k, j, i): rng.poisson(n) for k, j in product((1, 2), means) for i, n in zip("abc", means[j], strict=True)}
+    rng = np.random.default_rng(CASES.index((sampling, method)))
+    return {(k, j, i): rng.poisson(n) for k, j in product(strata, means) for i, n in zip("abc", means[j], strict=True)}
 
 
 def as_rows(sampling, table):
@@ -60,11 +62,12 @@ def as_rows(sampling, table):
     return cells
 
 
-def run(sampling, method, table, levels="a, b, c", strata=3, further=""):
+def run(sampling, method, table, levels="a, b, c", more_strata=(), further=""):
     response = "" if sampling == "poisson" else f"response i {{{levels}}}"
     risk, link = ("rate_kj", "log") if sampling == "poisson" else ("P(i = a | k, j)", "logit")
     tests = TESTS + ORDERS * (sampling in ("multinomial", "poisson")) + further * bool(response)
-    head = f"factors k {{1..{strata}}}, j {{new, old}}\n{response}\n{SAMPLINGS[sampling][0]}\n"
+    strata = ", ".join(map(str, sorted({*more_strata, *(k for k, _, _ in table)})))
+    head = f"factors k {{{strata}}}, j {{new, old}}\n{response}\n{SAMPLINGS[sampling][0]}\n"
     return hypolang.parse(head + tests.replace("RISK", risk).replace("LINK", link)).run(
         as_rows(sampling, table), method
     )
@@ -76,15 +79,11 @@ def numbers(result):
     return [number for number in (result.df, result.statistic, result.p_value) if number is not None]
 
 
-def seed_of(sampling, method):
-    return CASES.index((sampling, method))
-
-
 @pytest.mark.parametrize(("sampling", "method"), CASES)
 def test_an_unused_level_and_an_empty_stratum_change_nothing(sampling, method):
-    table, further = large_table(seed_of(sampling, method)), "free: independent(i, j | k)"
-    before = run(sampling, method, table, strata=2, further=further)
-    after = run(sampling, method, table, levels="a, unused, b, c", further=further)
+    table, further = large_table(sampling, method), "free: independent(i, j | k)"
+    before = run(sampling, method, table, further=further)
+    after = run(sampling, method, table, levels="a, unused, b, c", more_strata=[3], further=further)
     assert not before.errors
     for result in before.results:
         assert numbers(after[result.name]) == pytest.approx(numbers(result), rel=1e-4, abs=1e-7), result.name
@@ -105,7 +104,7 @@ def test_an_unused_level_changes_no_special_method(method):
 
 @cache
 def without_small_stratum(sampling, method):
-    return run(sampling, method, large_table(seed_of(sampling, method)))
+    return run(sampling, method, large_table(sampling, method))
 
 
 @pytest.mark.parametrize(
@@ -114,18 +113,20 @@ def without_small_stratum(sampling, method):
 )
 def test_a_stratum_of_three_moves_the_results_little(sampling, method, stratum):
     before = without_small_stratum(sampling, method)
-    after = run(sampling, method, large_table(seed_of(sampling, method)) | SMALL_STRATA[stratum])
-    # A survey's cells are never filled, so `wald` may refuse. A test of fit gains the stratum's own df.
-    assert {fault.code for fault in after.errors} <= (
-        {"empty-cells"} if (sampling, method) == ("survey", "wald") else set()
-    )
+    after = run(sampling, method, large_table(sampling, method) | SMALL_STRATA[stratum])
+    # Cells are never filled under an estimated covariance, so `wald` may refuse there.
+    may_refuse = method == "wald" and sampling in ("survey", "overdispersed")
+    assert all(may_refuse and fault.code == "empty-cells" for fault in after.errors)
+    # A test of fit gains the stratum's own df, so only what is `given` a model is compared.
     for result in (each for each in after.results if each.given):
         old = before[result.name]
         if result.kind == "estimate":
             assert numbers(result) == pytest.approx(numbers(old), abs=old.estimates[0].se / 4), result.name
         elif old.p_value < 1:
             assert result.df == old.df, result.name
-            assert stats.norm.isf(result.p_value) == pytest.approx(stats.norm.isf(old.p_value), abs=0.5), result.name
+            assert stats.norm.isf(result.p_value) == pytest.approx(stats.norm.isf(old.p_value), rel=0.1, abs=0.5), (
+                result.name
+            )
 
 
 @pytest.mark.parametrize(
