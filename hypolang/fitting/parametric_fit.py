@@ -1,7 +1,7 @@
 """Maximises a likelihood that is a function of the parameters, by Newton's method along the model's restrictions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from hypolang.numerics.tolerances import (
     DECREMENT_GOAL,
     DISTINCT_MINIMA,
     RANK_NEAR_BOUNDARY,
+    ROUGHLY_CONVERGED,
     SAME_MINIMUM,
     SMALLEST_DIVISOR,
     SOLVE_NOISE,
@@ -39,6 +40,8 @@ _NEARLY_ZERO = 1e-2
 class Maximum:
     theta: Floats
     at: Derivatives
+    has_rival: bool = False
+    """Whether the search also found another maximum, no higher than this."""
 
 
 def maximise(
@@ -96,8 +99,10 @@ def highest_near(
     errors = tangent @ axes * np.where(sizes > RANK_NEAR_BOUNDARY, reciprocal(np.sqrt(np.abs(sizes))), 0)
     steps = errors @ np.random.default_rng(0).normal(0, _RIVAL_DISTANCE, (len(sizes), _RIVAL_PAIRS))
     for start in best.theta + np.vstack([steps.T, -steps.T]):
-        if (rival := maximise(space, likelihood, start, held)) and rival.at.value > best.at.value + DISTINCT_MINIMA:
-            best = rival
+        if rival := maximise(space, likelihood, start, held):
+            gap = space.readings @ (rival.theta - best.theta)
+            if gap @ best.at.information @ gap > ROUGHLY_CONVERGED:
+                best = replace(rival if rival.at.value > best.at.value + DISTINCT_MINIMA else best, has_rival=True)
     return best
 
 
@@ -107,6 +112,7 @@ class ParametricFit:
     likelihood: ParametricLikelihood
     theta: Floats
     at: Derivatives
+    has_rival: bool = False
 
     @property
     def model(self) -> Model:
@@ -208,7 +214,7 @@ class ParametricFitter:
             raise _no_maximum(self.problem)
         best = highest_near(space, self.likelihood, max(found, key=lambda each: each.at.value))
         best = self._with_zeros(space, best)
-        return ParametricFit(space, self.likelihood, best.theta, best.at)
+        return ParametricFit(space, self.likelihood, best.theta, best.at, best.has_rival)
 
     def _with_zeros(self, space: ParameterSpace, best: Maximum) -> Maximum:
         """Newton's method only approaches a standard deviation of zero."""

@@ -51,8 +51,7 @@ class Direct:
 
 
 def logistic(beta):
-    p = special.expit(beta[0] + beta[1] * GENE + beta[2] * (YEAR - 2008))
-    return np.c_[p, 1 - p]
+    return special.expit(np.outer(beta[0] + beta[1] * GENE + beta[2] * (YEAR - 2008), [1, -1]))
 
 
 @pytest.fixture(scope="module")
@@ -84,11 +83,12 @@ def test_tests_keep_the_wider_models_penalty(direct):
 
 
 def test_profile_limits(direct):
-    report = run(f"{MODEL}intervals profile; estimate e given M: exp(g)", SUBJECTS)
-    (found,) = report["e"].estimates
-    assert report["e"].method == "firth"
+    report = run(f"{MODEL}intervals profile; estimate e given M: exp(g); ratios M", SUBJECTS)
+    (found,), ratio = report["e"].estimates, by_name(report["M.ratios"])["g"]
+    assert (report["e"].method, ratio.lower, ratio.upper) == ("firth", near(found.lower), near(found.upper))
     for limit in np.log([found.lower, found.upper]):
-        assert direct.fall(lambda free, at=limit: np.insert(free, 1, at), [0, 0.3]) == near(CRITICAL)
+        falls = [direct.fall(lambda free, at=limit: np.insert(free, 1, at), start) for start in ([0, 0.3], [2, 4.8])]
+        assert min(falls) == near(CRITICAL)
 
 
 def test_a_standardised_risk(direct):
@@ -209,7 +209,8 @@ def test_the_highest_of_several_maxima_is_found():
     def expected(beta):
         return special.expit(np.outer(design @ beta, [1, -1]))
 
-    maxima = [Direct(np.c_[ill, 1 - ill], expected, [0, start, 1]) for start in (-4, 4)]
-    assert abs(maxima[0].best - maxima[1].best) > 1e-3
+    central, outer = (Direct(np.c_[ill, 1 - ill], expected, [0, start, 1]) for start in (0, 4))
+    assert outer.best > central.best + 0.1
     result = run(MODEL, pl.DataFrame({"year": size, "gene": gene, "ill": ill}))["M"]
-    assert values(result, "mu", "g", "b")[0] == near(max(maxima, key=lambda each: each.best).beta)
+    assert by_name(result)["b"].estimate == near(outer.beta[2])
+    assert any("more than one maximum" in note for note in result.notes)

@@ -95,6 +95,11 @@ def fit_notes(fit: ParametricFit) -> list[str]:
             f"The estimate of {names} is zero: the clusters differ no more than chance would make them. "
             "The standard errors hold it there, and `using profile` gives its upper limit."
         )
+    if fit.has_rival:
+        notes.append(
+            "The penalised likelihood has more than one maximum. These estimates are at the highest that was found, "
+            "and their standard errors take no account of the others."
+        )
     if fit.recession is not None:
         notes.append(
             "The data are separated, so some estimates are infinite, and the standard errors hold them there. "

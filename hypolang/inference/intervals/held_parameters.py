@@ -109,7 +109,7 @@ class HeldParameters:
             return None
         followed = Maximum(theta, fit.likelihood.derivatives(beta))
         rival = highest_near(fit.space, fit.likelihood, followed, [replace(self.function, value=value)])
-        if rival is followed:
+        if rival.theta is theta:
             return None
         self.points = {value: rival.theta}
         return self.root(value)
