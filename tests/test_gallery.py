@@ -208,3 +208,11 @@ def test_survey_estimates_are_those_of_svyglm_and_svymean():
     slope, mean = estimates("survey", "trend")["older"], estimates("survey", "overall")["overall"]
     assert (slope.estimate, slope.se) == (printed("-0.380126"), printed("0.156179"))
     assert (mean.estimate, mean.se) == (printed("0.289423"), printed("0.019109"))
+
+
+def test_odds_ratios():
+    """The figures are from tests/r/ratios.R."""
+    measures, ratio = report("odds-ratios")["adjusted"].measures, estimates("odds-ratios", "adjusted.ratios")["log2crp"]
+    assert (ratio.estimate, ratio.lower, ratio.upper) == tuple(map(printed, ("2.050695", "1.61085", "2.61063")))
+    expected = {"aic": "410.1761", "null_g2": "81.7423", "auc": "0.755957", "hosmer_lemeshow": "15.5954"}
+    assert {key: measures[key] for key in expected} == {key: printed(figure) for key, figure in expected.items()}
