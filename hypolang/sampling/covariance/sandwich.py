@@ -83,6 +83,14 @@ class DesignSquares(LeastSquares):
     def covariance_factors(self, jacobian: Matrix) -> tuple[Matrix, Matrix, Matrix]:
         return super().covariance_factors(self.factor.of(jacobian))
 
+    def function_factors(self, by_cell: Matrix, by_parameter: Matrix) -> tuple[Matrix, Matrix, Floats]:
+        """The one factor has a column for each unit, as a sandwich's has, so that others of the design add to it."""
+        total, restricted, through_parameters = super().function_factors(by_cell, by_parameter)
+        explained = to_dense(restricted) + through_parameters @ to_dense(self._random_X @ self._factor).T
+        factor = to_dense(total) - to_dense(explained @ self._whitened.orthonormal)
+        nothing = np.zeros((len(factor), 0))
+        return nothing, nothing, factor * (row_norms(factor) ** 2 > CANCELLATION * row_norms(total) ** 2)[:, None]
+
 
 class Sandwich(LeastSquares):
     """Solutions and ranks come from the weights 1/`variance`, and covariances come from the design."""
