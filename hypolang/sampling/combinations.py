@@ -11,6 +11,7 @@ from hypolang.records import value_record
 
 SPECIAL_METHODS = ("cmh", "canonical", "bianova", "catanova", "cochran", "friedman")
 INEQUALITIES = "<= and >="
+UNBUILT = "; a version that allows for this is not built"
 NUISANCE = "conditional, ~ normal"
 NO_MODEL = "estimate or show, without given"
 
@@ -33,6 +34,10 @@ class Refusal:
     hint: str | None = None
     code: str | None = None
     """The error's code, if that is not the choice's own."""
+    is_unbuilt: bool = False
+    """Whether statistics has a version that does combine, which is not built. Otherwise the reason rules it out."""
+    unless: str | None = None
+    """A further choice that lifts the refusal."""
 
 
 CHOICES = {
@@ -57,18 +62,21 @@ _WHOLE_DISTRIBUTION = "`{}` needs the distribution of the counts"
 _CLAIMS = "`conditional` and `~ normal`"
 _DROP_ONE = "drop one of the two statements"
 REFUSALS = (
-    Refusal("survey", ("minchi", "score", "firth", *SPECIAL_METHODS), _MULTINOMIAL, "use `wald` or `ml`"),
+    Refusal("survey", ("minchi", *SPECIAL_METHODS), _MULTINOMIAL, "use `wald` or `ml`"),
+    Refusal("survey", ("score", "firth"), _MULTINOMIAL, "use `wald` or `ml`", is_unbuilt=True),
     Refusal(
         "survey",
-        ("using profile", "using score", "using mn", "using exact"),
+        ("using profile", "using score", "using mn"),
         _MULTINOMIAL,
-        "`using logit` and `using log` keep the limits within the range",
+        "`using exact` suits a proportion, and `using log` a ratio",
+        is_unbuilt=True,
     ),
     Refusal(
         "survey",
         (INEQUALITIES,),
         "the chi-bar-square distribution of a model with inequalities takes the covariance as known",
         "`show` tests inequalities by t on the design's df",
+        is_unbuilt=True,
     ),
     Refusal("survey", ("zeros add",), "`{}` adds subjects as if they were independent", "use `ml` without it"),
     Refusal(
@@ -82,9 +90,8 @@ REFUSALS = (
         ("power",),
         "power is worked out for independent subjects",
         "find n without `sampling`, and multiply it by the design effect that `run` reports",
+        is_unbuilt=True,
     ),
-    Refusal("survey", ("latent",), _MULTINOMIAL),
-    Refusal("survey", ("incomplete mar",), _MULTINOMIAL, _DROP_ONE, "bad-design"),
     Refusal("overdispersed", ("minchi", "firth", *SPECIAL_METHODS), _WHOLE_DISTRIBUTION, "use `ml`, `score` or `wald`"),
     Refusal("overdispersed", ("using mn", "using exact"), _WHOLE_DISTRIBUTION, "`using profile` or `using score`"),
     Refusal(
@@ -98,6 +105,7 @@ REFUSALS = (
         (INEQUALITIES,),
         "the chi-bar-square distribution of a model with inequalities needs a known covariance",
         "`show` tests inequalities by t",
+        is_unbuilt=True,
     ),
     Refusal("overdispersed", ("zeros add",), "`{}` needs units to add its counts to", "use `ml` without it"),
     Refusal("overdispersed", ("--replicates", "--exact"), _WHOLE_DISTRIBUTION, "quote the F test"),
@@ -106,6 +114,7 @@ REFUSALS = (
         ("power",),
         _WHOLE_DISTRIBUTION,
         "find n without `overdispersed`, and multiply it by the dispersion that `run` reports",
+        is_unbuilt=True,
     ),
     Refusal("overdispersed", ("latent", "incomplete mar"), _WHOLE_DISTRIBUTION, _DROP_ONE),
     Refusal("poisson", SPECIAL_METHODS, _MULTINOMIAL, "use `wald`, `minchi`, `ml` or `score`"),
@@ -121,24 +130,26 @@ REFUSALS = (
         "only tables with fixed totals can be listed",
         "`--replicates 10000` simulates the power",
     ),
-    Refusal("poisson", ("incomplete mar",), _MULTINOMIAL, _DROP_ONE, "bad-design"),
-    Refusal(
-        "sums", ("minchi", "score", "firth", *SPECIAL_METHODS), _EACH_CELL, "use `ml`, or `wald` if nothing is latent"
-    ),
-    Refusal("sums", ("using score", "using mn", "using exact"), _EACH_CELL, "`using profile`"),
+    Refusal("poisson", ("incomplete mar",), "`{}` needs responses that can be missing", _DROP_ONE, "bad-design"),
+    Refusal("sums", ("minchi", *SPECIAL_METHODS), _EACH_CELL, "use `ml`, or `wald` if nothing is latent"),
+    Refusal("sums", ("score", "firth"), _EACH_CELL, "use `ml`, or `wald` if nothing is latent", is_unbuilt=True),
+    Refusal("sums", ("using exact",), _EACH_CELL, "`using profile`, or under a design `using logit`"),
+    Refusal("sums", ("using score", "using mn"), _EACH_CELL, "`using profile`", is_unbuilt=True),
     Refusal(
         "sums",
         (INEQUALITIES,),
         "a fit under inequalities works from the count of each cell",
         "`show` makes a one-sided test, and an estimate's interval shows how far an inequality holds",
+        is_unbuilt=True,
     ),
     Refusal(
         "sums",
         ("power",),
         "`power` takes the table for the probability of each cell",
         "give the complete table that you expect, without `incomplete mar` or `latent`",
+        is_unbuilt=True,
     ),
-    Refusal("sums", ("compile, of show",), "the matrices of `show` are taken at the observed table"),
+    Refusal("sums", ("compile, of show",), "the matrices of `show` are taken at the observed table", is_unbuilt=True),
     Refusal("covariates", ("minchi", *SPECIAL_METHODS), _EACH_CELL, "use `ml`, `score` or `wald`"),
     Refusal("covariates", ("zeros add",), "`{}` adds subjects to every cell", "use `ml` without it"),
     Refusal(
@@ -152,14 +163,27 @@ REFUSALS = (
         (INEQUALITIES,),
         "the chi-bar-square distribution needs the ordinary likelihood",
         "use `ml`; or `show`, which tests inequalities by `firth`",
+        is_unbuilt=True,
     ),
-    Refusal("firth", ("power",), "`power` needs a test that expected counts can meet exactly", "use `--method ml`"),
-    Refusal("latent", ("wald",), "`wald` starts from the saturated fit", "use `ml`"),
-    Refusal("survey", (NUISANCE,), f"{_CLAIMS} rest on independent subjects", _DROP_ONE),
+    Refusal(
+        "firth",
+        ("power",),
+        "`power` needs a test that expected counts can meet exactly",
+        "use `--method ml`",
+        is_unbuilt=True,
+    ),
+    Refusal("latent", ("wald",), "`wald` starts from the saturated fit", "use `ml`", is_unbuilt=True, unless="survey"),
+    Refusal("survey", (NUISANCE,), f"{_CLAIMS} rest on independent subjects", _DROP_ONE, is_unbuilt=True),
     Refusal("overdispersed", (NUISANCE,), f"{_CLAIMS} need the distribution of the counts", _DROP_ONE),
-    Refusal("sums", (NUISANCE,), f"{_CLAIMS} work from the count of each cell"),
+    Refusal("sums", (NUISANCE,), f"{_CLAIMS} work from the count of each cell", is_unbuilt=True),
     *(
-        Refusal(choice, features, reason, hint)
+        Refusal(
+            choice,
+            features,
+            reason,
+            hint,
+            is_unbuilt=features[0] in ("firth", "compile, of show", INEQUALITIES, "power"),
+        )
         for choice in ("conditional", "normal")
         for features, reason, hint in (
             (("minchi", *SPECIAL_METHODS), "`{}` needs a fitted table", "use `ml`, `score` or `wald`"),
@@ -206,9 +230,9 @@ def refusal(choices: Sequence[str], *features: str) -> HypolangError | None:
     """Returns the error for the first feature that one of the choices refuses, if there is one."""
     for feature in features:
         for name in choices:
-            if found := _BY_PAIR.get((name, feature)):
+            if (found := _BY_PAIR.get((name, feature))) and found.unless not in choices:
                 choice = CHOICES[name]
-                message = choice.message.format(found.reason.format(feature))
+                message = choice.message.format(found.reason.format(feature)) + UNBUILT * found.is_unbuilt
                 return error(found.code or choice.code, message, hint=found.hint)
     return None
 

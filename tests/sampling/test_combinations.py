@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from hypolang.sampling.combinations import CHOICES, REFUSALS, refusal
+from hypolang.sampling.combinations import CHOICES, REFUSALS, UNBUILT, refusal
 
 PAGE = Path(__file__).parents[2] / "docs" / "combinations.md"
 TABLE = re.compile(r"(?<=<!-- refusals -->\n\n).*?(?=\n\n<!-- end -->)", re.DOTALL)
@@ -15,7 +15,8 @@ def table():
     rows = ["| With | This is refused | Because | Instead | Code |", "|---|---|---|---|---|"]
     for each in REFUSALS:
         choice, features = CHOICES[each.choice], ", ".join(f"`{feature}`" for feature in each.features)
-        reason = each.reason.replace("`{}`", "each" if each.features[1:] else "it")
+        reason = each.reason.replace("`{}`", "each" if each.features[1:] else "it") + UNBUILT * each.is_unbuilt
+        features += f", unless with {CHOICES[each.unless].title.lower()}" if each.unless else ""
         rows.append(f"| {choice.title} | {features} | {reason} | {each.hint or ''} | `{each.code or choice.code}` |")
     return "\n".join(rows)
 
