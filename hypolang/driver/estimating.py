@@ -30,15 +30,19 @@ from hypolang.fitting.weighted_least_squares import linearise
 from hypolang.inference.checks.contradictions import impossible_estimates
 from hypolang.inference.checks.extrapolation import extrapolation_notes
 from hypolang.inference.checks.incidental_parameters import many_parameters_warning
+from hypolang.inference.checks.lone_domains import lone_domain_warning
 from hypolang.inference.checks.no_variance import no_variance_warning
+from hypolang.inference.checks.pooled_subjects import single_subjects_warning
 from hypolang.inference.checks.unseen_cells import unseen_cells_warning
 from hypolang.inference.estimates.delta_method import delta_method
 from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.estimates.parametric_estimands import estimand_at
 from hypolang.inference.estimates.ratios import exponentiated, out_of_range_notes
 from hypolang.inference.estimates.reparameterised import range_notes
+from hypolang.inference.estimates.replicated import with_replicate_errors
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.intervals.exact import exact_intervals, exact_mismatch
+from hypolang.inference.intervals.korn_graubard import korn_graubard
 from hypolang.inference.intervals.log_and_logit import advice_on, transformed_intervals
 from hypolang.inference.statistics.design_effects import singular_design_warning
 from hypolang.inference.statistics.dispersion import dispersion_notes, with_dispersion
@@ -46,6 +50,7 @@ from hypolang.methods.ordered import BINDING_NOTE, Order
 from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.tolerances import NEGLIGIBLE, NEGLIGIBLE_SHARE, RANK_IN_DOUBT
 from hypolang.results import Message, Result
+from hypolang.sampling.covariance.design import Design
 from hypolang.semantics.checked import Estimand, Parameter, Ratios, Reduction, contains
 from hypolang.semantics.covariates import is_conditional
 from hypolang.semantics.linear_terms import ratio_kind
@@ -118,7 +123,8 @@ class _Estimation:
         self.model = compiler.model(given) if given else compiler.saturated(estimand)
         self.system = compiler.estimand(estimand, self.model if given or self.model.hides_cells else None)
         require_suitable(self.model.choices, estimand, method)
-        if method == "wald" and study.sample.layout.sampling.has_covariates:
+        is_weighted_likelihood = self.model.hides_cells and "survey" in self.model.choices
+        if method == "wald" and (study.sample.layout.sampling.has_covariates or is_weighted_likelihood):
             self.method = "ml"
 
     def run(self) -> tuple[_Found, bool]:
@@ -217,6 +223,10 @@ def _fit(model: Model, sample: Sample, method: str) -> Fit:
 def _with_intervals(fit: Fit, estimand: Estimand, system: System) -> _Found:
     kind, warnings = estimand.interval, list[Diagnostic]()
     estimates, notes = delta_method(fit, estimand.name, system, scheffe=kind == "scheffe")
+    estimates, doubts = with_replicate_errors(fit, system, estimates)
+    design = fit.sample.covariance
+    if not estimand.given and kind not in ("profile", "score", "mn") and not (estimates.errors == 0).all():
+        doubts += lone_domain_warning(fit, system) + single_subjects_warning(fit, system)
     match kind:
         case "profile" | "score" | "mn":
             from hypolang.inference.intervals.profile_and_score import inverted_intervals
@@ -224,13 +234,15 @@ def _with_intervals(fit: Fit, estimand: Estimand, system: System) -> _Found:
             estimates, further = inverted_intervals(fit, system, estimates, kind)
         case "log" | "logit":
             estimates, further = transformed_intervals(fit, estimates, kind), []
+        case "exact" if isinstance(design, Design):
+            (estimates, warnings), further = korn_graubard(fit.sample, design, system, estimates), []
         case "exact":
             estimates, further = exact_intervals(fit.sample, system, estimates), []
         case "delta" if isinstance(estimand, Ratios):
             further = []
         case _:
             further, warnings = advice_on(fit, system, estimates)
-    warnings += impossible_estimates(fit, system, estimates) + singular_design_warning(fit)
+    warnings += impossible_estimates(fit, system, estimates) + singular_design_warning(fit) + doubts
     return estimates, [*fit.notes, *range_notes(fit), *notes, *further], warnings
 
 

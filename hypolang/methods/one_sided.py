@@ -122,7 +122,8 @@ class OneSided:
         """Returns, for each instance, 1 if the method's estimate under the wider model satisfies it, and -1 if not."""
         inequalities, by_likelihood = self.inequalities, method in ("ml", "score")
         wider = inequalities.face(frozenset())
-        if wider.layout.sampling.has_covariates and inequalities.given:
+        is_weighted = wider.hides_cells and "survey" in wider.choices
+        if is_weighted or (wider.layout.sampling.has_covariates and inequalities.given):
             return self._signs_at(maximum_likelihood(wider, sample))
         if wider.hides_cells:
             # For `wald`, the sample is already the saturated fit.
