@@ -70,10 +70,16 @@ def where_sign_changes(system: System, model: Model | None) -> Block:
 
 
 def without_truisms(system: System, model: Model | None) -> Block:
-    """Drops the instances of a slack that have one positive value, as `c - p_j + p_j'` has where j is j'."""
+    """Drops the instances of a slack that have one positive value, as `c - p_j + p_j'` has where j is j'.
+
+    If nothing else would be left they stay, so that the claim is refused as one that cannot fail.
+    """
     (block,), values = system.blocks, np.array([*islice(_scattered_values(system, model), 3)])
+    if len(values) < 2:
+        return block
     with np.errstate(invalid="ignore"):
-        return _only(block, ~(np.ptp(values, axis=0) < CHAIN_NOISE * values[0])) if len(values) > 1 else block
+        is_truism = np.ptp(values, axis=0) < CHAIN_NOISE * values[0]
+    return block if is_truism.all() else _only(block, ~is_truism)
 
 
 def _scattered_values(system: System, model: Model | None) -> Iterator[Floats]:

@@ -158,3 +158,8 @@ def test_wald_on_a_contrast_of_redundant_parameters_is_its_squared_z(seed):
     report = spec.run(rng.integers(2, 12, (4, 2, 3, 2)))
     (found,) = report["e"].estimates
     assert report["H"].statistic == pytest.approx((found.estimate / found.se) ** 2)
+
+
+def test_the_range_of_one_population_is_nothing_to_show():
+    with pytest.raises(hypolang.HypolangError, match="nothing to show"):
+        last(f"{GROUPS[0]}show H: max_j(p[j, yes]) - min_j(p[j, yes]) < 0.5", [[0, 0], [4, 2], [0, 0]])
