@@ -75,7 +75,13 @@ def with_extremes():
 
 @pytest.mark.parametrize(
     "table",
-    [centres(), centres(count=2, s=2), centres(size=400, count=6), centres(size=1, count=80, s=3), with_extremes()],
+    [
+        centres(),
+        np.array([[[15, 5], [11, 9]], [[5, 15], [2, 18]]]),
+        centres(size=400, count=6),
+        centres(size=1, count=80, s=3),
+        with_extremes(),
+    ],
     ids=["ordinary", "two clusters", "large clusters", "pairs", "clusters at 0%, at 100% and of one"],
 )
 def test_a_random_intercept(table):
@@ -92,12 +98,16 @@ def test_clusters_of_millions_have_the_spread_of_their_own_logits():
 
 
 def test_it_agrees_with_glmer():
-    mu, t, s = run(CENTRES, np.reshape(FOR_R, (-1, 2, 2)))["m"].estimates
-    assert (mu.estimate, t.estimate, s.estimate, mu.se, t.se) == pytest.approx(BY_R, abs=2e-4)
+    counts = [11, 25, 10, 27, 16, 14, 7, 25, 2, 12, 1, 18, 6, 11, 2, 15, 1, 8, 0, 12]
+    mu, t, s = run(CENTRES, np.reshape(counts, (-1, 2, 2)))["m"].estimates
+    by_r = -1.861538, 0.9211468, 0.634976, 0.4161118, 0.3278719
+    assert (mu.estimate, t.estimate, s.estimate, mu.se, t.se) == pytest.approx(by_r, abs=1e-4)
 
 
-FOR_R = [11, 25, 10, 27, 16, 14, 7, 25, 2, 12, 1, 18, 6, 11, 2, 15, 1, 8, 0, 12]
-BY_R = (0, 0, 0, 0, 0)
+def test_a_known_standard_deviation_with_a_multiplier_for_each_item():
+    table = centres(3)
+    result = run(TABLES + "m: logit(p[k, j, yes]) = d_j + a_j * u_k, u_k ~ normal(0, 1)", table)["m"]
+    assert_is_the_maximum(result, lambda b: binomial(table, special.expit(b[:2] + b[2:] * Z[:, None, None])))
 
 
 @pytest.mark.parametrize(
@@ -107,7 +117,10 @@ BY_R = (0, 0, 0, 0, 0)
         ("cloglog(p[k, j, yes]) = mu + t * [j = new] + u_k", lambda b, u: -np.expm1(-np.exp(b[0] + b[1] * NEW + u))),
         ("p[k, j, yes] = expit(mu + t * [j = new] - u_k)", lambda b, u: special.expit(b[0] + b[1] * NEW - u)),
         ("logit(p[k, j, yes]) = mu + (t + u_k) * [j = new]", lambda b, u: special.expit(b[0] + (b[1] + u) * NEW)),
-        ("logit(p[k, j, yes]) = mu + exp(t * [j = new]) * u_k", lambda b, u: special.expit(b[0] + np.exp(b[1] * NEW) * u)),
+        (
+            "logit(p[k, j, yes]) = mu + exp(t * [j = new]) * u_k",
+            lambda b, u: special.expit(b[0] + np.exp(b[1] * NEW) * u),
+        ),
         (
             "p[k, j, yes] = 0.1 + 0.9 * expit(mu + t * [j = new] + u_k)",
             lambda b, u: 0.1 + 0.9 * special.expit(b[0] + b[1] * NEW + u),
@@ -169,10 +182,14 @@ def test_given_tests_terms_and_profile_limits():
     text = "none given m: t = 0\nalike given m: s = 0 using ml\nestimate spread given m: s using profile\nterms m"
     report, at = run(CENTRES + text, table, method=["ml", "wald"]), logistic(table)
     top, (_, t, _) = report["m"].log_likelihood, report["m"].estimates
-    assert report["none"].statistic == pytest.approx(2 * (top - highest(lambda b: at([b[0], 0, b[1]]), [0, 1])), abs=1e-5)
+    assert report["none"].statistic == pytest.approx(
+        2 * (top - highest(lambda b: at([b[0], 0, b[1]]), [0, 1])), abs=1e-5
+    )
     assert report["none", "wald"].statistic == pytest.approx(t.z**2)
     g2 = 2 * (top - highest(lambda b: at([*b, 0]), [0, 0]))
-    assert (report["alike"].statistic, report["alike"].p_value) == pytest.approx((g2, stats.chi2.sf(g2, 1) / 2), rel=1e-4)
+    assert (report["alike"].statistic, report["alike"].p_value) == pytest.approx(
+        (g2, stats.chi2.sf(g2, 1) / 2), rel=1e-4
+    )
     assert {each.term for each in report if each.term} == {"mu", "t"}
     (spread,) = report["spread"].estimates
     for limit in spread.lower, spread.upper:
@@ -186,7 +203,9 @@ def test_a_standard_deviation_of_zero_is_an_ordinary_result():
     *own, s = report["m"].estimates
     assert (s.estimate, s.se) == (0, None)
     assert "The estimate of s is zero" in " ".join(report["m"].notes)
-    assert [(e.estimate, e.se) for e in own] == pytest.approx(np.array([(e.estimate, e.se) for e in report["fixed"].estimates]))
+    assert [(e.estimate, e.se) for e in own] == pytest.approx(
+        np.array([(e.estimate, e.se) for e in report["fixed"].estimates])
+    )
     assert report["m"].measures["aic"] == pytest.approx(report["fixed"].measures["aic"] + 2)
     assert (report["alike"].statistic, report["alike"].p_value) == (0, 1)
     assert not values(report["e"]).any()
@@ -207,13 +226,18 @@ def test_effects_are_conditional_modes_with_both_parts_of_their_error():
         return np.array([optimize.brentq(slope, -20, 20, (cluster,)) for cluster in table])
 
     p = special.expit(b[0] + b[1] * NEW + modes(b)[:, None])
-    conditional, jacobian = 1 / ((table.sum(2) * p * (1 - p)).sum(1) + b[2] ** -2), approx_fprime(b, modes, centered=True)
+    conditional, jacobian = (
+        1 / ((table.sum(2) * p * (1 - p)).sum(1) + b[2] ** -2),
+        approx_fprime(b, modes, centered=True),
+    )
     expected = np.c_[modes(b), np.sqrt(conditional + (jacobian @ covariance * jacobian).sum(1))]
     for found in report["e"].estimates, report["m"].clusters:
         assert [(each.estimate, each.se) for each in found] == pytest.approx(expected, abs=1e-5)
     seen, jacobian = table[:, 1].any(1), jacobian + np.array([1, 0, 0])
     errors = p[:, 1] * (1 - p[:, 1]) * np.sqrt(conditional + (jacobian @ covariance * jacobian).sum(1))
-    assert [(e.estimate, e.se) for e in report["own"].estimates] == pytest.approx(np.c_[p[:, 1], errors][seen], abs=1e-5)
+    assert [(e.estimate, e.se) for e in report["own"].estimates] == pytest.approx(
+        np.c_[p[:, 1], errors][seen], abs=1e-5
+    )
 
 
 def test_the_report_plots_the_clusters(tmp_path):
@@ -316,5 +340,7 @@ def test_refusals(text, code):
 
 
 def test_every_cluster_concordant_has_no_finite_standard_deviation():
-    (fault,) = hypolang.parse(CENTRES).run(CONCORDANT).errors
+    with pytest.raises(hypolang.HypolangError) as raised:
+        hypolang.parse(CENTRES).run(CONCORDANT)
+    (fault,) = raised.value.diagnostics
     assert (fault.code, "infinity" in fault.hint) == ("no-convergence", True)

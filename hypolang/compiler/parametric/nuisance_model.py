@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.compiler.lowering import products
@@ -27,6 +26,7 @@ from hypolang.compiler.parametric.substitution import Substitution
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import error
+from hypolang.numerics.operations import stack_columns, to_sparse
 from hypolang.sampling.combinations import NUISANCE, require_allowed
 from hypolang.semantics import checked
 from hypolang.semantics.checked import Equation, Hypothesis, Nuisance, Parameter, Probability, walk
@@ -181,7 +181,7 @@ def _normal(lowering: Lowering, claim: Nuisance, array: Unknowns) -> Normal | No
     if not all(isinstance(node, Unknowns) for moment in (mean, deviation) for node in moment.terms):
         hint = "give each a parameter of its own, and `estimate` any function of it"
         raise error("bad-claim", "a normal array's mean and standard deviation must be linear", claim.span, hint)
-    weights = sparse.hstack([deviation.constant[:, None], *deviation.terms.values()], format="csr")
+    weights = stack_columns([to_sparse(deviation.constant[:, None]), *deviation.terms.values()])
     if not (np.isfinite(mean.constant).all() and np.isfinite(weights.data).all()):
         raise error("not-finite", "a constant here is not a finite number", claim.span)
     if (weights.data < 0).any() or ((weights != 0).sum(1) > 1).any():
