@@ -1,7 +1,9 @@
 """The form in which every file and frame hands over its rows, so that one set of rules reads them all."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -13,6 +15,7 @@ from hypolang.records import record
 
 SAMPLE_ROWS = 200
 _EVIDENCE_ROWS, _EVIDENCE_VALUES = 20_000, 500_000
+_WHOLE_NUMBERS = re.compile(r"(?:(?:0|[1-9][0-9]{0,14})\n)++")
 
 
 @record
@@ -37,6 +40,12 @@ class Column:
     def text(self, row: int) -> str:
         return self.texts[int(self.codes[row])]
 
+    @cached_property
+    def is_numbered(self) -> bool:
+        """Whether every text is a plain whole number, as for thousands of matched sets. No label is then in doubt."""
+        lines = "\n".join([*self.texts, ""])
+        return _WHOLE_NUMBERS.fullmatch(lines) is not None and lines.count("\n") == len(self.texts)
+
     def where(self, test: Callable[[str], bool]) -> Bools:
         return np.fromiter(map(test, self.texts), bool, len(self.texts))[self.codes]
 
@@ -44,6 +53,8 @@ class Column:
         return self.where(lambda text: not trimmed(text))
 
     def repeats_name(self) -> Bools:
+        if self.is_numbered and not self.name.isdecimal():
+            return np.zeros(len(self.codes), bool)
         return self.where(lambda text: trimmed(text) == self.name)
 
     def take(self, rows: Ints | Bools | slice) -> "Column":

@@ -23,6 +23,10 @@ def looks_like_mark(label: str) -> bool:
     return _MARK.fullmatch(label) is not None
 
 
+def is_code(label: str) -> bool:
+    return _CODE.fullmatch(label) is not None
+
+
 def warn_of_missing_codes(levels: Levels, rows: Mapping[int, int | None], what: str, origin: Origin) -> None:
     """`rows` gives the first row of each level that occurs."""
     codes = [*filter(looks_like_mark, levels.labels), *codes_apart(levels.labels)]

@@ -7,8 +7,8 @@ from decimal import Decimal
 import numpy as np
 
 from hypolang import limits
-from hypolang.arrays import Ints
-from hypolang.data.layouts.doubtful_labels import warn_of_merged_labels, warn_of_missing_codes, warn_of_ratios
+from hypolang.arrays import Bools, Ints
+from hypolang.data.layouts.doubtful_labels import is_code, warn_of_merged_labels, warn_of_missing_codes, warn_of_ratios
 from hypolang.data.numerals import MARKS, UnclearNumberError, decimal_mark, is_numeral, plain
 from hypolang.data.origin import Origin, shown
 from hypolang.data.request import Request
@@ -55,6 +55,13 @@ class Matcher:
         is_mark = text in MISSING_MARKS or (self.is_declared and text in DOUBTFUL_MARKS)
         return (is_mark or (bool(self._missing) and folded(text) in self._missing)) and self.find(raw) is None
 
+    def takes_as_they_are(self, column: Column) -> bool:
+        """Whether each of the column's texts is surely a level of its own."""
+        return not (self.is_declared or self._missing or column.order) and column.is_numbered
+
+    def missing_in(self, column: Column) -> Bools:
+        return np.zeros(len(column.codes), bool) if self.takes_as_they_are(column) else column.where(self.is_missing)
+
 
 def matcher_for(variable: Variable, request: Request) -> Matcher:
     return Matcher(request.declared.get(variable.domain), request.missing)
@@ -64,6 +71,8 @@ def assign_levels(
     columns: Mapping[Variable, Column], matcher: Matcher, rows: Rows, origin: Origin
 ) -> tuple[Levels, dict[str, Ints]]:
     """The levels that the columns of one domain share, and each variable's position in them, or -1, row by row."""
+    if len(columns) == 1 and (numbered := _numbered_levels(*columns.values(), matcher, origin)):
+        return numbered[0], {variable.name: numbered[1] for variable in columns}
     first_rows = {
         variable: {text: row for text, row in column.first_rows().items() if not matcher.is_missing(text)}
         for variable, column in columns.items()
@@ -91,6 +100,28 @@ def assign_levels(
         variable.name: np.array([position.get(text, -1) for text in column.texts], np.int64)[column.codes]
         for variable, column in columns.items()
     }
+
+
+def _numbered_levels(column: Column, matcher: Matcher, origin: Origin) -> tuple[Levels, Ints] | None:
+    """Sorts plain whole numbers at once, unless the least or the greatest could be a code for a missing value."""
+    if not (len(column.codes) and matcher.takes_as_they_are(column)):
+        return None
+    used = np.flatnonzero(np.bincount(column.codes))
+    numbers = np.fromiter(map(int, column.texts), np.int64, len(column.texts))
+    used = used[np.argsort(numbers[used])]
+    labels = tuple(map(column.texts.__getitem__, used.tolist()))
+    if not np.diff(numbers[used]).all() or _may_end_in_codes(labels):
+        return None
+    limits.LEVELS.check(len(labels), origin.span)
+    place = np.zeros(len(numbers), np.int64)
+    place[used] = np.arange(len(used))
+    return Levels(labels, True), place[column.codes]
+
+
+def _may_end_in_codes(labels: Sequence[str]) -> bool:
+    """A code is apart only beyond a gap, so a run of consecutive numbers has none."""
+    is_run = int(labels[-1]) - int(labels[0]) == len(labels) - 1
+    return not is_run and (is_code(labels[0]) or is_code(labels[-1]))
 
 
 def _refuse_undeclared(

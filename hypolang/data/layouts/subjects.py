@@ -107,7 +107,7 @@ def _without_total(records: Records, roles: Roles, rows: Rows, matchers: dict[in
     if not labelled or not all(map(is_numeral, others.values())):
         for position, matcher in matchers.items():
             column = rows.columns[position]
-            for text in () if matcher.is_declared else filter(is_total, column.texts):
+            for text in () if matcher.is_declared or column.is_numbered else filter(is_total, column.texts):
                 origin.notes.append(
                     f"{shown(trimmed(text))} in {shown(column.name)} was taken as a level, not a total."
                 )

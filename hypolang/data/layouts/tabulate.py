@@ -121,7 +121,7 @@ def _usable_rows(
 ) -> Bools:
     rows = entries.rows
     gaps = {
-        v: np.isnan(measured[v]) if v.is_covariate else entries.column(v).where(matchers[v.domain].is_missing)
+        v: np.isnan(measured[v]) if v.is_covariate else matchers[v.domain].missing_in(entries.column(v))
         for v in entries.roles.variables
     }
     responses = [gap for variable, gap in gaps.items() if not variable.is_factor]

@@ -35,6 +35,8 @@ class NumberColumn(Column):
     def _as_text(self) -> Column:
         distinct, codes = self._ranked
         refuse_identifiers(len(distinct))
+        if distinct.dtype.kind in "iu":
+            return Column(self.name, list(map(str, distinct.tolist())), codes)
         return column_of(self.name, map(cell_text, distinct.tolist())).take(codes)
 
     @property

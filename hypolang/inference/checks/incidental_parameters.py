@@ -29,11 +29,14 @@ def many_parameters_warning(model: Model, sample: Sample) -> list[Diagnostic]:
             continue
         strata = _strata(array, sample)
         if strata >= _MANY_STRATA and sample.total < _FEW_OBSERVATIONS * strata and model.restrictions:
+            name = array.key[0].partition("@")[0]
             message = (
-                f"`{array.key[0].partition('@')[0]}` has parameters for each of {strata:,} strata of about "
+                f"`{name}` has parameters for each of {strata:,} strata of about "
                 f"{sample.total / strata:.2g} observations, so the estimates are biased however many strata there are"
             )
-            hint = "`cmh` tests independence within strata, and estimates a common odds ratio, without this bias"
+            hint = (
+                f"add `conditional({name})` to a logit, or draw `{name}` from `~ normal(m, s)`; `cmh` is unbiased too"
+            )
             return [warning("many-parameters", message, hint=hint)]
     return []
 
