@@ -24,17 +24,19 @@ from hypolang.semantics.linear_terms import variables_of
 from hypolang.study import Study
 
 
-def add_criteria(result: Result, model: Model, log_likelihood: float | None, study: Study) -> None:
-    """AIC is -2ℓ + 2k and BIC is -2ℓ + k log n. Both need a true likelihood, at its maximum."""
+def add_criteria(result: Result, model: Model, log_likelihood: float | None, count: int | None, study: Study) -> None:
+    """AIC is -2ℓ + 2k and BIC is -2ℓ + k log n. Both need a true likelihood, at its maximum.
+
+    `count` is k, if the fit has counted the parameters that its data inform.
+    """
     result.measures |= dict.fromkeys(CRITERIA)
-    result.free_parameters = count = _free_parameters(model, study)
+    result.free_parameters = count = _free_parameters(model, study) if count is None else count
     if log_likelihood is None or result.method != "ml" or not study.sample.covariance.has_likelihood:
         return
     size = study.sample.total
     if model.layout.has_rates:
         size, change = _by_rows(study)
-        # Given the totals, the likelihood is already that of each event's own place.
-        log_likelihood += 0 if "conditional" in model.choices else change
+        log_likelihood += change
         result.log_likelihood = None if result.log_likelihood is None else log_likelihood
     result.measures |= {"aic": 2 * (count - log_likelihood), "bic": count * math.log(size) - 2 * log_likelihood}
 

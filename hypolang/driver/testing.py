@@ -42,7 +42,7 @@ def run_case(case: Case, method: str, announce: Callable[[str], None]) -> Result
     result = test_result(case.hypothesis, method, outcome)
     result.notes[:0] = case.study.notes
     if case.study.spec.compares_likelihoods and method in ("ml", "firth") and isinstance(question, Model):
-        add_criteria(result, question, log_likelihood, case.study)
+        add_criteria(result, question, log_likelihood, outcome.free_parameters, case.study)
         if case.study.spec.covariates and outcome.fit:
             add_measures_of_fit(result, outcome.fit)
     result.notes += extrapolation_notes(case.hypothesis, case.study.sample.layout.frame)

@@ -37,6 +37,8 @@ class Outcome:
     """The test of the same hypothesis by `ml`, where `wald` or `minchi` filled empty cells."""
     log_likelihood: float | None = None
     """The log-likelihood of a method that has no `fit` to take it from."""
+    free_parameters: int | None = None
+    """The number of parameters behind that log-likelihood."""
     clusters: Callable[[], Estimates] | None = None
     """Computes the effects of a normal array's clusters."""
 

@@ -28,6 +28,7 @@ def parametric_test(fitter: ParametricFitter, model: Model, sample: Sample, meth
     fit = fitter.fit(model)
     outcome = Outcome({}, 0, notes=fit_notes(fit), estimates=parameters_at(fit, Confidence.of(sample)))
     outcome.log_likelihood = fit.log_likelihood if method == "ml" else None
+    outcome.free_parameters = fit.dimension
     if isinstance(model, NuisanceModel) and model.normal:
         outcome.warnings += few_clusters_warning(fit)
         outcome.clusters = None if wider else partial(cluster_effects, fit, Confidence.of(sample))

@@ -189,7 +189,9 @@ def test_rates_have_the_estimates_of_the_model_with_a_parameter_for_each_stratum
 def test_one_stratum_of_rates_has_the_binomial_limits():
     frame = pl.DataFrame({"k": [1, 1], "j": ["new", "old"], "t": [10.0, 40.0], "count": [7, 9]})
     text = "factors k, j; sampling poisson, exposure t\nm: log(rate_kj) = a_k + b * [j = new], conditional(a)\n"
-    (found,) = run(text + "estimate r given m: exp(b) using exact", frame)["r"].estimates
+    report = run(text + "estimate r given m: exp(b) using exact", frame)
+    assert report["m"].log_likelihood == pytest.approx(stats.binom.logpmf(7, 16, 7 / 16))
+    (found,) = report["r"].estimates
     limits = stats.binomtest(7, 16).proportion_ci()
     assert (found.lower, found.upper) == pytest.approx([4 * p / (1 - p) for p in limits])
 

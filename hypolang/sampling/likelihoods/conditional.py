@@ -161,19 +161,23 @@ class ConditionalLikelihood(ParametricLikelihood):
         ]
 
     @cached_property
-    def _log_exposures(self) -> float:
-        """An event is placed in a row of rates, and in one subject of a row of binary responses."""
-        return float(self.strata.events @ np.log(self.strata.sizes)) if self.has_rates else 0.0
+    def _constant(self) -> float:
+        """Poisson counts are multinomial given their total. Binary responses are taken subject by subject."""
+        if not self.has_rates:
+            return 0.0
+        events, totals = self.strata.events, self.strata.totals
+        orders = special.gammaln(totals + 1).sum() - special.gammaln(events + 1).sum()
+        return float(events @ np.log(self.strata.sizes) + orders)
 
     def value(self, beta: Floats) -> float:
-        return self._log_exposures + sum(part.value for part in self._parts(beta, derivatives=False))
+        return self._constant + sum(part.value for part in self._parts(beta, derivatives=False))
 
     def derivatives(self, beta: Floats) -> Derivatives:
         if not len(beta):
             return Derivatives(self.value(beta), np.zeros((0, 0)), np.zeros((0, 0)))
         parts = self._parts(beta, derivatives=True)
         value, information = sum(part.value for part in parts), np.sum([part.information for part in parts], axis=0)
-        return Derivatives(self._log_exposures + value, np.concatenate([part.scores for part in parts]), information)
+        return Derivatives(self._constant + value, np.concatenate([part.scores for part in parts]), information)
 
     def table(self, beta: Floats) -> tuple[Floats, Floats]:
         what = "rates" if self.has_rates else "probabilities"
