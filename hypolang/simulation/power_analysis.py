@@ -208,6 +208,9 @@ class PowerAnalysis:
         """Tries an approximate power on simulated tables, and says whether it is clearly wrong."""
         if self._counts_tables or result.power is None or len(self._cells) > _MOST_CELLS_CHECKED:
             return False
+        form = self._model.simplest.form
+        if not slow_checks and (form == "parametric" or (form != "linear" and self.method == "minchi")):
+            return False  # Each table would need a search from several starts.
         rng = np.random.default_rng(self.request.plan.seed)
         try:
             _, procedure, draw = self._prepared(result)
