@@ -138,7 +138,7 @@ def request_of(spec: CheckedSpec) -> Request:
     )
     if isinstance(own, DataFile):
         request = replace(request, count=own.count, one_row_each=own.one_row_each, sheet=own.sheet, span=own.span)
-        request = replace(request, events=own.events, trials=own.trials)
+        request = replace(request, events=own.events, trials=own.trials, decimal=own.decimal)
     return request
 
 

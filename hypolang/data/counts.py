@@ -1,7 +1,7 @@
 """Reads columns of counts."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,14 +17,18 @@ from hypolang.diagnostics import HypolangError
 _COUNT_HINT = "a count is a plain number, 0 or more"
 
 
-def read_counts(columns: Sequence[Column], rows: Rows, origin: Origin, hint: str = _COUNT_HINT) -> Floats:
-    """Returns the counts as a rows-by-columns array, with NaN where one is missing."""
+def read_counts(
+    columns: Sequence[Column], rows: Rows, origin: Origin, missing: Collection[str], hint: str = _COUNT_HINT
+) -> Floats:
+    """Returns the counts as a rows-by-columns array, with NaN for a blank or a word that `missing` lists."""
     for column in columns:
         if column.merged_at is not None:
             message = f"the count in column {shown(column.name)} is merged over several cells"
             raise origin.error("bad-count", message, "give each cell a count of its own", column.merged_at)
     _check_shares(columns, rows, origin)
-    values = read_numbers([_without_shares(column, rows, origin) for column in columns], rows, origin, "count", hint)
+    values = read_numbers(
+        [_without_shares(column, rows, origin) for column in columns], rows, origin, "count", hint, missing
+    )
     for column, own in zip(columns, values.T, strict=True):
         refuse_out_of_range(column, own, rows, origin, "count", "a count is a number from 0 to 2^53")
     fractional = (values > np.floor(values)).any(axis=1)

@@ -47,7 +47,10 @@ class UnclearNumberError(Exception):
         if other is None:
             large, small = re.sub("[.,]", "", text), text.replace(",", ".")
             self.message = f"{shown(text)} could be {large} or {small}"
-            self.hint = f"write it {large}, with no thousands separator, or {small}0, with a fourth decimal"
+            self.hint = (
+                f"end the `data` statement with `decimal {'point' if '.' in text else 'comma'}` for {small}, "
+                f"or with `decimal {'comma' if '.' in text else 'point'}` for {large}"
+            )
         else:
             self.message = f"{shown(text)} and {shown(other)} disagree on the decimal mark"
             self.hint = "write every number with a decimal point and no thousands separator"
@@ -62,9 +65,10 @@ def is_numeral(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
-def shows_point(text: str) -> bool:
-    """Whether `text` has a point that cannot separate thousands."""
-    return "." in text and not _PATTERNS[","].fullmatch(text)
+def may_mark_thousands(texts: Iterable[str]) -> bool:
+    """Whether some of the texts have a point, and each could separate thousands with it."""
+    marked = [text for text in texts if "." in text and text not in BLANKS]
+    return bool(marked) and all(map(_PATTERNS[","].fullmatch, marked))
 
 
 def is_figure(text: str) -> bool:
@@ -122,7 +126,13 @@ def decimal_mark(texts: Collection[str], origin: Origin, what: str, *, are_count
     if needs_point and needs_comma:
         raise UnclearNumberError(needs_comma, needs_point)
     mark: Mark = "," if needs_comma else "."
-    if unclear and not needs_point and not needs_comma:
+    if origin.decimal and (opposed := needs_comma if origin.decimal == "." else needs_point):
+        # Workbooks and frames hold numbers, which are given here with a point whatever the spec says of text.
+        if origin.separator or needs_comma:
+            raise UnclearNumberError(opposed, f"decimal {'point' if needs_comma else 'comma'}")
+    elif origin.decimal:
+        return "." if origin.decimal == "." else ","
+    elif unclear and not needs_point and not needs_comma:
         mark = _likely_mark(unclear, texts, origin.separator, are_counts)
         whole = _first(text for text in texts if text.isdecimal() and int(text[-9:]))
         if mark == "." and "." in unclear and whole and all(len(text) < 4 for text in texts if text.isdecimal()):

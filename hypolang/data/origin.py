@@ -15,6 +15,8 @@ class Origin:
     span: Span | None = None
     separator: str | None = None
     """A text file's separator is evidence on what a comma in a number means."""
+    decimal: str | None = None
+    """The decimal mark, if the spec states it."""
     is_sheet: bool = False
     """A sheet is laid out for the eye, so a blank label may stand for the one above."""
     sheet: str | None = None

@@ -11,9 +11,9 @@ from hypolang.data.numerals import (
     UnclearNumberError,
     decimal_mark,
     is_numeral,
+    may_mark_thousands,
     plain,
     plain_numbers,
-    shows_point,
 )
 from hypolang.data.origin import Origin, shown
 from hypolang.data.rows import Column, Rows
@@ -67,7 +67,7 @@ def read_numbers(
     columns: Sequence[Column], rows: Rows, origin: Origin, noun: str, hint: str, missing: Collection[str] = ()
 ) -> Floats:
     """Turns the texts into numbers, of any size. A mark in `missing` gives NaN only if it is no number."""
-    if (quick := _plain_numbers(columns)) is not None:
+    if origin.decimal != "," and (quick := _plain_numbers(columns)) is not None:
         return quick
     words = {folded(mark) for mark in missing if not is_numeral(mark)}
     places: dict[str, tuple[int, str]] = {}
@@ -96,9 +96,8 @@ def _plain_numbers(columns: Sequence[Column]) -> Floats | None:
         if column.numbers is not None:
             found.append(column.numbers)
             continue
-        occurring = np.flatnonzero(np.bincount(column.codes))
-        marked = [text for code in occurring.tolist() if "." in (text := column.texts[code]) and text not in BLANKS]
-        if (marked and not any(map(shows_point, marked))) or (values := plain_numbers(column.texts)) is None:
+        occurring = map(column.texts.__getitem__, np.flatnonzero(np.bincount(column.codes)).tolist())
+        if may_mark_thousands(occurring) or (values := plain_numbers(column.texts)) is None:
             return None
         found.append(values[column.codes])
     return np.stack(found, dtype=float).T

@@ -39,6 +39,8 @@ class Request:
     sampling: StatedSampling | None = None
     keeps_incomplete: bool = False
     """The spec says `incomplete mar`."""
+    decimal: str | None = None
+    """The decimal mark, if the spec states it."""
     keeps_rows: bool = False
     """Whether each row's own events are needed, for a likelihood that is summed over the rows."""
 

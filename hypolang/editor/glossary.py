@@ -7,7 +7,7 @@ STATEMENTS = {
     "repeated": "Several responses with the same levels, one for each occasion.",
     "latent": "A response that nobody observed: it has a slot in p and no column.",
     "index": "A subscript that is not in the table.",
-    "data": "The file that holds the table. It also takes `sheet NAME`, and `events COLUMN trials COLUMN`.",
+    "data": "The file that holds the table. It takes `sheet NAME`, `events COLUMN trials COLUMN` and `decimal comma`.",
     "counts": "The table itself, with the last index changing fastest.",
     "exclude": "Cells that cannot occur.",
     "scores": "Known numbers, one for each level.",

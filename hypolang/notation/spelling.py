@@ -71,9 +71,9 @@ def statement(node: tree.Statement) -> Part:
             return _group(role + "s" * is_plural + " ", _list(variables))
         case tree.Repeated(name=name, occasion=occasion, columns=columns, levels=levels):
             return _group(f"repeated {name.text}[{occasion.text}] = ", _list(columns), _after(" ", levels))
-        case tree.Data(path=path, count=count, sheet=sheet, events=events, trials=trials):
+        case tree.Data(path=path, count=count, sheet=sheet, events=events, trials=trials, decimal=decimal):
             clauses = _after(" count ", count), _after(" events ", events), _after(" trials ", trials)
-            return _group("data ", _part(path), _after(" sheet ", sheet), *clauses)
+            return _group("data ", _part(path), _after(" sheet ", sheet), *clauses, _after(" decimal ", decimal))
         case tree.Missing(marks=marks):
             return _after("missing ", marks)
         case tree.Sampling(parts=design):

@@ -396,6 +396,8 @@ class DataFile(Node):
     sheet: str | None
     events: str | None = None
     trials: str | None = None
+    decimal: str | None = None
+    """The decimal mark, if the spec states it."""
 
 
 @value_record

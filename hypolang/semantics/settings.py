@@ -107,4 +107,8 @@ def _data_file(statement: tree.Data) -> checked.DataFile:
         raise error("bad-setting", "`events` and `trials` are the counts, so there is no `count`", count.span, hint)
     each = count is not None and count.text == "none" and not count.quoted
     column = None if each or count is None else count.text
-    return checked.DataFile(statement.span, path.text, column, each, sheet, events, trials)
+    mark = {"point": ".", "comma": ","}.get(statement.decimal.text) if statement.decimal else None
+    if statement.decimal and mark is None:
+        hint = "write `decimal point` or `decimal comma`"
+        raise error("bad-setting", "this is no decimal mark", statement.decimal.span, hint)
+    return checked.DataFile(statement.span, path.text, column, each, sheet, events, trials, mark)

@@ -51,7 +51,7 @@ class TreeBuilder:
         for keyword, value in options:
             if chosen.setdefault(keyword.text, value) is not value:
                 raise error("syntax", f"`{keyword.text}` may be given once", keyword.span)
-        return tree.Data(span, path, *map(chosen.get, ("count", "sheet", "events", "trials")))
+        return tree.Data(span, path, *map(chosen.get, ("count", "sheet", "events", "trials", "decimal")))
 
     def _sampling(self, span: Span, *parts: tree.Design) -> tree.Sampling:
         return tree.Sampling(span, parts)

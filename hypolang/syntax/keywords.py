@@ -35,7 +35,7 @@ FORMS = {
 STATEMENT_WORDS = (*FORMS, "responses", "factors", "covariates")
 JOINING_WORDS = ("given", "where", "using", "like", "and", "or", "not")
 SHORTHANDS = ("independent", "scored")
-DATA_WORDS = ("count", "sheet", "events", "trials")
+DATA_WORDS = ("count", "sheet", "events", "trials", "decimal")
 REPLICATE_KINDS = ("jackknife", "brr", "fay", "bootstrap", "sdr", "scale")
 SAMPLING_WORDS = (
     *("weights", "strata", "clusters", "poisson", "exposure", "overdispersed"),

@@ -188,6 +188,7 @@ class Data(Node):
     sheet: Word | None
     events: Word | None = None
     trials: Word | None = None
+    decimal: Word | None = None
 
 
 @value_record

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from data.reading import ask, refusal, warnings
 
+import hypolang
 from hypolang.data.quantities import stray_codes
 from hypolang.data.read import read_table
 from hypolang.semantics.checked import StatedSampling, SurveyColumns
@@ -94,3 +95,25 @@ def test_a_population_that_is_repeated_for_each_cause(read):
     visits = [("ab"[subject % 2], subject, visit, 2 if visit else 8, 1) for subject in range(20) for visit in range(4)]
     panel = pd.DataFrame(visits, columns=["group", "subject", "visit", "years", "deaths"])
     assert warnings(read_table(panel, rates())) == []
+
+
+def test_the_spec_can_state_the_decimal_mark(tmp_path):
+    def run(clause, years="987"):
+        (tmp_path / "t.tsv").write_text(f"group\tyears\tdeaths\na\t5.213\t18\nb\t{years}\t7\n")
+        data = f'data "{(tmp_path / "t.tsv").as_posix()}" count deaths {clause}'
+        return hypolang.parse(f"factor j = group; {data}; sampling poisson, exposure years; h: rate_j = m").run(
+            method="ml"
+        )
+
+    assert "`decimal comma` for 5213" in run("").warnings[0].hint
+    for mark, years in (("point", 5.213), ("comma", 5213)):
+        report = run(f"decimal {mark}")
+        assert report["h"].estimates[0].estimate == pytest.approx(25 / (years + 987))
+        assert "ambiguous-number" not in [each.code for each in report.warnings]
+    refusal("ambiguous-number", run, "decimal comma", "98.7")
+    refusal("bad-setting", run, "decimal dot")
+
+
+def test_a_suppressed_count_can_be_declared_missing(read):
+    table = read("group,years,deaths\na,10,11\nb,20,Suppressed\nc,30,12\n", rates("Suppressed"))
+    assert (table.exposure.amounts.tolist(), warnings(table)) == ([10, 30], ["missing-count"])

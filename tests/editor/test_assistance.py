@@ -32,7 +32,7 @@ def at_caret(text):
         ("incomplete @", ["drop", "mar"], ""),
         ("sampling weights w, s@", list(SAMPLING_WORDS), "s"),
         ("sampling strata s, lonely c@", ["centre", "certain"], "c"),
-        ('data "a b.csv" events dead @', ["count", "sheet", "events", "trials"], ""),
+        ('data "a b.csv" events dead @', ["count", "sheet", "events", "trials", "decimal"], ""),
         ("show S: m > 0 using @", ["wald", "minchi", "ml", "score"], ""),
         ("sampling poisson; H: rate[u, v, @", ["arm", "A", "B", "first", "last"], ""),
         ("# p[@", [], ""),

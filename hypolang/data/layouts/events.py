@@ -38,7 +38,7 @@ def read_events(records: Records, roles: Roles, request: Request, origin: Origin
     positions = [roles.named["events"], roles.named["trials"]]
     subdivisions = records.mentioning_summaries(roles.unused)
     rows = fetch_filled(records, [*roles.used, *subdivisions], positions, origin)
-    events, trials = read_counts([rows.columns[position] for position in positions], rows, origin).T
+    events, trials = read_counts([rows.columns[position] for position in positions], rows, origin, roles.missing).T
     for row in np.flatnonzero(events > trials)[:1]:
         message = f"there are more events in {shown(roles.header[positions[0]])} than trials"
         raise origin.error("bad-count", message, "the trials include the events", rows.number(row))

@@ -30,7 +30,7 @@ def read_cells(records: Records, roles: Roles, count: int, request: Request, ori
         origin.notes.append(f"Skipped {counted(int(rows.repeats[headers].sum()), 'repetition')} of the header.")
         rows = rows.take(~headers)
     hint = "a count is a plain number; if the column holds something else, end the `data` statement with `count none`"
-    counts = read_counts([rows.columns[count]], rows, origin, hint)[:, 0]
+    counts = read_counts([rows.columns[count]], rows, origin, roles.missing, hint)[:, 0]
     if request.count is None and folded(name) == "weight":
         origin.notes.append(
             f"The column {shown(name)} was taken as the counts; if it is a measurement, say `count none`."

@@ -132,7 +132,7 @@ def _entries(records: Records, sample: Rows, roles: Roles, cells: list[int], lay
     limits.CELLS.check(len(rows) * len(cells), origin.span)
     hint = "under one header row, each cell holds a plain number: 0 if it is empty"
     counts, totals = np.hsplit(
-        read_counts([rows.columns[p] for p in (*cells, *sums)], rows, origin, hint), [len(cells)]
+        read_counts([rows.columns[p] for p in (*cells, *sums)], rows, origin, roles.missing, hint), [len(cells)]
     )
     _check_row_totals(counts, totals, [header[position] for position in sums], rows, origin)
     return Entries(rows, _with_blanks_as_zero(counts, rows, origin), roles, layout, subdivisions=tuple(subdivisions))

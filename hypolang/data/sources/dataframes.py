@@ -138,6 +138,7 @@ def open_frame(data: object, request: Request) -> Frame:
     library, kind = type(data).__module__.partition(".")[0].lstrip("_"), type(data).__name__
     kind = "relation" if kind == "DuckDBPyRelation" else kind
     origin = Origin(f"{_LIBRARIES.get(library, library)} {kind}".removeprefix("builtins "), request.span)
+    origin.decimal = request.decimal
     if library in ("duckdb", "pyspark") and not find_spec("pyarrow"):
         hint = "install it with `pip install 'hypolang[frames]'`"
         raise origin.error("unsupported-data", "its counts come back through pyarrow, which is not installed", hint)

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from hypolang import limits
-from hypolang.data.numerals import BLANKS, LARGEST_COUNT
+from hypolang.data.numerals import BLANKS, LARGEST_COUNT, may_mark_thousands
 from hypolang.data.origin import Origin
 from hypolang.data.rows import SAMPLE_ROWS, Column, Rows, column_of, refuse_identifiers
 from hypolang.data.sources.delimited import Dialect, split_rows
@@ -74,9 +74,10 @@ class LargeText:
         positions = [position for position in positions if position not in self.added]
 
         measured = [position for position in self.measured if position in positions and self.has_decimal_points]
-        if measured and self.worth_merging:
+        if measured:
             first = _collect(self.frame.select(map(str, measured)).head(_PROBE_ROWS))
             merge = merge and first.n_unique() < len(first)
+            measured = [p for p in measured if not may_mark_thousands(first[str(p)].drop_nulls().to_list())]
 
         def fetched(frame: pl.LazyFrame) -> Rows:
             names, added = list(map(str, positions)), list(map(_numbers, self.added))
@@ -173,7 +174,8 @@ def scanning(
         try:
             measured = [position for position, name in enumerate(names) if name in covariates]
             whole = [position for position in whole if position not in measured]
-            yield LargeText(names, scan(()), scan(whole), size >= MERGE_FROM_BYTES, separator != ";", measured)
+            has_points = origin.decimal == "." if origin.decimal else separator != ";"
+            yield LargeText(names, scan(()), scan(whole), size >= MERGE_FROM_BYTES, has_points, measured)
         except HypolangError:
             if regular.result():
                 raise

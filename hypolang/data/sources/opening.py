@@ -47,9 +47,9 @@ _LINE_END = re.compile(r"\r\n|\r|\n")
 def use_file(path: Path, request: Request, use: Use[T]) -> T:
     """Calls `use` on the file's records; a second time if the quick way of reading them proves unsafe."""
     if path.name == "-" and not path.exists():
-        origin = Origin("standard input", request.span)
+        origin = Origin("standard input", request.span, decimal=request.decimal)
         return _use_content(STANDARD_INPUT.read_table(FILE_BYTES.most + 1), path, request, origin, use)
-    origin = Origin(printable(path.name), request.span)
+    origin = Origin(printable(path.name), request.span, decimal=request.decimal)
     try:
         with path.open("rb") as file:
             head = file.read(HEAD_CHARACTERS)

@@ -46,7 +46,9 @@ def same_data(old: ReviewedSpec, new: ReviewedSpec, pairs: Pairs) -> bool:
 
 def _place_of_counts(spec: CheckedSpec) -> object:
     table = spec.table
-    return (table.path, table.sheet, table.count, table.one_row_each) if isinstance(table, DataFile) else bool(table)
+    if not isinstance(table, DataFile):
+        return bool(table)
+    return table.path, table.sheet, table.count, table.one_row_each, table.decimal
 
 
 def _observations(table: Table) -> Iterator[tuple[Ints, Floats] | None]:
