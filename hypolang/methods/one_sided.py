@@ -11,7 +11,6 @@ import numpy as np
 from hypolang.arrays import Floats
 from hypolang.compiler.compiler import Compiler
 from hypolang.compiler.inequalities import Inequalities, Pole
-from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
@@ -91,7 +90,10 @@ class OneSided:
         equality.warnings += corner_warning(equality.fit)
         # This is the table that the method used, with any empty cells that it filled.
         table = equality.fit.sample
-        return self._signed(number, equality, float(self.signs(method, table)[number]), table)
+        # An empty stratum that the method dropped tells the likelihood nothing either.
+        is_reduced = table.layout.excluded is not sample.layout.excluded
+        signs = self.signs("ml", sample) if is_reduced else self.signs(method, table)
+        return self._signed(number, equality, float(signs[number]), table)
 
     def test_in_parameters(self, fitter: ParametricFitter, number: int, method: str, sample: Sample) -> Outcome:
         equality = parametric_test(fitter, self.boundaries[number], sample, method)
@@ -130,9 +132,6 @@ class OneSided:
             fit = fit_by(method, wider if by_likelihood else wider.listed or wider, sample)
             if by_likelihood:
                 return self._signs_at(fit)
-        elif sample.layout.excluded is not wider.layout.excluded:
-            # The method dropped an empty stratum, which tells the likelihood nothing either.
-            return self.signs("ml", Sample(Cells(wider.layout, sample.cells.numbers), sample.counts))
         else:
             fit = fit_by(method, wider, smoothed(sample, inequalities) if by_likelihood else sample)
         return np.sign(linearised_slacks(inequalities, fit, by_likelihood).at_fit)

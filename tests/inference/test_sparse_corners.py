@@ -247,3 +247,13 @@ def test_a_family_adjusts_and_prints_its_exact_and_simulated_p_values():
         assert f"Holm's p {kind}" in str(report)
         assert f"{2 * middle:.4f}" in str(report)
         assert report.to_frame("tests")[f"p_adjusted_{kind}"].to_list() == adjusted
+
+
+def test_wald_shows_the_same_with_missing_responses_beside_an_unused_level():
+    data = rows("ij", (1, 1, 40), (1, 2, 10), (2, 1, 12), (2, 2, 30), (1, None, 5), (2, None, 16))
+    model = "m: log(p_ij) = u_i + v_j + b * [i = 1] * [j = 1]; show s given m: b > 0; estimate e given m: b"
+    before, after = (run(f"responses i {{1..{n}}}, j; incomplete mar; {model}", data, "wald") for n in (2, 3))
+    z = np.log(40 * 30 / (10 * 12)) / np.sqrt(1 / 40 + 1 / 30 + 1 / 10 + 1 / 12)
+    for report in (before, after):
+        (b,) = report["e"].estimates
+        assert (report["s"].statistic, b.estimate / b.se) == pytest.approx((z, z), rel=1e-5)
