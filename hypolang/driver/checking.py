@@ -55,9 +55,9 @@ def check_source(source: Source, folder: Path, data: object = None) -> Findings:
 
 def _compile(found: Findings, spec: CheckedSpec, folder: Path, data: object) -> None:
     from hypolang.driver.cases import cases_of, term_cases
-    from hypolang.driver.statement_tables import StatementTables
     from hypolang.methods.questions import Questions, models_of
     from hypolang.numerics.threads import one_thread
+    from hypolang.statement_tables import StatementTables
     from hypolang.study import compiler_for, with_written_units
 
     compiler, study = compiler_for(spec, folder, data)

@@ -19,7 +19,6 @@ from hypolang.compiler.parametric.nuisance_model import NuisanceModel
 from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, collecting, raise_errors, warning
 from hypolang.driver.cases import Case, cases_of, term_cases
-from hypolang.driver.statement_tables import StatementTables
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count, with_empty_cells_filled
 from hypolang.fitting.saturated_table import on_usable_table
 from hypolang.methods.one_sided import OneSided
@@ -28,6 +27,7 @@ from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.threads import one_thread
 from hypolang.sampling.combinations import refusal
 from hypolang.semantics.checked import CheckedSpec
+from hypolang.statement_tables import StatementTables
 from hypolang.study import compiler_for, with_written_units
 
 

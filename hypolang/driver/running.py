@@ -14,19 +14,19 @@ from hypolang.driver.domains import pools_domains, with_factors_as_responses
 from hypolang.driver.estimating import run_estimand
 from hypolang.driver.fit_measures import note_which_compare
 from hypolang.driver.model_cache import ModelCache
-from hypolang.driver.statement_tables import StatementTables
 from hypolang.driver.table_summary import summarise_table
 from hypolang.driver.testing import add_holm, add_small_sample_p_values, run_case
 from hypolang.driver.vetting import vet
-from hypolang.methods.questions import Questions, has_no_test, models_of
+from hypolang.methods.questions import Questions, models_of
 from hypolang.methods.suitability import require_suitable
-from hypolang.methods.thin_tables import NO_TEST_OF_FIT
+from hypolang.methods.thin_tables import THIN, is_thin
 from hypolang.numerics.threads import one_thread
 from hypolang.results import Message, PowerReport, PowerResult, Report, Result
 from hypolang.sampling.combinations import require_allowed, suitable_hint
 from hypolang.semantics.checked import Estimand, Hypothesis
 from hypolang.semantics.selection import methods_of, with_methods
 from hypolang.simulation.plan import Plan, PowerRequest
+from hypolang.statement_tables import StatementTables
 from hypolang.study import Study
 
 Announce = Callable[[str], None]
@@ -209,9 +209,10 @@ def power_study(
         with messages.attempt(name, method, case.hypothesis.name_span) as progress:
             messages.note_warnings_of(case)
             require_allowed(models_of(case.question)[0].choices, "power", *["power --exact"] * request.plan.exact)
-            if has_no_test(case.question, case.study.observed):
-                message = f"`{name}` has no test of fit, as {NO_TEST_OF_FIT}, and so no power"
-                raise error("method-mismatch", message, hint="name the tests that are `given` it with `--only`")
+            if is_thin(case.study.observed):
+                message = f"`power` takes each population's proportions for the truth, and here {THIN}"
+                hint = "give the counts that you expect at a few values of the covariates"
+                raise error("method-mismatch", message, hint=hint)
             analysis = PowerAnalysis(case.question_for(method), method, case.study.observed, request, progress)
             found = analysis.results()
             results.extend(found)

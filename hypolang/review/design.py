@@ -27,7 +27,7 @@ def role_of(variable: Variable, spec: CheckedSpec) -> str:
 
 
 def sampling_sentence(spec: CheckedSpec) -> str:
-    factors = [variable.column for variable in spec.variables if variable.is_factor]
+    factors = [variable.column for variable in (*spec.slots, *spec.covariates) if variable.is_factor]
     each = f"level of {factors[0]}" if len(factors) == 1 else f"combination of {joined(factors)}"
     if spec.sampling and spec.has_rates:
         unit = f"for each unit of {spec.sampling.exposure}" if spec.sampling.exposure else "with an exposure of 1"

@@ -21,6 +21,7 @@ from hypolang.review.records import SingleTest
 from hypolang.review.sizes import Domain, Shape, Sizes, narrowed
 from hypolang.semantics.checked import CheckedSpec, DataFile, Estimand, Hypothesis
 from hypolang.semantics.lints import unconfirmed_labels
+from hypolang.statement_tables import StatementTables
 from hypolang.study import Study, load_study, shape_levels
 
 _FORMULA_WORK, _FORMULA_WORK_WHERE_KNOWN = 4000, 1000
@@ -68,11 +69,15 @@ class ReviewedSpec:
             fix_implied_sizes(sizes, analysis if isinstance(analysis, Hypothesis) else analysis.given, _FORMULA_WORK)
         return self._sizes[analysis]
 
+    @cached_property
+    def _tables(self) -> StatementTables:
+        assert self.study
+        return StatementTables(Questions(self.study.compiler), self.study)
+
     def compiled(self, analysis: Hypothesis | Estimand) -> CompiledAnalysis:
         if analysis not in self._compiled:
-            self._compiled[analysis] = (
-                self._compile(self.study.compiler, analysis, {}) if self.study else self._example(analysis)
-            )
+            compiler = self._tables.of(analysis)[0].compiler if self.study else None
+            self._compiled[analysis] = self._compile(compiler, analysis, {}) if compiler else self._example(analysis)
         return self._compiled[analysis]
 
     def _compile(
@@ -124,6 +129,8 @@ class ReviewedSpec:
 
     def formula(self, hypothesis: Hypothesis) -> Formula:
         """A formula for a known df must reproduce it, and is in the undeclared sizes, or in all if all are declared."""
+        if self.spec.covariates:
+            return Formula([])
         if hypothesis not in self._formulas:
             if (df := self.df(hypothesis)) is not None:
                 self._formulas[hypothesis] = self._formula_behind(hypothesis, df)
@@ -171,6 +178,9 @@ def open_for_review(
         reviewed.study = load_study(spec, folder, data)
         reviewed.warnings += reviewed.study.table.reading.warnings
     if not reviewed.study:
+        for covariate in spec.covariates:
+            message = f"a spec with the covariate `{covariate.name}` is reviewed on its data, and there are none"
+            raise error("no-data", message, covariate.span, "give the table with `--data`")
         reviewed.warnings += unconfirmed_labels(spec)
     return reviewed
 

@@ -151,6 +151,12 @@ REFUSALS = (
     ),
     Refusal("sums", ("compile, of show",), "the matrices of `show` are taken at the observed table", is_unbuilt=True),
     Refusal("covariates", ("minchi", *SPECIAL_METHODS), _EACH_CELL, "use `ml`, `score` or `wald`"),
+    Refusal(
+        "covariates",
+        (f"wald, with {INEQUALITIES}",),
+        "`wald` finds the inequalities that bind from the count of each cell",
+        "use `ml` or `score`",
+    ),
     Refusal("covariates", ("zeros add",), "`{}` adds subjects to every cell", "use `ml` without it"),
     Refusal(
         "firth",

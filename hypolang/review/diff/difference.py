@@ -10,14 +10,15 @@ from hypolang.numerics.threads import one_thread
 from hypolang.review.design import is_poisson
 from hypolang.review.diff.changes import find_changes
 from hypolang.review.diff.comparing import compare_estimands, compare_hypotheses, compare_terms
-from hypolang.review.diff.matching import match_variables
+from hypolang.review.diff.matching import match_variables, wording
 from hypolang.review.diff.trial_tables import TrialTables
 from hypolang.review.documents import Difference
 from hypolang.review.nuisance_arrays import has_ordinary_form, treatment
 from hypolang.review.records import Comparison, HypothesisComparison
 from hypolang.review.reviewed_spec import ReviewedSpec
 from hypolang.review.sizes import narrowed
-from hypolang.semantics.checked import CheckedSpec, Clause, Estimand, Hypothesis, walk
+from hypolang.semantics.checked import CheckedSpec, Clause, Estimand, Hypothesis, Standardised, contains, walk
+from hypolang.semantics.covariates import is_conditional
 from hypolang.syntax import tree
 
 Analysis = TypeVar("Analysis", Hypothesis, Estimand)
@@ -100,6 +101,8 @@ class _Differ:
         if was != now:
             record.relation, record.basis = "different", "exact"
             record.notes.append(f"It had {was}, and has {now}.")
+        elif any(is_conditional(one) or contains(one, Standardised) for one in (old, new)):
+            self._on_subjects(record, old, new)
         elif all(map(has_ordinary_form, (old, new))) or TrialTables(self._versions, self._pairs, (old, new)).unchanged:
             return True
         else:
@@ -108,6 +111,20 @@ class _Differ:
                 "It is worded differently, and with a conditional or normal array that is not compared."
             )
         return False
+
+    def _on_subjects(self, record: Comparison, old: Analysis, new: Analysis) -> None:
+        """No table of measurements can be made up, so such statements are compared by their wording alone."""
+        was, now = (
+            (one.spec.slots, one.spec.covariates, one.spec.declared, one.spec.coding, wording(narrowed(one.spec, own)))
+            for one, own in zip(self._versions, (old, new), strict=True)
+        )
+        if was == now:
+            record.relation, record.basis = "same", "exact"
+        else:
+            record.relation = "unknown"
+            record.notes.append(
+                "Its wording or its variables differ, and with covariates or `at` that is not compared."
+            )
 
     def _same_cells(self, record: Comparison) -> bool:
         was, now = ("rates" if is_poisson(reviewed.spec) else "probabilities" for reviewed in self._versions)

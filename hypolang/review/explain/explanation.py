@@ -88,7 +88,7 @@ def _notes(reviewed: ReviewedSpec) -> Iterator[str]:
 
 
 def _variables(reviewed: ReviewedSpec) -> Iterator[VariableRecord]:
-    for variable in reviewed.spec.variables:
+    for variable in reviewed.spec.slots:
         levels, size = reviewed.whole.known((0, variable.domain)), reviewed.whole.size((0, variable.domain))
         labels = list(levels.labels) if levels else None
         yield VariableRecord(variable.name, variable.column, role_of(variable, reviewed.spec), size, labels)
