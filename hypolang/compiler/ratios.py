@@ -6,6 +6,7 @@ leaves the constant in a, so a at the first level of j is then taken from each a
 estimated like any other expression of the parameters.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,7 +23,7 @@ from hypolang.levels import Levels
 from hypolang.numerics.operations import selection, to_sparse
 from hypolang.numerics.tolerances import CHAIN_NOISE
 from hypolang.records import record
-from hypolang.semantics.checked import Indicator, Probability, walk
+from hypolang.semantics.checked import Hypothesis, Indicator, ParameterKey, Probability, walk
 from hypolang.semantics.linear_terms import LinearTerm, covariates_of, linear_terms, variables_of
 
 
@@ -44,19 +45,23 @@ def ratio_contrasts(model: Model) -> Contrasts:
     limits.PARAMETERS.check(count)
     rule = "last" if whole.layout.frame.spec.coding == "last" else "first"
     recoding, kinds, terms = _recoding(whole, system, rule), _kinds_of_function(system), linear_terms(hypothesis)
-    rows, places, shown = [np.zeros((0, count))], list[int](), list[LinearTerm]()
+    rows, places, shown, holders = [np.zeros((0, count))], list[int](), list[LinearTerm](), set[ParameterKey]()
     for array, elements in whole.parameters.items():
         own = [term for term in terms if term.parameter.key == array.key]
         of_response = _response_subscripts(array, own)
+        groups = _groups(whole.layout.frame.subscripts(array, elements), of_response, len(elements))
         design = system.root.terms.get(array, sparse.csr_array((system.root.size, array.size)))[:, elements]
-        is_plain = bool(own) and not any(term.multipliers for term in own)
-        # The mean of a normal array has no term of its own, and a parameter of a side condition has no column.
-        may_be_constant = (is_plain or array.domains) if own else design.nnz
-        if not model.has_term(array) or (may_be_constant and of_response.all() and _is_constant(design, kinds)):
+        # The mean of a normal array is in no term as written, so only its column tells whether it is the constant.
+        may_hold = not any(term.multipliers for term in own) or (array.domains and of_response.all())
+        if may_hold and design.nnz and _is_constant(design @ selection(groups, groups.max() + 1), kinds):
+            holders.add(array.key)
+        is_constant = (array.key in holders and of_response.all()) or (
+            not own and _restates(array, holders, hypothesis)
+        )
+        if is_constant or not model.has_term(array):
             continue
         contrasts, place = recoding[whole.places[array]], np.arange(count)[whole.places[array]]
-        groups = _groups(whole.layout.frame.subscripts(array, elements), of_response, len(elements))
-        if is_plain and _is_constant(design @ selection(groups, groups.max() + 1), kinds):
+        if array.key in holders:
             contrasts = contrasts - contrasts[_references(groups, rule)]
         contrasts = np.where(np.abs(contrasts) > CHAIN_NOISE * np.abs(contrasts).max(1, keepdims=True), contrasts, 0)
         # An interaction is zero all along two of its edges, which its main effects already show as the references.
@@ -145,6 +150,16 @@ def _is_constant(columns: Sparse, kinds: Ints) -> bool:
     columns = to_sparse(columns)
     spread = np.abs((columns - columns[example[kinds]]).data).max(initial=0)
     return bool(spread <= CHAIN_NOISE * np.abs(columns.data).max(initial=0))
+
+
+def _restates(array: Unknowns, holders: set[ParameterKey], model: Hypothesis) -> bool:
+    """Whether a side condition hands the constant on to this array, as `a_j = m + b * x_j` does to m."""
+    terms = linear_terms(model, on_probabilities=False)
+    # Beside two such terms, as in `a[new] - a[old] = d`, the constant has cancelled.
+    counts = Counter(term.equation for term in terms if term.parameter.key in holders)
+    return any(
+        term.parameter.key == array.key and not term.multipliers and counts[term.equation] == 1 for term in terms
+    )
 
 
 def _response_subscripts(array: Unknowns, terms: list[LinearTerm]) -> Bools:

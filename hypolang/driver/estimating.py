@@ -8,6 +8,7 @@ import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.compiler.compiler import Compiler
+from hypolang.compiler.curves import curve_of
 from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
@@ -49,7 +50,7 @@ from hypolang.inference.statistics.dispersion import dispersion_notes, with_disp
 from hypolang.methods.ordered import BINDING_NOTE, Order
 from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.tolerances import NEGLIGIBLE, NEGLIGIBLE_SHARE, RANK_IN_DOUBT
-from hypolang.results import Message, Result
+from hypolang.results import Curve, Message, Result
 from hypolang.sampling.covariance.design import Design
 from hypolang.semantics.checked import Estimand, Parameter, Ratios, Reduction, contains
 from hypolang.semantics.covariates import is_conditional
@@ -67,10 +68,14 @@ def run_estimand(study: Study, estimand: Estimand, method: str, order: Order | N
         raise exact_mismatch("an estimate without `given`")
     if estimand.interval == "exact" and study.sample is not study.observed:
         raise exact_mismatch("the counts as they were observed, without `zeros add`")
+    curve = None
     if order:
         estimates, notes, warnings = _under_order(study, estimand, method, order)
     else:
-        (estimates, notes, warnings), _ = _Estimation(study, estimand, method).run()
+        estimation = _Estimation(study, estimand, method)
+        (estimates, notes, warnings), _ = estimation.run()
+        if (found := curve_of(estimand, estimation.system.blocks[0])) and len(found.values) == len(estimates.names):
+            curve = Curve(covariate=found.covariate, values=found.values.tolist(), series=found.series)
     warnings += _other_method(estimand, method)
     notes += extrapolation_notes(estimand, study.sample.layout.frame)
     if isinstance(estimand, Ratios):
@@ -84,8 +89,9 @@ def run_estimand(study: Study, estimand: Estimand, method: str, order: Order | N
         method=method,
         given=estimand.given.name if estimand.given else None,
         notes=notes,
-        warnings=[Message._of(found, estimand.name, method) for found in warnings],
+        warnings=[Message._of(each, estimand.name, method) for each in warnings],
         ratio=ratio_kind(estimand.given) if isinstance(estimand, Ratios) else None,
+        curve=curve,
     )
     add_estimates(result, estimates)
     return result

@@ -10,14 +10,15 @@ from hypolang.arrays import Floats
 from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.hidden.observed_rank import Observable
 from hypolang.compiler.model import Model
-from hypolang.diagnostics import listing
+from hypolang.compiler.sample import Sample
+from hypolang.diagnostics import HypolangError, listing
 from hypolang.fitting.fit import Fit
+from hypolang.fitting.fitters import fitter_for
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.statistics.binary_fit import Risks
 from hypolang.inference.statistics.distributions import ChiSquare
 from hypolang.inference.statistics.null_model import null_test
 from hypolang.methods.ml import CRITERIA
-from hypolang.numerics.operations import sums_by
 from hypolang.results import Calibration, Result
 from hypolang.semantics.checked import CheckedSpec, Hypothesis
 from hypolang.semantics.linear_terms import variables_of
@@ -85,39 +86,54 @@ def _likelihood_of(model: Hypothesis, columns: Sequence[str] | None, spec: Check
     return f"{subject} given the totals by {listing([f'`{name}`' for name in sorted(variables_of(claim.array))])}"
 
 
-def add_measures_of_fit(result: Result, fit: Fit) -> None:
+def add_measures_of_fit(result: Result, model: Model, fit: Fit | None, sample: Sample) -> None:
     """Adds the test of one distribution for everybody and, for two levels, discrimination and calibration."""
-    if fit.model.hides_cells or not fit.system.enumerates:
+    has_tests = sample.covariance.has_likelihood
+    if fit and not model.hides_cells and fit.system.enumerates:
+        cells, p = fit.cells, fit.p
+        if has_tests and (found := null_test(fit)):
+            result.measures |= _as_test("null_g2", "null", *found)
+            if fit.system.form == "parametric" and found[1]:
+                result.notes.append(
+                    "A parameter may drop out of the model with no predictors, so `null_p_value` is rough."
+                )
+    elif result.method == "firth" and (table := _penalised_table(model, sample)) is not None:
+        cells, p = model.layout.all_cells, table
+    else:
         return
-    has_tests = fit.sample.covariance.has_likelihood
-    if has_tests and (found := null_test(fit)):
-        result.measures |= _as_test("null_g2", "null", *found)
-        if fit.system.form == "parametric" and found[1]:
-            result.notes.append("A parameter may drop out where everybody is alike, so the p of that test is rough.")
-    layout, cells = fit.cells.layout, fit.cells
-    if layout.profiles != 2:
+    if cells.layout.profiles != 2:
         return
-    is_first, count = cells.numbers % 2 == 0, len(layout.populations)
-    events, fitted = (sums_by(cells.population, each * is_first, count) for each in (fit.counts, fit.p))
-    risks = Risks.of(fit.sample.layout.sizes, events, fitted)
+    is_first = cells.numbers % 2 == 0
+    risks = Risks.of(sample.layout.sizes, cells.totals(sample.on(cells) * is_first), cells.totals(p * is_first))
     groups, result.measures["auc"] = risks.by_decile(), risks.auc
     if len(groups.fitted) > 2:
-        result.calibration = _calibration(groups, fit, has_tests)
+        result.calibration = _calibration(groups, sample, has_tests)
         if has_tests:
             result.measures |= _as_test("hosmer_lemeshow", "hosmer_lemeshow", groups.pearson, len(groups.fitted) - 2)
+
+
+def _penalised_table(model: Model, sample: Sample) -> Floats | None:
+    """Returns None where the model leaves some population's probabilities open."""
+    fitter = fitter_for(model, sample, "firth")
+    assert fitter
+    fit = fitter.fit(model)
+    try:
+        return fit.likelihood.table(fit.beta)[0]
+    except HypolangError:
+        return None
 
 
 def _as_test(name: str, stem: str, value: float, df: int) -> dict[str, float | None]:
     return {name: value, f"{stem}_df": df, f"{stem}_p_value": ChiSquare(df).p_value(value) if df else None}
 
 
-def _calibration(groups: Risks, fit: Fit, is_binomial: bool) -> Calibration:
-    frame = fit.cells.layout.frame
+def _calibration(groups: Risks, sample: Sample, is_binomial: bool) -> Calibration:
+    frame = sample.layout.frame
     response = next(each for each in frame.responses if len(frame.levels[each.domain]) == 2)
     observed, lower, upper = groups.events / groups.subjects, np.zeros(0), np.zeros(0)
     if is_binomial:
         # These are Wilson's limits.
-        spread = Confidence.of(fit.sample).quantile ** 2 / groups.subjects
+        spread = Confidence.of(sample).quantile ** 2 / groups.subjects
         reach = np.sqrt(spread * (np.maximum(observed * (1 - observed), 0) + spread / 4))
         lower, upper = ((observed + spread / 2 + side * reach) / (1 + spread) for side in (-1, 1))
     return Calibration(

@@ -43,8 +43,8 @@ def run_case(case: Case, method: str, announce: Callable[[str], None]) -> Result
     result.notes[:0] = case.study.notes
     if case.study.spec.compares_likelihoods and method in ("ml", "firth") and isinstance(question, Model):
         add_criteria(result, question, log_likelihood, outcome.free_parameters, case.study)
-        if case.study.spec.covariates and outcome.fit:
-            add_measures_of_fit(result, outcome.fit)
+        if case.study.spec.covariates and not case.model:
+            add_measures_of_fit(result, question, outcome.fit, case.study.sample)
     result.notes += extrapolation_notes(case.hypothesis, case.study.sample.layout.frame)
     if isinstance(outcome, OrderOutcome) and outcome.statistics:
         result.order = Order(

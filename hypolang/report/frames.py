@@ -40,8 +40,9 @@ def _tests(report: Report) -> Columns:
     types |= {key: kind for key, kind in _OF_FAMILIES.items() if any(getattr(each, key) is not None for each in tests)}
     rows: list[dict[str, Any]] = []
     for result in tests:
-        key, statistic = next(iter(result.statistics.items()))
-        rows.append({**vars(statistic), **vars(result), **result.measures, "statistic_name": key})
+        key = next(iter(result.statistics), None)
+        headline = vars(result.statistics[key]) if key else {}
+        rows.append({**headline, **vars(result), **result.measures, "statistic_name": key})
     for fault in report.errors:
         family = family_of(fault.name or "")
         rows.append({"name": fault.name, "method": fault.method, "error": fault.message, "family": family})

@@ -38,17 +38,18 @@ def covariates_of(node: checked.Node) -> set[str]:
     return {each.name for each in checked.walk(node) if isinstance(each, checked.Covariate)}
 
 
-def linear_terms(model: Hypothesis) -> list[LinearTerm]:
-    """Lists the terms of the model's equations on probabilities, with those of the models that it is given."""
-    sides = ((equation, side) for equation in _equations(model) for side in (equation.left, equation.right))
+def linear_terms(model: Hypothesis, on_probabilities: bool = True) -> list[LinearTerm]:
+    """Lists the terms of the model's equations on probabilities, or else of its side conditions."""
+    equations = _equations(model, on_probabilities)
+    sides = ((equation, side) for equation in equations for side in (equation.left, equation.right))
     return [term for equation, side in sides for term in _terms(equation, side) if not term.parameter.implicit]
 
 
-def _equations(model: Hypothesis) -> Iterator[Equation]:
+def _equations(model: Hypothesis, on_probabilities: bool = True) -> Iterator[Equation]:
     for each in model.lineage:
         for equation in each.equations:
             named = (isinstance(node, Parameter) and not node.implicit for node in checked.walk(equation))
-            if any(named) and contains(equation, Probability):
+            if any(named) and contains(equation, Probability) == on_probabilities:
                 yield equation
 
 

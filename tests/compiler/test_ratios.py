@@ -134,6 +134,12 @@ def test_a_slope_that_the_effects_could_take_up_is_unidentified():
     assert found["a[new]"].estimate == pytest.approx(np.exp(glm(J, K == 1, K == 2).params[1]))
 
 
+def test_a_side_condition_may_name_a_slope_or_a_contrast_but_not_the_constant():
+    found = by_name(ratios("logit(p[yes, j, k]) = a_k + t_j, a_k = m + g * value(k), t[new] - t[old] = d"))
+    assert "m" not in found
+    assert (found["d"].estimate, found["g"].estimate) == pytest.approx(np.exp(glm(J, K).params[1:]))
+
+
 def test_each_level_of_a_nominal_response_has_its_own_reference_and_slope():
     head, counts = "response i {1..3}; factor j {1, 2}\n", np.array([[10, 30], [20, 25], [40, 15]])
     expected = counts[:2, 1] * counts[2, 0] / (counts[:2, 0] * counts[2, 1])

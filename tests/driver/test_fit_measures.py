@@ -132,3 +132,29 @@ def test_a_conditional_model_puts_a_spec_of_factors_on_the_same_scale():
     assert (
         "AIC and BIC are of `y` given the totals by `age`, and do not compare with those of plain." in report["m"].notes
     )
+
+
+def test_firth_has_no_criteria_and_the_auc_of_its_own_probabilities():
+    spec = hypolang.parse(f"{HEAD}{LOGIT}method firth")
+    result, risks = spec.run(ROWS)["m"], spec.fitted("m", ROWS)["p_yes"].to_numpy()
+    assert special.logit(risks) == pytest.approx(DESIGN @ _firth())
+    auc = stats.mannwhitneyu(risks[DIED], risks[~DIED]).statistic / DIED.sum() / (~DIED).sum()
+    assert (result.measures["aic"], result.measures["bic"], result.measures["auc"]) == (None, None, pytest.approx(auc))
+    assert spec.predict("m", ROWS, ROWS)["p_yes"].to_numpy() == pytest.approx(risks)
+
+
+def _firth():
+    beta = np.zeros(3)
+    for _ in range(50):
+        p = special.expit(DESIGN @ beta)
+        inverse = np.linalg.inv(DESIGN.T * (p * (1 - p)) @ DESIGN)
+        leverage = p * (1 - p) * ((DESIGN @ inverse) * DESIGN).sum(1)
+        beta += inverse @ DESIGN.T @ (DIED - p + leverage * (0.5 - p))
+    return beta
+
+
+@pytest.mark.parametrize("terms, is_nested", [("a + b * age", True), ("a + b * age + [age = 0]", False)])
+def test_one_subject_among_thousands_decides_whether_the_null_is_nested(terms, is_nested):
+    rows = pl.DataFrame({"y": np.random.default_rng(0).choice(["yes", "no"], 20_000), "age": np.arange(20_000)})
+    result = run(f"response y {{yes, no}}; covariate age; m: logit(P(y = yes | age)) = {terms}", rows)["m"]
+    assert ("null_g2" in result.measures) == is_nested

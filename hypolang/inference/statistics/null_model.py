@@ -10,7 +10,9 @@ from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.nested import difference
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import sums_by
-from hypolang.numerics.tolerances import CHAIN_NOISE, SAME_MINIMUM
+from hypolang.numerics.tolerances import CHAIN_NOISE, SAME_MINIMUM, SPANNED
+
+_ROWS_TRIED = 2000
 
 
 def null_test(fit: Fit) -> tuple[float, int] | None:
@@ -35,5 +37,13 @@ def _holds_for_all_alike(fit: Fit) -> bool:
             return False
     program = system.program(cells)
     at = program.evaluate(p, np.zeros(program.parameters))
+    if not np.isfinite(at.value).all():
+        return False
+    if program.parameters and len(at.value) > _ROWS_TRIED:
+        # Parameters that suit some of the equations nearly always suit all, and are far quicker to find.
+        rows = np.random.default_rng(0).choice(len(at.value), _ROWS_TRIED)
+        rest = at.value - at.X @ ScaledColumns(at.X[rows]).fit(at.value[rows])
+        if np.linalg.norm(rest) <= SPANNED * np.linalg.norm(at.value):
+            return True
     gaps = np.where(np.abs(at.value) > CHAIN_NOISE * at.sensitivity, at.value, 0)
-    return at.exists and (not gaps.any() or bool(program.parameters and ScaledColumns(at.X).spans(gaps)))
+    return not gaps.any() or bool(program.parameters and ScaledColumns(at.X).spans(gaps))
