@@ -288,9 +288,10 @@ def _long(
     for column in sorted(candidates, key=gappy.__contains__):
         if len(chosen) >= (2 if column in gappy else _MOST_VARIABLES):
             break
+        numbers_cells = len(candidates) > 2 and column.distinct() == len(column.codes)
         if (
             not column.name
-            or (count is None and IDENTIFIER.fullmatch(column.name))
+            or (IDENTIFIER.fullmatch(column.name) and (count is None or numbers_cells))
             or column.distinct() > _MOST_CLASSES
         ):
             continue

@@ -167,7 +167,8 @@ def test_a_starter_for_a_data_frame():
     ids=["listed twice", "numbered", "fractional", "symmetric"],
 )
 def test_a_table_of_cells_is_not_taken_for_subjects(start, content, total):
-    assert table_of(start(content)).counts.sum() == total
+    table = table_of(start(content))
+    assert ([variable.column for variable in table.variables], table.counts.sum()) == (["arm", "cured"], total)
 
 
 def test_a_column_that_may_hold_counts_is_left_to_the_warning(start):
