@@ -61,6 +61,7 @@ def _survey(study: Study) -> SurveySummary | None:
         strata=len(survey.clusters),
         clusters=round(float(survey.clusters.sum())),
         df=design.df,
+        replicates=len(survey.replicates.names) if survey.replicates else None,
     )
 
 

@@ -1,7 +1,7 @@
 """Fits a model again under each column of replicate weights.
 
 A replicate is close to the full sample, so the fits start from there where they can. That is quick, and it keeps the
-labels of latent classes. Saturated tables, least squares, and models of links or log rates take negative totals too.
+labels of latent classes. Negative totals are no obstacle, except to hidden cells and to a fit on the boundary.
 """
 
 from collections.abc import Callable
@@ -23,6 +23,7 @@ from hypolang.fitting.fit import Fit
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.starts.latent_classes import cell_sums
 from hypolang.fitting.tangent_space import Moves
+from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import dense_if_full, row_norms, scale_columns, sums_by, to_dense, totals
 from hypolang.numerics.programs.functions import LINKS
 from hypolang.numerics.tolerances import INTERIOR, RANK_NEAR_BOUNDARY
@@ -33,7 +34,7 @@ from hypolang.sampling.covariance.replicates import Replicates
 _STEPS = 30
 _LAST_STEP = 1e-3
 """Newton's method stops after a step that moves no predictor by more, which leaves an error of about its square."""
-_LAST_CHORD = 1e-8
+_LAST_CHORD, _LAST_SCORING = 1e-8, 1e-6
 _VANISHING = 1e-9
 """The share of its weight that a population keeps where a replicate leaves it out, since a fit needs them all."""
 
@@ -115,7 +116,8 @@ class _Refitting:
                 return self._of_links(counts, sizes)
             if is_interior and fit.model.log_linear and fit.cells.layout.has_rates:
                 return self._of_log_rates(counts, sizes)
-            return self._afresh(counts, sizes)
+            is_listed = is_interior and fit.system.enumerates and fit.interior is fit.found
+            return (self._by_scoring(counts, sizes) if is_listed else None) or self._afresh(counts, sizes)
         except (HypolangError, np.linalg.LinAlgError):
             return None
 
@@ -178,6 +180,24 @@ class _Refitting:
         # The fitted rates satisfy the equations, so least squares only reads the parameters off them.
         return self._by_least_squares(np.exp(logs + design @ step))
 
+    def _by_scoring(self, counts: Floats, sizes: Floats) -> _Point | None:
+        """Takes Aitchison and Silvey's steps from the full fit. The weights of a step affect only its speed."""
+        fit, program = self.fit, self.fit.program.quickest
+        p, b, weights = fit.p, fit.found.b, np.maximum(sizes, _VANISHING * self.full_sizes)[self.population]
+        for _ in range(_STEPS):
+            if not (at := program.evaluate(p, b)).exists:
+                return None
+            residuals = (counts - sizes[self.population] * p) / weights
+            problem = LeastSquares(at.H, at.X, p / weights, fit.sampling.fixed_totals)
+            solution = problem.solve(-at.value - at.H @ residuals)
+            step = residuals + solution.shift
+            length = max(np.abs(step / p).max(), np.abs(solution.parameters).max(initial=0))
+            p, b = (own + move / max(2 * length, 1) for own, move in ((p, step), (b, solution.parameters)))
+            if length < _LAST_SCORING:
+                is_fixed = (sizes > 0).all() or _is_determined(problem.parameter_factor)
+                return (lambda: p, fit.coding.of(b)) if is_fixed else None  # noqa: B023
+        return None
+
     def _afresh(self, counts: Floats, sizes: Floats) -> _Point | None:
         fit, is_whole = self.fit, (sizes > 0).all()
         if (counts < 0).any() or (sizes < 0).any():
@@ -191,7 +211,7 @@ class _Refitting:
         is_listed = fit.cells.numbers[place] == found.cells.numbers
         p, exact = (sums_by(place, own * is_listed, len(fit.cells)) for own in (found.interior.p, found.p))
         runs_off = len(fit.interior.b) and fit.system.form != "linear" and (exact < fit.p * INTERIOR).any()
-        if runs_off or found.p[~is_listed].any() or not (is_whole or _is_determined(found)):
+        if runs_off or found.p[~is_listed].any() or not (is_whole or _is_determined(found.tangent.parameter_factor)):
             return None
         b = found.reported_parameters
         return lambda: p, fit.coding.of(fit.system.scaling.working(b)) if len(b) else b
@@ -206,9 +226,9 @@ class _Refitting:
         return lambda: found.p, fit.coding.of(found.b)
 
 
-def _is_determined(fit: Fit) -> bool:
+def _is_determined(parameter_factor: Floats) -> bool:
     """Whether the populations that have only a vanishing weight are fixed by the others, through parameters."""
-    errors = row_norms(fit.tangent.parameter_factor)
+    errors = row_norms(parameter_factor)
     return bool(len(errors)) and errors.max() < _VANISHING**-0.25
 
 

@@ -159,7 +159,7 @@ def _wider(fits: list[Fit]) -> Fit | None:
 
 def _without_test_of_fit(outcome: Outcome, fit: Fit) -> Outcome:
     cause = "missing or latent responses" if fit.model.hides_cells else "fewer than two observations a cell"
-    outcome.statistics = {}
+    outcome.statistics, outcome.measures = {}, {"t_df": fit.sample.covariance.df}
     outcome.warnings = [found for found in outcome.warnings if found.code != "small-sample"]
     outcome.notes.append(f"With {cause} a survey has no test of fit; test a hypothesis `given` a wider model.")
     return outcome

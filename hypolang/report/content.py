@@ -57,6 +57,7 @@ def _design(survey: SurveySummary | None) -> Iterator[str]:
         parts = [f"weighted total {_total(survey.weighted_total)}"] * (survey.weighted_total != survey.subjects)
         parts += [f"{survey.strata:,} strata"] * (survey.strata > 1)
         parts += [counted(survey.clusters, "cluster")] * (survey.clusters != survey.sampled)
+        parts += [f"{survey.replicates:,} replicates"] if survey.replicates else []
         yield f"Design: {'; '.join([*parts, f'intervals use t on {survey.df:,} df'])}"
 
 

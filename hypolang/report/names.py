@@ -57,6 +57,9 @@ def statistic_name(result: Result, key: str) -> str:
 
 
 def is_survey_test(result: Result) -> bool:
+    """A survey's model that has no test of fit is known by the df of its estimates' t."""
+    if not result.statistics:
+        return "t_df" in result.measures
     return any(key.removeprefix("z_") in SURVEY_STATISTICS for key in result.statistics)
 
 

@@ -189,6 +189,8 @@ class SurveySummary(Record):
     strata: int
     clusters: int
     df: int
+    replicates: int | None = None
+    """The number of columns of replicate weights, which stand in for strata and clusters."""
 
 
 class TableSummary(Record):

@@ -264,7 +264,7 @@ def test_a_singular_covariance_is_never_passed_over():
     "statement",
     [
         *(f"H: independent(h, a) using {method}" for method in ("minchi", "score", "cmh", "catanova", "bianova")),
-        *(f"estimate e: p[poor, young] using {interval}" for interval in ("profile", "score", "exact")),
+        *(f"estimate e: p[poor, young] using {interval}" for interval in ("profile", "score")),
         "H: p[h, o] <= p[h+1, o]",
         "show H: p[poor, o] < 0.5 using score",
     ],

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hypolang.arrays import Floats, Ints
-from hypolang.data.table import Table
+from hypolang.data.table import Survey, Table
 from hypolang.review.diff.matching import Pairs
 from hypolang.review.inclusion.cell_map import positions_in
 from hypolang.review.reviewed_spec import ReviewedSpec
@@ -33,8 +33,11 @@ def same_data(old: ReviewedSpec, new: ReviewedSpec, pairs: Pairs) -> bool:
         return found
 
     if before.survey and after.survey:
-        clusters, others = np.sort(before.survey.totals.data), np.sort(after.survey.totals.data)
-        if not np.array_equal(clusters, others):
+        # A part of the design that only one of them has is reported as a change of design.
+        parts = zip(_of_design(before.survey), _of_design(after.survey), strict=True)
+        if not all(
+            one is None or other is None or np.array_equal(np.sort(one), np.sort(other)) for one, other in parts
+        ):
             return False
     # What only one of them keeps, such as incomplete subjects, is reported as a change of design.
     return all(
@@ -42,6 +45,10 @@ def same_data(old: ReviewedSpec, new: ReviewedSpec, pairs: Pairs) -> bool:
         for own, other in zip(_observations(before), _observations(after), strict=True)
         if own and other
     )
+
+
+def _of_design(survey: Survey) -> tuple[Floats | None, ...]:
+    return survey.totals.data, survey.fractions, survey.replicates.totals.ravel() if survey.replicates else None
 
 
 def _place_of_counts(spec: CheckedSpec) -> object:
