@@ -76,6 +76,7 @@ def ratio_contrasts(model: Model) -> Contrasts:
     estimated = Levels(tuple(name for name, is_kept in zip(names, is_estimable, strict=True) if is_kept))
     block = _block(model, matrix[is_estimable], estimated)
     notes = list(dict.fromkeys([*_interaction_notes(shown, terms, whole, rule), *_curve_notes(shown)]))
+    notes += _order_notes(whole, [place for place, is_one in zip(places, is_reference, strict=True) if is_one], rule)
     return Contrasts(names, is_reference, is_estimable, System(whole.layout, (block,), ()), notes)
 
 
@@ -207,6 +208,18 @@ def _block(model: Model, contrasts: Floats, names: Levels) -> Block:
     return listed_block(
         model.layout.frame, model.hypothesis.span, Affine(len(names), terms, np.zeros(len(names))), names
     )
+
+
+def _order_notes(system: System, references: list[int], rule: str) -> list[str]:
+    """Notes the reference levels that would change if the rows of the data were sorted."""
+    levels = system.layout.frame.levels
+    arrays = (array for array, own in system.places.items() if any(own.start <= k < own.stop for k in references))
+    loose = dict.fromkeys(f"`{domain}`" for array in arrays for domain in array.domains if not levels[domain].ordered)
+    if not loose:
+        return []
+    return [
+        f"The reference of {listing(list(loose))} is the level that the data list {rule}; declare the levels to set it."
+    ]
 
 
 def _interaction_notes(shown: list[LinearTerm], terms: list[LinearTerm], system: System, rule: str) -> Iterator[str]:

@@ -198,6 +198,7 @@ def test_rate_ratios():
     result = ratios("log(rate_j) = t_j", frame, head)
     found = by_name(result)["t[b]"]
     assert result.ratio == "rate"
+    assert result.notes == ["The reference of `j` is the level that the data list first; declare the levels to set it."]
     assert (found.estimate, found.upper) == pytest.approx((2.5, 2.5 * np.exp(Z * np.sqrt(1 / 10 + 1 / 30))))
 
 
