@@ -11,9 +11,7 @@ from hypolang.semantics.vocabulary import FITTING_METHODS
 
 CRITERIA = ("aic", "bic")
 _CRITERIA_DEFINED = "AIC = G² − 2 df and BIC = G² − df log n, of the whole model, with its nominal df."
-_CRITERIA_BY_LIKELIHOOD = (
-    "AIC = −2ℓ + 2k and BIC = −2ℓ + k log n, for the log-likelihood ℓ of a model with k parameters."
-)
+_CRITERIA_BY_LIKELIHOOD = "AIC = −2 log L + 2k and BIC = −2 log L + k log n, for k free parameters."
 
 
 def statistics_tables(report: Report, details: bool = False) -> Iterator[TextTable]:
