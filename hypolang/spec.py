@@ -62,16 +62,18 @@ class Spec:
         """The `estimate` statements, in the order of the text."""
         return tuple(each for each in statements_of(self._job.spec) if each.kind == "estimate")
 
-    def table(self, data: object = None) -> "ObservedTable":
+    def table(self, data: object = None, *, by: str | None = None) -> "ObservedTable":
         """Reads the table without fitting anything.
 
         Args:
             data: A path, a data frame or an array, as in `run`.
+            by: A factor or a response, in each level of which the subjects are described.
 
         Returns:
-            The table as it was read. It prints with its margins, and has `to_csv`, `to_frame`, `notes` and `warnings`.
+            The table as it was read, with its margins; or, with covariates or `by`, a description of its subjects.
+            Either prints, and has `to_csv`, `to_frame`, `notes` and `warnings`.
         """
-        return self._job.table(data)
+        return self._job.table(data, by)
 
     def compile(self, data: object = None, *, shape: Mapping[str, int] | None = None) -> "Compiled":
         """Derives the form, the df and the matrices of every hypothesis.

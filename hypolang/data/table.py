@@ -17,6 +17,8 @@ from hypolang.semantics.checked import Variable
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+    from hypolang.data.subject_rows import SubjectRows
+
 
 @value_record
 class Reading:
@@ -171,6 +173,8 @@ class Table:
     """This is set under `sampling overdispersed`."""
     rows: DispersionUnits | None = None
     """The rows of a table of rates, where its likelihood is summed over them."""
+    subject_rows: "SubjectRows | None" = None
+    """The rows of a file or a data frame, including those that were dropped."""
 
     @classmethod
     def from_array(

@@ -75,11 +75,13 @@ class Job:
         files = self._own_files | ({Path(data): "the data"} if isinstance(data, str | PathLike) else {})
         return {path.absolute(): what for path, what in files.items()}
 
-    def table(self, data: object) -> "ObservedTable":
+    def table(self, data: object, by: str | None = None) -> "ObservedTable":
         from hypolang.report.observed_table import ObservedTable
+        from hypolang.report.subject_table import SubjectTable
         from hypolang.study import read_spec_table
 
-        return ObservedTable(read_spec_table(self.spec, self.folder, data))
+        table = read_spec_table(self.spec, self.folder, data)
+        return SubjectTable(table, by) if self.spec.covariates or by is not None else ObservedTable(table)
 
     @deep_recursion()
     def compile(self, data: object, shape: Mapping[str, int] | None) -> "Compiled":
@@ -96,7 +98,7 @@ class Job:
         methods, analyses = chosen_methods(method), chosen_analyses(self.spec, only)
         study = load_study(self.spec, self.folder, data, self._models.frame_for)
         report = run_study(study, methods, analyses, announce, plan, self._models)
-        report._origin = Origin(self.spec, self.inputs(data))
+        report._origin = Origin(self.spec, self.inputs(data), study.table if self.spec.covariates else None)
         return report
 
     @deep_recursion()

@@ -84,14 +84,17 @@ class ObservedTable:
         counts = f", counts in `{reading.count_column}`" if reading.count_column else ""
         return [f"Table: {reading.source} ({reading.layout}{counts})", *reading.notes]
 
+    def _views(self) -> Iterator[TextTable]:
+        return _cross_tables(self._table)
+
     def __repr__(self) -> str:
-        return "\n\n".join(["\n".join(map(printable, self._head())), *map(str, _views(self._table))])
+        return "\n\n".join(["\n".join(map(printable, self._head())), *map(str, self._views())])
 
     def _repr_html_(self) -> str:
         from hypolang.report.formats.notebook import blocks_html
         from hypolang.report.parts import Paragraph
 
-        return blocks_html([*map(Paragraph, self._head()), *_views(self._table), *self.warnings])
+        return blocks_html([*map(Paragraph, self._head()), *self._views(), *self.warnings])
 
 
 def _cells(table: Table) -> tuple[Ints, dict[str, Floats]]:
@@ -114,7 +117,7 @@ def _cells(table: Table) -> tuple[Ints, dict[str, Floats]]:
     return codes, {"count": counts}
 
 
-def _views(table: Table) -> Iterator[TextTable]:
+def _cross_tables(table: Table) -> Iterator[TextTable]:
     codes, amounts = _cells(table)
     for name, values in amounts.items():
         title = {"count": "Counts"}.get(name, name.replace("_", " ").capitalize())
@@ -122,7 +125,7 @@ def _views(table: Table) -> Iterator[TextTable]:
     if len(table.variables) > 2:
         values = amounts.get("count", amounts.get("subjects", np.zeros(0)))
         rows = [
-            [variable.column if not code else "", label, _number(values[own == code].sum())]
+            [variable.column if not code else "", label, amount_text(values[own == code].sum())]
             for variable, own in zip(table.variables, codes.T, strict=True)
             for code, label in enumerate(table.levels[variable.domain].labels[:_MOST_COLUMNS_SHOWN])
         ]
@@ -144,7 +147,7 @@ def _crossed(title: str, table: Table, codes: Ints, values: Floats) -> TextTable
         stubs, cells = stubs[cells.any(axis=1)], cells[cells.any(axis=1)]
 
     def figures(amounts: Floats) -> list[str]:
-        return [_number(amount) for amount in (*amounts[: len(across)], amounts.sum())]
+        return [amount_text(amount) for amount in (*amounts[: len(across)], amounts.sum())]
 
     shown = zip(stubs[:_MOST_ROWS_SHOWN], cells, strict=False)
     rows = [[*(labels[p][code] for p, code in enumerate(stub)), *figures(own)] for stub, own in shown]
@@ -161,5 +164,5 @@ def _labels(table: Table, variable: Variable, codes: Ints) -> Sequence[str]:
     return [*table.levels[variable.domain].labels, *["(missing)"] * bool((codes < 0).any())]
 
 
-def _number(value: float) -> str:
+def amount_text(value: float) -> str:
     return f"{value:,.0f}" if value == round(value) else f"{value:,.2f}" if value >= 1 else f"{value:.3g}"

@@ -7,6 +7,8 @@ from importlib.metadata import version
 from itertools import takewhile
 from pathlib import PurePath
 
+from hypolang.data.description import Description
+from hypolang.data.table import Table
 from hypolang.diagnostics import counted, listing
 from hypolang.notation.typeset import Typesettable
 from hypolang.report.content import describe_sample, messages_of, own_tables, owned_notes, result_notes
@@ -15,6 +17,7 @@ from hypolang.report.names import by_name, family_of
 from hypolang.report.parts import Block, Checksum, Equations, Facts, Listing, Notes, Outline, Paragraph, Section
 from hypolang.report.plots.figures import estimate_plots, family_plots, fit_plots
 from hypolang.report.statistics import headline, statistics_tables
+from hypolang.report.subject_table import subjects_table
 from hypolang.results import Report, Result, TableSummary
 from hypolang.semantics.checked import CheckedSpec
 from hypolang.syntax import tree
@@ -30,10 +33,11 @@ _CODINGS = {
 
 def outline(report: Report, details: bool) -> Outline:
     spec = report._origin.spec if report._origin else None
+    subjects = report._origin.subjects if report._origin else None
     messages = messages_of(report)
     sections = [
         Section("Errors", [found for found in messages if found.severity == "error"]),
-        Section("Data", list(_data(report.table)) if report.table else []),
+        Section("Data", list(_data(report.table, subjects)) if report.table else []),
         Section("Tests", list(statistics_tables(report, details))),
         Section("Warnings", [found for found in messages if found.severity == "warning"]),
         Section("Definitions", list(definitions(spec)) if spec else []),
@@ -63,13 +67,19 @@ def spec_listing(spec: CheckedSpec) -> Listing:
     return Listing([line.expandtabs(4) for line in lines])
 
 
-def _data(table: TableSummary) -> Iterator[Block]:
+def _data(table: TableSummary, subjects: Table | None) -> Iterator[Block]:
     yield Paragraph(" ".join(f"{line}." for line in describe_sample(table)))
     names = (
         f"{each.role.capitalize()} {each.name}" + (f" = {each.column}" if each.column != each.name else "")
         for each in table.variables
     )
-    yield Facts(list(zip(names, (listing(each.levels, most=_MOST_LEVELS) for each in table.variables), strict=True)))
+    facts = list(zip(names, (listing(each.levels, most=_MOST_LEVELS) for each in table.variables), strict=True))
+    for each in table.covariates:
+        column = f" = {each.column}" if each.column != each.name else ""
+        facts.append((f"Covariate {each.name}{column}", f"{each.minimum:.4g} to {each.maximum:.4g}"))
+    yield Facts(facts)
+    if subjects:
+        yield subjects_table(Description(subjects))
     if table.notes:
         yield Notes(table.notes)
 

@@ -30,6 +30,7 @@ from hypolang.results.parts import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from hypolang.data.table import Table
     from hypolang.semantics.checked import CheckedSpec
 
 LARGEST_LISTED = 10_000
@@ -201,6 +202,8 @@ class Origin:
 
     spec: "CheckedSpec"
     inputs: Mapping[Path | int, str]
+    subjects: "Table | None" = None
+    """The table of a spec with covariates, whose subjects a document describes."""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Origin":
         return self

@@ -38,7 +38,7 @@ def with_survey(
     codes = {name: code[exists[kept]] for name, code in codes.items()}
     sampled, kept = sampled.take(exists), kept[exists]
     subjects = sampled.rows.repeats.astype(float) if has_rates else sampled.counts
-    mean, squares = _weights(sampled, subjects, origin)
+    mean, squares = row_weights(sampled, subjects, origin)
     if weightless := subjects[kept & (mean == 0)].sum():
         origin.notes.append(f"{counted(weightless, 'subject')} of weight 0 count only in the design.")
     exposed = row_exposures(sampled, origin) if has_rates else subjects
@@ -94,7 +94,7 @@ def _weighted_table(table: Table, codes: Mapping[str, Ints], amounts: Floats, ha
     return replace(table, cells=cells[counts > 0], counts=counts[counts > 0], exposure=exposure), column
 
 
-def _weights(entries: Entries, subjects: Floats, origin: Origin) -> tuple[Floats, Floats]:
+def row_weights(entries: Entries, subjects: Floats, origin: Origin) -> tuple[Floats, Floats]:
     """Returns, for each row, the mean of its subjects' weights and the sum of their squares."""
     rows = entries.rows
     if "weights" not in entries.roles.named:

@@ -19,6 +19,7 @@ from hypolang.data.profiles import Profiles
 from hypolang.data.quantities import read_quantities
 from hypolang.data.request import Request, ScoreColumn
 from hypolang.data.rows import combined
+from hypolang.data.subject_rows import SubjectRows
 from hypolang.data.table import ListedScores, Table
 from hypolang.data.words import trimmed
 from hypolang.diagnostics import Diagnostic, collecting, counted, error, listing, raise_errors
@@ -68,6 +69,7 @@ def tabulate(entries: Entries, request: Request, origin: Origin) -> Table:
         table = replace(table, units=row_units(table, entries, codes, request, origin))
     if request.keeps_rows and request.exposes_each_row:
         table = replace(table, rows=row_units(table, entries, codes, request, origin))
+    table = replace(table, subject_rows=SubjectRows(sampled, measured, request))
     return replace(table, scores=scores, reading=origin.reading(entries.layout, entries.count_column, dropped))
 
 
