@@ -28,6 +28,7 @@ from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.estimates.parametric_estimands import estimand_at
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.inference.intervals.log_and_logit import on_scale
+from hypolang.inference.statistics.dispersion import with_dispersion
 from hypolang.levels import Levels
 from hypolang.methods.questions import Questions
 from hypolang.methods.suitability import require_suitable
@@ -154,10 +155,10 @@ class RowByRow:
             nameless = Estimand(span, "", span, model.hypothesis, Constant(span, 0.0), None, None, "delta")
             found = estimand_at(self._fitter.fit(model), nameless, system, self._sample)[0]
         else:
-            found = delta_method(maximum_likelihood(model, self._sample), "", system)[0]
+            found = delta_method(with_dispersion(maximum_likelihood(model, self._sample)), "", system)[0]
         has_rates = model.layout.has_rates
         inside = found.without((found.values < 0) | (found.values > (np.inf if has_rates else 1)))
-        limits = on_scale(inside, "log" if has_rates else "logit", Confidence.of(self._sample))
+        limits = on_scale(inside, "log" if has_rates else "logit", found.confidence or Confidence.of(self._sample))
         return replace(found, lower=limits.lower, upper=limits.upper)
 
 

@@ -208,7 +208,8 @@ def power_study(
         name = case.hypothesis.name
         with messages.attempt(name, method, case.hypothesis.name_span) as progress:
             messages.note_warnings_of(case)
-            require_allowed(models_of(case.question)[0].choices, "power", *["power --exact"] * request.plan.exact)
+            choices = [*models_of(case.question)[0].choices, *["firth"] * (method == "firth")]
+            require_allowed(choices, "power", *["power --exact"] * request.plan.exact)
             if is_thin(case.study.observed):
                 message = f"`power` takes each population's proportions for the truth, and here {THIN}"
                 hint = "give the counts that you expect at a few values of the covariates"

@@ -214,3 +214,9 @@ def test_the_highest_of_several_maxima_is_found():
     result = run(MODEL, pl.DataFrame({"year": size, "gene": gene, "ill": ill}))["M"]
     assert by_name(result)["b"].estimate == near(outer.beta[2])
     assert any("more than one maximum" in note for note in result.notes)
+
+
+def test_power_is_refused():
+    spec = hypolang.parse("factor j; response i; M: logit(p_j1) = a + b * [j = 1] using firth; H given M: b = 0")
+    with pytest.raises(hypolang.HypolangError, match="method-mismatch"):
+        spec.power([[5, 1], [2, 6]], n=20, only="H")

@@ -111,6 +111,14 @@ def test_score_limits_are_wilsons_on_the_effective_size():
         assert statistic / phi == pytest.approx(stats.f.isf(0.05, 1, 33), rel=1e-4)
 
 
+def test_ratios_and_predictions_have_the_dispersion_and_its_df():
+    spec = hypolang.parse(f"{POISSON}M: log(rate_j) = mu + b * value(j); ratios M")
+    (peer, phi), (ratio,) = poisson(np.c_[np.ones(36), DIET]), spec.run(PATIENTS)["M.ratios"].estimates
+    assert ratio.p_value == pytest.approx(2 * stats.t.sf(abs(peer.tvalues[1]) / phi**0.5, 34))
+    (upper,) = spec.predict("M", pl.DataFrame({"j": [0]}), data=PATIENTS)["upper"]
+    assert upper == pytest.approx(np.exp(peer.params[0] + stats.t.isf(0.025, 34) * peer.bse[0] * phi**0.5))
+
+
 def test_show_uses_t():
     result, (peer, phi) = run(f"{BINOMIAL}{LOGIT}show S given M: t[2] > t[0] using wald")["S"], binomial(DESIGN)
     assert result.p_value == pytest.approx(stats.t.sf(peer.tvalues[2] / phi**0.5, 33))

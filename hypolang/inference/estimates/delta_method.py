@@ -93,6 +93,7 @@ def delta_method(fit: Fit, name: str, estimand: System, scheffe: bool = False) -
         found,
         interval="scheffe" if scheffe else "delta",
         level=confidence.level,
+        confidence=confidence,
         covariance=lambda: covariance.matrix * np.outer(varying, varying),
     )
     aliased = _moves(at, coding.arbitrary, fit.system.design.scale) if len(at.b) else False

@@ -50,6 +50,8 @@ class Estimates:
     covariance: Callable[[], Floats] | None = None
     """Computes the covariance on demand, since it may be large. It means nothing where `errors` is NaN."""
     is_reference: Bools | None = None
+    confidence: Confidence | None = None
+    """What the limits came from, where the fit knows better than its sample, as it does of a dispersion's df."""
 
     @classmethod
     def symmetric(cls, names: list[str], values: Floats, errors: Floats, quantile: float) -> "Estimates":

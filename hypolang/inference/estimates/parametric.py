@@ -66,7 +66,8 @@ def parameters_at(fit: ParametricFit, confidence: Confidence) -> Estimates:
     with np.errstate(all="ignore"):
         z = np.where((found.errors > 0) & ~is_deviation[shown], found.values / found.errors, np.nan)
     lower = np.where(is_deviation[shown], np.maximum(found.lower, 0), found.lower)
-    return replace(found, lower=lower, z=z, p_values=confidence.p_values(z))
+    is_reference = None if system.layout.frame.spec.coding == "sum" else coding.references[shown] & (found.values == 0)
+    return replace(found, lower=lower, z=z, p_values=confidence.p_values(z), is_reference=is_reference)
 
 
 def held_deviations(fit: ParametricFit) -> Bools:

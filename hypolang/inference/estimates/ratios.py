@@ -30,7 +30,7 @@ def exponentiated(logs: Estimates, contrasts: Contrasts, confidence: Confidence)
         return matrix
 
     interval = "log" if logs.interval == "delta" else logs.interval
-    tests = z, confidence.p_values(z)
+    tests = z, (logs.confidence or confidence).p_values(z)
     columns = contrasts.names, values, errors, lower, upper
     return Estimates(*columns, interval, logs.level, *tests, covariance, contrasts.is_reference)
 
