@@ -4,7 +4,7 @@ The tests are of Type III. In `mu + a_j + b_k + c_jk`, `a_j = 0` alone would res
 the arrays whose subscripts include a's and more are held to their sum-to-zero conditions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -25,12 +25,16 @@ from hypolang.semantics.checked import Hypothesis, Parameter, ParameterKey, walk
 
 
 def term_models(model: Model, note: Callable[[str], None] = lambda text: None) -> dict[str, Model]:
-    """Maps each array's name to the model without it, omitting terms with no df or fixed by the totals.
+    return dict(terms_in_turn(model, note))
+
+
+def terms_in_turn(model: Model, note: Callable[[str], None]) -> Iterator[tuple[str, Model]]:
+    """Yields each array's name and the model without it, omitting terms with no df or fixed by the totals.
 
     A term is also omitted if no table was found without it. That proves nothing, so it gets a `note`.
     """
     subscripts = _subscripts(model.hypothesis)
-    core, found = model.collapsed or model, {}
+    core = model.collapsed or model
     for array in core.written.parameters:
         if not core.has_term(array) or _is_fixed_by_totals(core, array):
             continue
@@ -45,7 +49,7 @@ def term_models(model: Model, note: Callable[[str], None] = lambda text: None) -
         without = _without(model, hypothesis, array.key, higher)
         try:
             if without.df:
-                found[name] = without
+                yield name, without
         except HypolangError as fault:
             code = fault.diagnostics[0].code
             if code == "no-convergence":
@@ -53,7 +57,6 @@ def term_models(model: Model, note: Callable[[str], None] = lambda text: None) -
             # The totals may give a term a value other than zero, as they do the constant of an additive model.
             elif code != "contradictory":
                 raise
-    return found
 
 
 def _subscripts(hypothesis: Hypothesis) -> dict[ParameterKey, set[str]]:

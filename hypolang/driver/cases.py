@@ -72,12 +72,19 @@ def cases_of(hypothesis: Hypothesis, questions: Questions, study: Study | None) 
 def term_cases(
     hypothesis: Hypothesis, questions: Questions, study: Study | None, note: Callable[[str], None] = lambda text: None
 ) -> dict[str, Case]:
-    """Returns the cases by the name of each term's array, if a `terms` statement names the hypothesis."""
+    return dict(term_cases_in_turn(hypothesis, questions, study, note))
+
+
+def term_cases_in_turn(
+    hypothesis: Hypothesis, questions: Questions, study: Study | None, note: Callable[[str], None]
+) -> Iterator[tuple[str, Case]]:
+    """Yields each term's case with the name of its array, if a `terms` statement names the hypothesis."""
     if hypothesis not in questions.compiler.layout.frame.spec.terms:
-        return {}
-    from hypolang.compiler.terms import inequalities_have_no_terms, term_models
+        return
+    from hypolang.compiler.terms import inequalities_have_no_terms, terms_in_turn
 
     model = questions[hypothesis]
     if not isinstance(model, Model):
         raise inequalities_have_no_terms(hypothesis.name)
-    return {name: Case(each.hypothesis, questions, study, each) for name, each in term_models(model, note).items()}
+    for name, each in terms_in_turn(model, note):
+        yield name, Case(each.hypothesis, questions, study, each)

@@ -180,7 +180,7 @@ class _Lagrangian:
         at, gradient = self.equations.at, self.by_b
         if np.abs(gradient) @ (1 + np.abs(at.b)) < self.tolerance:
             return True
-        side = np.setdiff1d(np.arange(at.program.size), self.fit.system.function_rows)
+        side = np.delete(np.arange(at.program.size), self.fit.system.function_rows)
         if len(side):
             conditions = ScaledColumns(at.X[side].T)
             gradient = gradient - conditions.matrix @ conditions.fit(gradient)

@@ -44,15 +44,18 @@ def eliminate_side_conditions(program: Program, rows: Ints) -> Predictor | None:
     X = sparse.csr_array((program.size, width)) if output.X is None else output.X
     if len(rows) == program.size:
         return Predictor(output.constant, X, np.zeros(width), selection(np.arange(width), width))
-    side = np.setdiff1d(np.arange(program.size), rows)
+    side = np.delete(np.arange(program.size), rows)
     units = reciprocal(row_norms(X[side]))
     conditions, target = ScaledColumns(scale_rows(units, X[side])), -units * output.constant[side]
     if not conditions.spans(target):
         return None
     origin, basis = conditions.fit(target), to_sparse(conditions.null)
-    reduced, sizes = X[rows] @ basis, np.abs(X[rows]) @ np.abs(basis)
-    reduced = reduced.multiply(np.abs(reduced) > ELIMINATION_NOISE * sizes).tocsr()
-    return Predictor(output.constant[rows] + X[rows] @ origin, reduced, origin, basis)
+    X = X[rows]
+    reduced = X @ basis
+    # Where the conditions only hold parameters at known values, nothing is added up, and so nothing can cancel.
+    if basis.nnz > basis.shape[1]:
+        reduced = reduced.multiply(np.abs(reduced) > ELIMINATION_NOISE * (np.abs(X) @ np.abs(basis))).tocsr()
+    return Predictor(output.constant[rows] + X @ origin, reduced, origin, basis)
 
 
 @record

@@ -7,11 +7,19 @@ its sparsity, and its parameters their meaning, wherever that costs no digits.
 import numpy as np
 from scipy.linalg import lapack
 
-from hypolang.arrays import Bools, Floats, Matrix, Sparse
+from hypolang.arrays import Bools, Floats, Ints, Matrix, Sparse
 from hypolang.diagnostics import HypolangError, error
 from hypolang.numerics.linear.columns import ScaledColumns
-from hypolang.numerics.operations import column_maxima, column_norms, dense_if_full, is_dense, row_norms, to_dense
-from hypolang.numerics.tolerances import ROUNDING, SOLVE_NOISE
+from hypolang.numerics.operations import (
+    column_maxima,
+    column_norms,
+    dense_if_full,
+    is_dense,
+    reciprocal,
+    row_norms,
+    to_dense,
+)
+from hypolang.numerics.tolerances import RANK_OF_GRAM, ROUNDING, SOLVE_NOISE
 
 NEARLY_PARALLEL = 0.03
 """A column is replaced if the others leave less than this share of its length."""
@@ -30,6 +38,8 @@ def orthogonalising_basis(design: Sparse) -> Floats | None:
     is_score = _varies_in_size(stored)
     scores, plain = np.flatnonzero(is_score), np.flatnonzero(~is_score)
     if not len(scores) or max(height, width) * max(len(scores) ** 2, 100) > _MOST_WORK:
+        return None
+    if is_dense(stored) and _stand_apart(stored, plain, scores):
         return None
     indicators, values = ScaledColumns(stored[:, plain]), to_dense(stored[:, scores])
     lengths = column_norms(values)
@@ -67,6 +77,19 @@ def orthogonalising_basis(design: Sparse) -> Floats | None:
             negligible = np.abs(recipe) * row_norms(design.T) < ROUNDING * share * length
             basis[:, column], changed = np.where(negligible, 0, recipe), True
     return basis if changed else None
+
+
+def _stand_apart(design: Floats, plain: Ints, scores: Ints) -> bool:
+    """Settles the usual case from the cross products alone, in one pass over a tall design."""
+    gram = design.T @ design
+    scale = reciprocal(np.sqrt(gram.diagonal()))
+    gram *= scale * scale[:, None]
+    if len(plain) > len(design) or not np.isfinite(gram).all():
+        return False
+    crossed = gram[np.ix_(plain, scores)]
+    explained = crossed.T @ np.linalg.pinv(gram[np.ix_(plain, plain)], RANK_OF_GRAM, hermitian=True) @ crossed
+    triangle, failed = lapack.dpotrf(gram[np.ix_(scores, scores)] - explained)
+    return not failed and bool(triangle.diagonal().min() > 2 * NEARLY_PARALLEL)
 
 
 def _varies_in_size(design: Matrix) -> Bools:
