@@ -47,6 +47,10 @@ def terms_in_turn(model: Model, note: Callable[[str], None]) -> Iterator[tuple[s
         higher = [key for key, own in subscripts.items() if own > subscripts[array.key]]
         hypothesis = replace(model.hypothesis, name=f"{model.hypothesis.name}.{name}", given=model.hypothesis)
         without = _without(model, hypothesis, array.key, higher)
+        if core.layout.frame.has_covariates and core.linked and not (without.collapsed or without).linked:
+            # Cut points that are all zero leave no subject a positive table, and a search of them all would be long.
+            note(f"The term `{name}` has no test: no table was found that fits the model without it.")
+            continue
         try:
             if without.df:
                 yield name, without

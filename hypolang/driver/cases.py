@@ -69,10 +69,8 @@ def cases_of(hypothesis: Hypothesis, questions: Questions, study: Study | None) 
         yield member_case(family, number, study)
 
 
-def term_cases(
-    hypothesis: Hypothesis, questions: Questions, study: Study | None, note: Callable[[str], None] = lambda text: None
-) -> dict[str, Case]:
-    return dict(term_cases_in_turn(hypothesis, questions, study, note))
+def term_cases(hypothesis: Hypothesis, questions: Questions, study: Study | None) -> dict[str, Case]:
+    return dict(term_cases_in_turn(hypothesis, questions, study, lambda text: None))
 
 
 def term_cases_in_turn(

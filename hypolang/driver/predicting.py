@@ -19,7 +19,6 @@ from hypolang.data.listed_rows import ListedRows, read_rows
 from hypolang.data.profiles import Profiles
 from hypolang.data.table import cell_numbers
 from hypolang.diagnostics import Diagnostic, counted, error, suggestion, warning
-from hypolang.driver.statement_tables import StatementTables
 from hypolang.fitting.fitters import fitter_for
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.inference.checks.row_residuals import row_residuals
@@ -39,6 +38,7 @@ from hypolang.sampling.sampling_model import Sampling
 from hypolang.semantics.checked import PROFILE, CheckedSpec, Constant, DataFile, Estimand, Variable
 from hypolang.semantics.covariates import names_used
 from hypolang.semantics.selection import methods_of
+from hypolang.statement_tables import StatementTables
 from hypolang.study import load_study, request_of
 
 Numbers = dict[str, Floats]

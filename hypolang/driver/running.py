@@ -9,7 +9,7 @@ from hypolang import __version__
 from hypolang.compiler.families import Family
 from hypolang.compiler.inequalities import has_inequalities
 from hypolang.diagnostics import Diagnostic, HypolangError, Span, error
-from hypolang.driver.cases import Case, cases_of, member_case, term_cases
+from hypolang.driver.cases import Case, cases_of, member_case, term_cases, term_cases_in_turn
 from hypolang.driver.domains import pools_domains, with_factors_as_responses
 from hypolang.driver.estimating import run_estimand
 from hypolang.driver.fit_measures import note_which_compare
@@ -97,7 +97,7 @@ class _Run:
     def _terms(self, model: Hypothesis, method: str) -> None:
         """The model's own result must be the last in `results`."""
         of_model = self.results[-1]
-        for term, case in term_cases(model, self.questions, self.study, of_model.notes.append).items():
+        for term, case in term_cases_in_turn(model, self.questions, self.study, of_model.notes.append):
             with self.messages.attempt(case.hypothesis.name, method, model.name_span) as progress:
                 try:
                     self._test(case, method, progress, term=term)
@@ -107,6 +107,8 @@ class _Run:
                     of_model.notes.append(
                         f"The term `{term}` has no test: without it an observed cell could not occur."
                     )
+            # A term's model is as large as the table, and nothing is given it.
+            self.study.sample.fits.pop((case.model, "ml"), None)
 
     def _family(self, family: Family, method: str) -> None:
         from hypolang.driver.family_batches import batched_results

@@ -257,3 +257,9 @@ def test_a_mean_score_of_single_subjects_is_biased_and_says_so():
 def test_a_measurement_declared_as_a_factor_is_shown_the_spelling():
     text = "response y {yes, no}; factor x = age\nM: logit(p[yes, x]) = a + b * value(x) using ml"
     assert "`covariate x = age`" in run(text)["M"].warnings[0].hint
+
+
+def test_the_cut_points_of_an_ordered_response_have_no_test():
+    report = run("response grade {1..3}; covariate age\nM: logit(p[<=grade]) = cut[grade] + b * age\nterms M")
+    assert [each.name for each in report.results] == ["M", "M.b"]
+    assert any("`cut` has no test" in note for note in report["M"].notes)

@@ -1,3 +1,0 @@
-from hypolang.statement_tables import StatementTables
-
-__all__ = ["StatementTables"]
