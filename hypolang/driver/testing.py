@@ -97,9 +97,11 @@ def add_small_sample_p_values(result: Result, case: Case, plan: Plan, announce: 
 
 def add_holm(members: Sequence[Result], failed: int) -> None:
     """Adjusts each kind of p-value within a family. A member that failed, or lacks that kind, counts as if p were 1."""
-    tested = [(each, next(iter(each.statistics.values()))) for each in members if each.p_value is not None]
+    tested = [each for each in members if each.p_value is not None]
+    headlines = [next(iter(each.statistics.values())) for each in tested]
     for kind, key in _ADJUSTED.items():
-        found = [(result, p) for result, headline in tested if (p := getattr(headline, kind)) is not None]
-        adjusted = holm(np.array([p for _, p in found]), untested=failed + len(tested) - len(found))
-        for (result, _), p in zip(found, adjusted.tolist(), strict=True):
-            result.__dict__[key] = p  # Assigning through pydantic would cost more than the tests.
+        p_values = np.array([getattr(each, kind) for each in headlines], float)
+        found = np.flatnonzero(~np.isnan(p_values))
+        adjusted = holm(p_values[found], untested=failed + len(tested) - len(found))
+        for place, p in zip(found.tolist(), adjusted.tolist(), strict=True):
+            tested[place].__dict__[key] = p  # Assigning through pydantic would cost more than the tests.

@@ -257,3 +257,13 @@ def test_wald_shows_the_same_with_missing_responses_beside_an_unused_level():
     for report in (before, after):
         (b,) = report["e"].estimates
         assert (report["s"].statistic, b.estimate / b.se) == pytest.approx((z, z), rel=1e-5)
+
+
+def test_what_the_barrier_leaves_of_a_parameter_is_no_finding():
+    rng = np.random.default_rng(4)
+    columns = {"care": rng.choice(["a", "b"], 80), "age": rng.normal(50, 10, 80).round()}
+    for name, share in zip("xyz", (0.3, 0.4, 0.4), strict=True):
+        columns[name] = np.where(rng.random(80) < share, "yes", "no")
+    variables = "factor care; covariate age; repeated r[t] = x, y, z {yes, no}\n"
+    result = run(variables + "m: logit(P(r[t] = yes | ...)) = effects[t, care, age](1)", pl.DataFrame(columns))["m"]
+    assert not any(0 < each.se < 1e-6 for each in result.estimates)

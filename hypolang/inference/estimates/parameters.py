@@ -17,7 +17,7 @@ from hypolang.inference.estimates.link_errors import link_covariance_factor
 from hypolang.inference.estimates.reparameterised import as_written
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.numerics.operations import row_norms
-from hypolang.numerics.tolerances import NEGLIGIBLE, NULL_COMPONENT, RANK_AFTER_SOLVE
+from hypolang.numerics.tolerances import NEGLIGIBLE, NULL_COMPONENT, RANK_AFTER_SOLVE, RANK_NEAR_BOUNDARY
 from hypolang.records import record
 from hypolang.sampling.covariance.covariance import Covariance
 from hypolang.semantics.checked import Interval
@@ -125,7 +125,8 @@ def linearised_parameters(fit: Fit) -> tuple[Floats, Floats]:
     units = fit.tangent.problem.units[: fit.tangent.parameters]
     values = fit.reported_parameters
     errors = row_norms(scaling.reported_moves(_covariance_factor(fit)))
-    least = NEGLIGIBLE * scaling.reported_sizes(units)
+    # What the boundary fixes is left with terms of the size of the last barrier.
+    least = (NEGLIGIBLE if fit.p.all() else RANK_NEAR_BOUNDARY) * scaling.reported_sizes(units)
     errors[errors < least] = 0
     if fit.interior.b_recession is not None:
         least = least + REMAINDER * np.abs(scaling.reported_moves(coding.of(fit.interior.b_recession)[:, None])[:, 0])
