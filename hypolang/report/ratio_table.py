@@ -41,8 +41,9 @@ def ratio_cells(estimate: Estimate) -> list[str]:
 
 
 def _number(value: float | None, decimals: int) -> str:
-    is_extreme = value and not 10.0**-decimals <= value < 1e6
-    return f"{value:.1e}" if is_extreme else fixed(value, decimals)
+    if not value:
+        return fixed(value, min(decimals, 4))
+    return f"{value:.{min(decimals, 15)}f}" if max(10.0**-decimals, 1e-4) <= value < 1e6 else f"{value:.1e}"
 
 
 def _p_value(estimate: Estimate) -> str:

@@ -98,3 +98,19 @@ def test_only_one_covariate_set_to_known_values_makes_a_curve(setting, values):
     spec = hypolang.parse(f"{text}index x {{7, 5, 6}}; estimate e given adjusted: P(readmitted = yes | at({setting}))")
     curve = spec.run(GALLERY / "readmissions.csv", only="e")["e"].curve
     assert (curve and curve.values) == values
+
+
+@pytest.mark.parametrize("method", ["wald", "ml", "firth"])
+@pytest.mark.parametrize("coding, references", [("first", ["t[a]"]), ("last", ["t[c]"]), ("sum", [])])
+def test_only_a_level_that_the_coding_holds_at_zero_is_a_reference(method, coding, references):
+    spec = hypolang.parse(f"{HEAD}coding {coding}; m: logit(p[yes, j]) = mu + t_j")
+    lines = str(spec.run([[10, 10, 10], [20, 20, 20]], method)).splitlines()
+    assert [line.split()[0] for line in lines if line.endswith("reference")] == references
+
+
+def test_a_ratio_for_one_small_unit_keeps_its_digits():
+    report = hypolang.parse(f"{HEAD}m: logit(p[yes, j]) = mu + b * [j = a] * 1e9; ratios m").run(
+        [[80, 20, 20], [40] * 3]
+    )
+    # The log odds ratio is log 4, which is 1.39.
+    assert "b  1.0000000014 " in str(report["m.ratios"])
