@@ -17,7 +17,7 @@ STRATA, SUBJECTS = 4, 25
 HYPOTHESIS = "response y {0, 1}; factor g {0, 1, 2}; same: logit(p[1, g]) = m"
 CLUSTERED = "sampling weights weight, strata stratum, clusters cluster"
 REPLICATED = 'sampling weights weight, replicates "rw*"'
-DROPOUT = """responses first {0, 1}, y {0, 1}; factor g {0, 1, 2}; incomplete mar
+DROPOUT = """responses earlier {0, 1}, y {0, 1}; factor g {0, 1, 2}; incomplete mar
 groups: logit(P(y = 1 | g)) = m + d * [g = 1] + e * [g = 2]
 same given groups: d = 0, e = 0"""
 MEASURED = """response y {0, 1}; factor g {0, 1, 2}; covariate x
@@ -56,9 +56,9 @@ def in_half_samples(sample: pl.DataFrame, random: np.random.Generator) -> pl.Dat
 
 def with_dropout(sample: pl.DataFrame, random: np.random.Generator) -> pl.DataFrame:
     """An earlier answer agrees with y three times in four, and makes y missing 10% or 40% of the time."""
-    first = sample["y"].to_numpy() ^ (random.random(len(sample)) < 0.25)
-    stays = pl.Series(random.random(len(sample)) > 0.1 + 0.3 * first)
-    return sample.with_columns(first=first, y=pl.when(stays).then("y"))
+    earlier = sample["y"].to_numpy() ^ (random.random(len(sample)) < 0.25)
+    stays = pl.Series(random.random(len(sample)) > 0.1 + 0.3 * earlier)
+    return sample.with_columns(earlier=earlier, y=pl.when(stays).then("y"))
 
 
 def with_covariate(sample: pl.DataFrame, random: np.random.Generator) -> pl.DataFrame:

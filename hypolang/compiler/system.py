@@ -311,7 +311,10 @@ class System:
         if not block.shifted:
             return None
         shifts, root = block.shifted()[0], block.shifted()[1].affine
-        return Binder({**self.parameters, shifts: np.arange(shifts.size)}, usage(root), cells).program(root)
+        parameters = {**self.parameters, shifts: np.arange(shifts.size)}
+        if isinstance(cells, ProductCells):
+            return cells.program(parameters, usage(root), root)
+        return Binder(parameters, usage(root), cells).program(root)
 
     def margin_gradients(self, cells: Cells, at: steps.Evaluation, multipliers: Floats) -> dict[Margin, Floats]:
         """The derivative of `multipliers @ G` in each margin, which prices the cells outside `cells` too."""

@@ -91,9 +91,8 @@ class Writer:
 
     def _probability(self, node: checked.Probability) -> tree.Expression:
         if node.symbol == "P" or any(clause.covariates for clause in node.condition):
-            return tree.Probability(
-                _NOWHERE, *(tuple(map(self._clause, side)) for side in (node.event, node.condition))
-            )
+            event, condition = (tuple(map(self._clause, side)) for side in (node.event, node.condition))
+            return tree.Probability(_NOWHERE, event, condition)
         clauses = (*node.event, *node.condition)
         slots = {c.variables[0]: c.operator.removeprefix("=") + self._level(c.level) for c in clauses}
         return _subscripted(node.symbol, [slots.get(variable.name, "o") for variable in self._spec.slots])

@@ -118,6 +118,15 @@ def test_a_hypothesis_about_totals_has_the_variance_of_the_populations_size(clai
     assert ml.statistic == pytest.approx(wald.statistic, rel=0.05)
 
 
+@each_design
+@pytest.mark.parametrize("variables", ["response y {0, 1}; factor g {0, 1, 2}", "responses y {0, 1}, g {0, 1, 2}"])
+def test_totals_leave_out_what_is_excluded(design, variables):
+    report = run(f"exclude g = 0; {COUNTED}; same: total(y = 1, g) = m", design, variables=variables)
+    assert agrees(report["n"], lambda w: totals(w)[1:], design)
+    gap = np.diff(totals(W)[1:]).item() ** 2 / BY_DESIGN[design](lambda w: np.diff(totals(w)[1:])).item()
+    assert report["same"].statistic == pytest.approx(gap, rel=1e-6 if design == WHOLE else 0.03)
+
+
 def test_a_total_needs_a_design():
     with pytest.raises(hypolang.HypolangError, match="sampling weights"):
         hypolang.parse("response y; estimate n: total(y)")
@@ -265,12 +274,16 @@ def classes(w):
 @each_design
 def test_latent_classes(design):
     statements = """two: independent(a, b, c | z)
+    estimate members given two: total(z = 2)
     estimate size given two: P(z = 2); estimate first given two: P(a = 1 | z = 2)
     alike given two: P(a = 1 | z = 2) = P(b = 1 | z = 2) using wald"""
-    report = run(statements, design, variables="responses a {0, 1}, b like a, c like a; latent z {1..2}")
+    report = run(statements, design, variables="responses a {0, 1}, b like a, c like a, y; latent z {1..2}")
     expected = deviations(BY_DESIGN[design](lambda w: classes(w)[0]))
     assert (*errors(report["size"]), *errors(report["first"])) == pytest.approx(expected, rel=1e-4)
     assert errors(report["two"])[1] == pytest.approx(expected[0], rel=1e-4)
+    assert errors(report["members"]) == pytest.approx(
+        deviations(BY_DESIGN[design](lambda w: classes(w)[0][0] * w.sum())), rel=1e-4
+    )
     wald = classes(W)[1] ** 2 / BY_DESIGN[design](lambda w: classes(w)[1]).item()
     assert report["alike"].statistic == pytest.approx(wald, rel=0.02)
     assert report["two"].log_likelihood is None

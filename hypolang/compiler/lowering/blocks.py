@@ -158,7 +158,9 @@ def with_size_shifts(lower: Callable[[Lowering], Block], lowering: Lowering, nod
     def shifted() -> tuple[Unknowns, Block]:
         shifts = Unknowns(len(plain.layout.populations), ("log size", ()), (), logged=False, implicit=True)
         probabilities = Probabilities(plain.layout, plain.predict, shifts)
-        return shifts, lower(Lowering(block.frame, probabilities, lowering.parameters))
+        own = lower(Lowering(block.frame, probabilities, lowering.parameters))
+        # An average counts an excluded cell as zero, where the plain block has no such instance.
+        return shifts, replace(own, wanted=block.exists) if own.size > block.size else own
 
     return replace(block, shifted=cache(shifted))
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hypolang.arrays import Floats
+from hypolang.compiler.hidden.pattern_sample import patterns_of
 from hypolang.compiler.system import System
 from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.fit import Fit
@@ -17,6 +18,6 @@ def factor_of_sizes(fit: Fit, system: System, p: Floats, written: Floats) -> Flo
     if not isinstance(design, Design) or (by_log_size := system.by_log_size(fit.cells, p, written)) is None:
         return 0.0
     if isinstance(fit, CellSumFit):
-        population = fit.sums.patterns.population
+        population = patterns_of(fit.sample, fit.sample.layout).population
         sampling = replace(sampling, numbers=np.arange(len(population)), population=population)
     return design.of_sizes(sampling, by_log_size)
