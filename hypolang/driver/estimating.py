@@ -52,7 +52,7 @@ from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.tolerances import NEGLIGIBLE, NEGLIGIBLE_SHARE, RANK_IN_DOUBT
 from hypolang.results import Curve, Message, Result
 from hypolang.sampling.covariance.design import Design
-from hypolang.semantics.checked import Estimand, Parameter, Ratios, Reduction, contains
+from hypolang.semantics.checked import Estimand, Parameter, Ratios, Reduction, Total, contains
 from hypolang.semantics.covariates import is_conditional
 from hypolang.semantics.linear_terms import ratio_kind
 from hypolang.semantics.vocabulary import FITTING_METHODS
@@ -246,6 +246,8 @@ def _with_intervals(fit: Fit, estimand: Estimand, system: System) -> _Found:
             estimates, further = exact_intervals(fit.sample, system, estimates), []
         case "delta" if isinstance(estimand, Ratios):
             further = []
+        case _ if contains(estimand.expression, Total):
+            further = []  # No table bounds a total, since the size of the population is estimated too.
         case _:
             further, warnings = advice_on(fit, system, estimates)
     warnings += impossible_estimates(fit, system, estimates) + singular_design_warning(fit) + doubts

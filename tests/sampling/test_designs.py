@@ -101,7 +101,9 @@ def test_stated_df_set_the_quantile():
     ],
 )
 def test_totals(design, variables, written, statistic):
-    assert agrees(run(f"estimate n: {written}", design, variables=variables)["n"], statistic, design)
+    result = run(f"estimate n: {written}", design, variables=variables)["n"]
+    assert agrees(result, statistic, design)
+    assert not result.warnings
 
 
 @pytest.mark.parametrize(
