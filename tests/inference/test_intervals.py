@@ -278,3 +278,7 @@ def test_miettinen_and_nurminen_count_only_the_subjects_compared(table, text):
 def test_miettinen_and_nurminen_need_two_subjects():
     with pytest.raises(hypolang.HypolangError, match="interval-mismatch"):
         last(f"{TWO}estimate e: p_11 using mn", [[1, 0], [4, 5]])
+
+
+def test_an_infinite_estimate_with_an_exact_limit_is_not_warned_of():
+    assert not last(f"{TWO}estimate e: 1 / p_11 using exact", TABLES[1]).warnings

@@ -59,8 +59,8 @@ def _of_units(system: System, program: Program, units: Units) -> Problem:
     assert allowed
     is_informative = np.repeat(system.layout.has_rates | (units.counts.sizes > 0), shape[1])
     free, _ = _coordinates(scale_rows(is_informative / units.slopes, allowed.X))
-    by_unit = (each.reshape(*shape, each.shape[1]) for each in (design, free))
-    likelihood = PenalisedUnits(units.counts, offset.reshape(shape), *by_unit, units.cells)
+    design, free = (each.reshape(*shape, each.shape[1]) for each in (design, free))
+    likelihood = PenalisedUnits(units.counts, offset.reshape(shape), design, free, units.cells)
     starts = [ScaledColumns(X).fit(target.ravel() - offset) for target in targets]
     return Problem(system, likelihood, readings, starts)
 

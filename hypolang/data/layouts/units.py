@@ -11,8 +11,9 @@ from hypolang.data.layouts.designs import row_exposures
 from hypolang.data.layouts.entries import Entries
 from hypolang.data.origin import Origin
 from hypolang.data.request import Request
-from hypolang.data.table import DispersionUnits, Table, cell_numbers
+from hypolang.data.table import Table, cell_numbers
 from hypolang.diagnostics import error
+from hypolang.dispersion_units import DispersionUnits
 
 
 def row_units(

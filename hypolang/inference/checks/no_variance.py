@@ -29,6 +29,7 @@ def no_variance_warning(
     design = not sample.covariance.has_likelihood
     with np.errstate(invalid="ignore"):
         is_point = estimates.upper - estimates.lower <= SOLVE_NOISE * np.abs(estimates.values)
+    is_point &= np.isfinite(estimates.values)
     # The coding of a nonlinear model fixes some values only at its fit, and conditioning fixes others.
     is_point &= bool(design or empty_count(sample) or model.simplest.form != "parametric")
     is_point &= "conditional" not in model.choices

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Self
 
 from hypolang.arrays import Floats, Ints, Matrix
-from hypolang.data.table import DispersionUnits
+from hypolang.dispersion_units import DispersionUnits
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.records import record
 from hypolang.sampling.covariance.covariance import Covariance, Information
