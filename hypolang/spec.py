@@ -319,12 +319,13 @@ def load(path: str | PathLike[str]) -> Spec:
     return Spec(read_source(Path(path)), Path(path).absolute().parent)
 
 
-def init(data: object, sheet: str | None = None) -> "StarterSpec":
+def init(data: object, sheet: str | None = None, response: str | None = None) -> "StarterSpec":
     """Writes a first spec for a table.
 
     Args:
         data: A path or a data frame.
         sheet: The sheet of a workbook.
+        response: A column to model on the others, with `terms` and `ratios`.
 
     Returns:
         The spec, which prints as its `text`. One for a data frame runs as `hypolang.parse(first.text).run(frame)`.
@@ -335,7 +336,7 @@ def init(data: object, sheet: str | None = None) -> "StarterSpec":
     """
     from hypolang.data.starter import starter_spec
 
-    return starter_spec(data, sheet)
+    return starter_spec(data, sheet, response)
 
 
 def diff(old: Spec | str | PathLike[str], new: Spec | str | PathLike[str], data: object = None) -> "Difference":

@@ -7,6 +7,7 @@ from dataclasses import field, replace
 
 import numpy as np
 
+from hypolang.data.column_kinds import is_named_as_outcome
 from hypolang.data.layouts.cell_or_subject import (
     SOUNDS_LIKE_COUNTS,
     SOUNDS_LIKE_WEIGHTS,
@@ -42,6 +43,8 @@ from hypolang.diagnostics import printable
 from hypolang.records import value_record
 
 _MOST_LEVELS = 30
+_MOST_CODES = 12
+"""In a list of subjects, a column of more whole numbers than these is a measurement."""
 _MOST_CLASSES = 200
 _MOST_VARIABLES = 8
 _MOST_CELLS = 50_000
@@ -49,7 +52,7 @@ _MOST_MISSING = 0.1
 _FEWEST_FOR_A_PATTERN = 8
 """In fewer rows than these, one column can stay below another by chance."""
 _ROW_NAMES = re.compile(r"|unnamed: 0|row[._ ]?names?|\.\.\.1|x|v1|index|__index_level_0__|rn", re.IGNORECASE)
-_TRIALS = re.compile(r"(?:^|[\W_])(?:n|totals?|trials|size|tested|exposed|treated|at.risk|patients)$", re.IGNORECASE)
+TRIALS = re.compile(r"(?:^|[\W_])(?:n|totals?|trials|size|tested|exposed|treated|at.risk|patients)$", re.IGNORECASE)
 
 
 @value_record
@@ -73,9 +76,7 @@ def guesses(records: Records, _: Request, origin: Origin) -> tuple[list[Guess], 
     """Returns the table's readings, likeliest first, and its sheet if the workbook has several."""
     rows = evidence(records)
     positions = {column: position for position, column in rows.columns.items()}
-    columns = _without_row_names(
-        [column for column in rows.columns.values() if column.name or not column.blank().all()]
-    )
+    columns = without_row_names([column for column in rows.columns.values() if column.name or not column.blank().all()])
     if not len(rows) or not columns:
         raise origin.error("no-observations", "the table has no observations")
     is_whole = len(records.sample(len(rows) + 1)) == len(rows)
@@ -84,9 +85,9 @@ def guesses(records: Records, _: Request, origin: Origin) -> tuple[list[Guess], 
         """Fetches the whole column, since a sorted file may show only one label in its first rows."""
         return column if is_whole else records.fetch([positions[column]]).columns[positions[column]]
 
-    kept = [column for column in columns if _can_be_named(column) and not _is_beside_counts(column)]
+    kept = [column for column in columns if can_be_named(column) and not _is_beside_counts(column)]
     kept = [column for column in kept if not (is_whole and column.blank().all())]
-    count, remark = _count_column(kept)
+    count, remark = count_column(kept)
     found = []
     if count is not None:
         long = _long([column for column in kept if column is not count], count, columns, in_full)
@@ -108,7 +109,7 @@ def guesses(records: Records, _: Request, origin: Origin) -> tuple[list[Guess], 
     return [guess for guess in usable if guess.columns], origin.sheet
 
 
-def _without_row_names(columns: list[Column]) -> list[Column]:
+def without_row_names(columns: list[Column]) -> list[Column]:
     """R and pandas write row names first. They are left out, unless they are the labels of a two-way table."""
     if len(columns) < 2 or not _ROW_NAMES.fullmatch(columns[0].name):
         return columns
@@ -124,7 +125,7 @@ def _without_row_names(columns: list[Column]) -> list[Column]:
     )
 
 
-def _can_be_named(column: Column) -> bool:
+def can_be_named(column: Column) -> bool:
     return printable(name := " ".join(column.name.split())) == name
 
 
@@ -140,7 +141,7 @@ def _labels(column: Column) -> set[str]:
     return {text for text in texts if not is_total(text) and subtotal_of(text) not in texts}
 
 
-def _count_column(columns: Sequence[Column]) -> tuple[Column | None, str]:
+def count_column(columns: Sequence[Column]) -> tuple[Column | None, str]:
     """Returns the column of counts, if any, and a remark on other possible readings."""
     size = len(columns[0].codes) if columns else 0
     numeric = [column for column in columns if column.name and looks_numeric(column)]
@@ -247,7 +248,7 @@ def _across(columns: Sequence[Column], split: int, header: Sequence[str], origin
     )
     names = [column.name for column in stub if column.name]
     pair = events_and_trials(block) if len(block) == 2 and not origin.across else None
-    if pair and _TRIALS.search(pair[1].name) and len(names) == len(stub):
+    if pair and TRIALS.search(pair[1].name) and len(names) == len(stub):
         return Guess([*names, across], events=(pair[0].name, pair[1].name))
     # Counts are whole, and a list of subjects' ratings has few different values.
     is_ratings = len(values[0]) > _MOST_LEVELS and all(column.distinct() <= 10 and column.name for column in block)
@@ -296,7 +297,7 @@ def _long(
         ):
             continue
         size, rows = len(_labels(in_full(column))), len(column.codes)
-        most = 10 if (np.nan_to_num(numbers_in(column)) % 1).any() else max(rows / 2, 7)
+        most = 10 if (np.nan_to_num(numbers_in(column)) % 1).any() else min(max(rows / 2, 7), _MOST_CODES)
         is_measure = count is None and (size == rows > 2 or (size > most and looks_numeric(column)))
         if count is not None and looks_numeric(column):
             # Beside counts, a column of numbers is a variable only if it divides the others' cells.
@@ -305,6 +306,8 @@ def _long(
         if 1 < size <= (_MOST_CLASSES if count else _MOST_LEVELS) and not is_measure and cells * size <= _MOST_CELLS:
             chosen.append(column)
             cells *= size
-    names = [column.name for column in candidates if column in chosen]
+    in_order = [column for column in candidates if column in chosen]
+    # The last variable is the response.
+    names = [column.name for column in (in_order if count else sorted(in_order, key=is_named_as_outcome))]
     left_out = [column.name for column in every if column.name and column not in (*chosen, count)]
     return Guess(names, count=count.name if count else None, left_out=left_out)
