@@ -32,7 +32,6 @@ class ModelGuess:
     kind: ResponseKind
     others: list[str]
     """The other columns that could be the response."""
-    sheet: str | None
     count: str | None = None
     trials: str | None = None
     exposure: str | None = None
@@ -85,7 +84,7 @@ def guess_model(records: Records, origin: Origin, response: str | None) -> Model
         message = f"{shown(own.name)} is neither counts nor from 2 to {MOST_LEVELS} categories"
         others = f"; these could be the response: {listing([shown(each.name) for each in likely])}" * bool(likely)
         raise origin.error("bad-response", message, f"group a measurement into categories first{others}")
-    guess = ModelGuess(own.name, kinds[own], [each.name for each in likely if each is not own], origin.sheet)
+    guess = ModelGuess(own.name, kinds[own], [each.name for each in likely if each is not own])
     for column, reason in reasons.items():
         if reason and column is not own:
             guess.leave_out(column, reason)

@@ -45,8 +45,7 @@ def starter_spec(data: object, sheet: str | None = None, response: str | None = 
         if printable(name) != name:
             raise error("unsupported-data", f"a spec cannot name `{name}`, which is not plain text", hint="rename it")
     if model:
-        lines = ModelStarter(data, replace(model, sheet=sheet)).lines(path, is_stated=response is not None)
-        return StarterSpec("\n".join(lines) + "\n")
+        return StarterSpec(ModelStarter(data, model, sheet).text(path, is_stated=response is not None))
     faults = []
     # To state a reading that is in doubt would silence the warning of the other, so it is a last resort.
     for guess in (*candidates, *(replace(each, is_in_doubt=False) for each in candidates if each.is_in_doubt)):

@@ -21,11 +21,12 @@ from hypolang.data.starter_text import (
     new_name,
     opening,
     word,
-    wrapped,
 )
 from hypolang.diagnostics import Source, Span, error, listing
 from hypolang.levels import Levels
+from hypolang.notation.formatter import format_source
 from hypolang.semantics.checked import PROFILE, StatedSampling, Variable
+from hypolang.syntax.source import make_source
 
 _MODEL = "main"
 
@@ -33,8 +34,8 @@ _MODEL = "main"
 class ModelStarter:
     """The table is read as the spec will read it, so the levels and the remarks are those that a run finds."""
 
-    def __init__(self, data: object, guess: ModelGuess) -> None:
-        self._guess, self._names = guess, {_MODEL}
+    def __init__(self, data: object, guess: ModelGuess, sheet: str | None) -> None:
+        self._guess, self._sheet, self._names = guess, sheet, {_MODEL}
         # Columns that are names already keep them.
         columns = [guess.response, *guess.factors, *guess.covariates]
         names = {each: new_name(each, self._names) for each in sorted(columns, key=lambda c: new_name(c, set()) != c)}
@@ -50,7 +51,7 @@ class ModelStarter:
     def _request(self) -> Request:
         guess = self._guess
         variables = (*filter(None, [self._response]), *self._factors, *self._covariates)
-        request = Request(variables, {}, guess.count, not guess.count, guess.sheet, missing=tuple(guess.missing))
+        request = Request(variables, {}, guess.count, not guess.count, self._sheet, missing=tuple(guess.missing))
         if guess.trials:
             return replace(request, one_row_each=False, events=guess.response, trials=guess.trials)
         if self._response:
@@ -58,7 +59,7 @@ class ModelStarter:
         sampling = StatedSampling(Span(Source("", ""), 0, 0), True, guess.exposure, not guess.exposure)
         return replace(request, count=guess.response, one_row_each=False, sampling=sampling)
 
-    def lines(self, path: str, is_stated: bool) -> list[str]:
+    def text(self, path: str, is_stated: bool) -> str:
         """`is_stated` says whether the user named the response."""
         guess = self._guess
         lines = [*opening(self._table, [] if is_stated else [other_responses(guess.response, guess.others)]), ""]
@@ -70,13 +71,14 @@ class ModelStarter:
             start = f"{role} {variable.name}" + f" = {word(variable.column)}" * (variable.name != variable.column)
             lines += declaration(start, self._levels(variable)) if self._declares(variable) else [start]
         lines += [line for sentence in self._unused() for line in comment(sentence)]
-        lines += ["", *data_statement(path, self._clause(), guess.sheet)]
-        lines += wrapped("missing {", list(map(label_word, guess.missing)), "}") if guess.missing else []
+        lines += ["", *data_statement(path, self._clause(), self._sheet)]
+        lines += [f"missing {{{', '.join(map(label_word, guess.missing))}}}"] * bool(guess.missing)
         if not self._response:
             lines += comment("If the counts vary more than Poisson's do, add `overdispersed` to this statement.")
             lines.append(f"sampling poisson, exposure {word(guess.exposure) if guess.exposure else 1}")
         lines += ["coding first", *self._method(), "", *self._model()]
-        return lines + [f"terms {_MODEL}", f"ratios {_MODEL}"] * bool(self._factors or self._covariates)
+        lines += [f"terms {_MODEL}", f"ratios {_MODEL}"] * bool(self._factors or self._covariates)
+        return format_source(make_source("<spec>", "\n".join(lines)))
 
     def _unused(self) -> Iterator[str]:
         for reason, columns in self._guess.left_out.items():
@@ -123,29 +125,26 @@ class ModelStarter:
         response, names = self._response, set(self._names)
         predictors = [each.name for each in (*self._factors, *self._covariates)]
         given = " | ..." * bool(predictors)
-
-        def main_effects(start: str) -> list[str]:
-            return wrapped(f"{start}effects[", predictors, "](1)") if predictors else [f"{start}mu"]
-
+        effects = f"effects[{', '.join(predictors)}](1)" if predictors else "mu"
         if response is None:
-            return ["# Poisson regression, whose ratios are of rates.", *main_effects(f"{_MODEL}: log(rate(...)) = ")]
+            return ["# Poisson regression, whose ratios are of rates.", f"{_MODEL}: log(rate(...)) = {effects}"]
         y, labels = response.name, self._levels(response).labels
         first = label_word(labels[0], names)
         if len(labels) == 2:
             about = comment(f"Logistic regression, whose ratios are of the odds that {y} is {shown(labels[0])}.")
-            return [*about, *main_effects(f"{_MODEL}: logit(P({y} = {first}{given})) = ")]
+            return [*about, f"{_MODEL}: logit(P({y} = {first}{given})) = {effects}"]
         if self._guess.kind == "ordered":
             cut, alpha = new_name("cut", names), new_name("alpha", names)
             about = comment(f"Proportional odds: a ratio above 1 means later levels of {y}, so check their order.")
-            model = main_effects(f"{_MODEL}: logit(P({y} >= {cut}{given})) = {alpha}[{cut}] + ")
-            return [*about, f"index {cut} like {y}", *model]
+            model = f"{_MODEL}: logit(P({y} >= {cut}{given})) = {alpha}[{cut}] + {effects}"
+            return [*about, f"index {cut} like {y}", model]
         terms = [f"mu[{y}]"]
         for each in (*self._factors, *self._covariates):
             array = new_name(re.sub("(?:^|_)(.)", lambda found: found[1].upper(), each.name), names)
             terms.append(f"{array}[{y}] * {each.name}" if each.is_covariate else f"{array}[{y}, {each.name}]")
         about = comment(f"Multinomial logits: the ratios are of the odds of each level against {shown(labels[0])}.")
         start = f"{_MODEL}: log(P({y}{given}) / P({y} = {first}{given})) = "
-        return [*about, *wrapped(start, terms, f" where {y} != {first}", " +")]
+        return [*about, f"{start}{' + '.join(terms)} where {y} != {first}"]
 
 
 def other_responses(response: str, others: list[str]) -> str:

@@ -57,19 +57,15 @@ def declaration(start: str, levels: Levels, is_needed: bool = False) -> list[str
         return [f"{start} {{{first}..{levels.labels[-1]}}}"]
     if size > _MOST_LEVELS and not is_needed:
         return [f"{start}  # Its {size:,} levels come from the data."]
-    return wrapped(f"{start} {{", [label_word(label) for label in levels.labels], "}")
-
-
-def wrapped(start: str, items: list[str], end: str = "", separator: str = ",") -> list[str]:
-    """Breaks a long list after its separators, where a statement goes on."""
-    lines = [start + items[0]]
-    for item in items[1:]:
-        if len(lines[-1]) + len(item) + 3 > _WIDTH:
-            lines[-1] += separator
-            lines.append(f"    {item}")
+    words = [label_word(label) for label in levels.labels]
+    lines = [f"{start} {{{words[0]}"]
+    for each in words[1:]:
+        if len(lines[-1]) + len(each) + 3 > _WIDTH:
+            lines[-1] += ","
+            lines.append(f"    {each}")
         else:
-            lines[-1] += f"{separator} {item}"
-    return [*lines[:-1], lines[-1] + end]
+            lines[-1] += f", {each}"
+    return [*lines[:-1], lines[-1] + "}"]
 
 
 def label_word(label: str, names: Collection[str] = ()) -> str:
@@ -85,7 +81,9 @@ def word(text: str, reserved: frozenset[str] = RESERVED_WORDS) -> str:
 
 def new_name(text: str, taken: set[str]) -> str:
     """Returns `text` if a spec can use it as a name, or else the nearest that it can. The name is added to `taken`."""
-    letters = "".join(each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
+    letters = "".join(
+        each for each in unicodedata.normalize("NFKD", text.replace("ß", "ss")) if not unicodedata.combining(each)
+    )
     first, *rest = re.findall("[A-Za-z0-9]+", letters) or ["x"]
     # In `p_value` or `sum_score`, the underscore would start the subscripts.
     stem = (first + "_" * (first not in _TAKEN) + "_".join(rest))[:_LONGEST_NAME].rstrip("_")

@@ -119,7 +119,6 @@ def test_names_that_a_spec_cannot_use(subjects, response):
     spec = hypolang.parse(text)
     assert {each.column for each in spec.variables} >= {"given", *names}
     assert not hypolang.parse(text.replace("terms main", "")).run(frame).errors
-    assert spec.format() == text
 
 
 def test_a_rare_level_that_separates_gets_finite_ratios(subjects):
