@@ -216,3 +216,18 @@ def test_odds_ratios():
     assert (ratio.estimate, ratio.lower, ratio.upper) == tuple(map(printed, ("2.050695", "1.61085", "2.61063")))
     expected = {"aic": "410.1761", "null_g2": "81.7423", "auc": "0.755957", "hosmer_lemeshow": "15.5954"}
     assert {key: measures[key] for key in expected} == {key: printed(figure) for key, figure in expected.items()}
+
+
+@pytest.mark.parametrize(
+    ("spec", "name", "by_r"),
+    [
+        ("matched-sets", "matched.ratios", [1.794837, 1.035454]),
+        ("random-centres", "centres", [-0.6761665, 0.8374703, 0.6510319]),
+        ("meta-analysis", "random", [-0.6994939, 0.8091269]),
+        ("rasch", "marginal_ml", [-1.408133, -0.4615943, 0.5920171, 0.3532536, 1.111649, 0.8326747]),
+        ("rasch", "conditional_ml", [-1.579284, -0.4644924, 0.6027663, 0.3808017, 1.060209]),
+    ],
+)
+def test_matched_and_clustered_models(spec, name, by_r):
+    """The figures are the last estimates of clogit and glmer, from tests/r/strata.R."""
+    assert [each.estimate for each in report(spec)[name].estimates[-len(by_r) :]] == pytest.approx(by_r, abs=2e-4)
