@@ -223,7 +223,7 @@ def test_odds_ratios():
     [
         ("matched-sets", "matched.ratios", [1.794837, 1.035454]),
         ("random-centres", "centres", [-0.6761665, 0.8374703, 0.6510319]),
-        ("meta-analysis", "random", [-0.6994939, 0.8091269]),
+        ("meta-analysis", "random", [-0.6996956, 0.80899]),
         ("rasch", "marginal_ml", [-1.408133, -0.4615943, 0.5920171, 0.3532536, 1.111649, 0.8326747]),
         ("rasch", "conditional_ml", [-1.579284, -0.4644924, 0.6027663, 0.3808017, 1.060209]),
     ],

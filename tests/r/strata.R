@@ -21,7 +21,9 @@ inline <- function(spec) {
 }
 fit <- glmer(cbind(yes, no) ~ new + (1 | k), inline("specs/random-centres.hyp"), binomial, nAGQ = 25)
 cat("random-centres", fixef(fit), sqrt(VarCorr(fit)$k), "\n")
-fit <- glmer(cbind(yes, no) ~ k + new + (0 + I(new - 0.5) | k), inline("specs/meta-analysis.hyp"), binomial, nAGQ = 25)
+tight <- glmerControl("bobyqa", tolPwrss = 1e-12, optCtrl = list(rhoend = 1e-9, maxfun = 1e5))
+trials <- inline("specs/meta-analysis.hyp")
+fit <- glmer(cbind(yes, no) ~ k + new + (0 + I(new - 0.5) | k), trials, binomial, tight, nAGQ = 25)
 cat("meta-analysis", fixef(fit)["new"], sqrt(VarCorr(fit)$k), "\n")
 
 answers <- read.csv("specs/answers.csv")
