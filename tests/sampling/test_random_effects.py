@@ -344,3 +344,42 @@ def test_every_cluster_concordant_has_no_finite_standard_deviation():
         hypolang.parse(CENTRES).run(CONCORDANT)
     (fault,) = raised.value.diagnostics
     assert (fault.code, "infinity" in fault.hint) == ("no-convergence", True)
+
+
+def test_populations_that_the_equations_leave_out_are_noted():
+    table = centres()
+    result = run(TABLES + "m: logit(p[k, new, yes]) = mu + u_k, u_k ~ normal(0, s)", table)["m"]
+    assert_is_the_maximum(result, lambda b: logistic(table * NEW[:, None])([b[0], 0, b[1]]))
+    assert "say nothing of 240 observations" in " ".join(result.notes)
+
+
+def relations(old, new):
+    rest = "\nh given m: t = 0\nestimate e given m: exp(t)"
+    old, new = (hypolang.parse(f"{TABLES}m: logit(p[k, j, yes]) = t * [j = new] + {each}{rest}") for each in (old, new))
+    found = old.diff(new, centres(count=4))
+    return [each.relation for each in (*found.hypotheses, *found.estimates)]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "relation"),
+    [
+        ("u_k", "u_k, conditional(u)", "different"),
+        ("u_k, conditional(u)", "u_k, u_k ~ normal(mu, s)", "different"),
+        ("u_k, u_k ~ normal(0, s)", "u_k, u_k ~ normal(mu, s)", "weaker"),
+        ("u_k, u_k ~ normal(0, s)", "u_k, u_k ~ normal(0, 1)", "stricter"),
+        ("mu + u_k, u_k ~ normal(0, s)", "v_k, v_k ~ normal(mean0, 2 * r)", "same"),
+        ("u_k, conditional(u)", "a_k, conditional(a_k)", "same"),
+    ],
+)
+def test_diff_sees_a_changed_claim(old, new, relation):
+    assert relations(old, new) == [relation, *["same" if relation == "same" else "different"] * 2]
+
+
+def test_explain_compile_and_fmt_keep_the_claim():
+    spec = hypolang.parse(CENTRES.replace(" ~ ", "~") + "alike given m: s = 0")
+    model, alike = spec.explain(shape={"k": 4}).hypotheses
+    assert "normal, with mean `0` and standard deviation `s`" in model.claim
+    assert (model.df, model.has_test_of_fit, alike.df) == (None, False, 1)
+    compiled = spec.compile(shape={"k": 4})
+    assert (compiled["m"].df, compiled["m"].L, compiled["alike"].C.tolist()) == (None, None, [[0, 0, 1]])
+    assert "u_k ~ normal(0, s)" in spec.formatted()

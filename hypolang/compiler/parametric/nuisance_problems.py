@@ -11,7 +11,7 @@ from hypolang.compiler.parametric.space import Problem, is_on_table, program_of
 from hypolang.compiler.parametric.units import Units, find_units
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
-from hypolang.diagnostics import error
+from hypolang.diagnostics import counted, error
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import (
     column_maxima,
@@ -56,6 +56,13 @@ def _predictors(stand_in: System, whole: System, array: Unknowns, sample: Sample
     return units, program_of(eta, stand_in, {array: whole.parameters[array]})
 
 
+def _left_out(units: Units, sample: Sample) -> list[str]:
+    if (rest := sample.total - float(units.counts.sizes.sum())) <= NEGLIGIBLE * sample.total:
+        return []
+    what = counted(rest, "event" if sample.layout.has_rates else "observation")
+    return [f"The equations say nothing of {what}, which the likelihood and any AIC and BIC therefore leave out."]
+
+
 def conditional_problem(stand_in: System, whole: System, array: Unknowns, sample: Sample) -> Problem:
     units, program = _predictors(stand_in, whole, array, sample)
     counts, count, span = units.counts, len(stand_in.scaling.origin), whole.blocks[0].span
@@ -87,7 +94,7 @@ def conditional_problem(stand_in: System, whole: System, array: Unknowns, sample
     readings = axes.T @ design * sizes[:, None]
     strata = Strata(strata.stratum, strata.events, strata.sizes, strata.offset - strata.offset[first], axes / sizes)
     likelihood = ConditionalLikelihood(strata, has_rates, int(np.count_nonzero(~varies)))
-    return Problem(stand_in, likelihood, readings, [np.zeros(count)])
+    return Problem(stand_in, likelihood, readings, [np.zeros(count)], notes=_left_out(units, sample))
 
 
 def normal_problem(stand_in: System, whole: System, normal: Normal, sample: Sample) -> Problem:
@@ -119,7 +126,7 @@ def normal_problem(stand_in: System, whole: System, normal: Normal, sample: Samp
     likelihood = IntegratedLikelihood(units.counts, eta, units.cells)
     moves = readings @ stand_in.scaling.working_moves(np.eye(count)[:, deviations])
     starts = [in_beta @ start for start in _starts(likelihood, moves)]
-    return Problem(stand_in, likelihood, readings, starts, deviations)
+    return Problem(stand_in, likelihood, readings, starts, deviations, _left_out(units, sample))
 
 
 def _on_columns(program: Program, basis: Sparse) -> Program:

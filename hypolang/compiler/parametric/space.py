@@ -47,6 +47,7 @@ class Problem:
     """Working parameters to start from."""
     deviations: Ints = field(default_factory=lambda: np.zeros(0, int))
     """The places of the user's parameters in which the likelihood is even, and which are taken as positive."""
+    notes: list[str] = field(default_factory=list)
     totals: Callable[[Floats], tuple[Floats, Floats]] | None = None
     """Functions of β, with their Jacobian, that are zero where a log-linear model's probabilities add up to one."""
 

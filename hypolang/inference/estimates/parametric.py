@@ -89,7 +89,7 @@ def depends_on_coding(fit: ParametricFit, equations: Equations) -> bool:
 
 
 def fit_notes(fit: ParametricFit) -> list[str]:
-    space, notes = fit.space, list(fit.likelihood.notes)
+    space, notes = fit.space, [*fit.space.problem.notes, *fit.likelihood.notes]
     if len(zero := space.problem.deviations[fit.at_zero & ~held_deviations(fit)]):
         names = listing([space.system.parameter_names[place] for place in zero])
         notes.append(
