@@ -356,7 +356,7 @@ def test_populations_that_the_equations_leave_out_are_noted():
 def relations(old, new):
     rest = "\nh given m: t = 0\nestimate e given m: exp(t)"
     old, new = (hypolang.parse(f"{TABLES}m: logit(p[k, j, yes]) = t * [j = new] + {each}{rest}") for each in (old, new))
-    found = old.diff(new, centres(count=4))
+    found = hypolang.diff(old, new, centres(count=4))
     return [each.relation for each in (*found.hypotheses, *found.estimates)]
 
 
@@ -382,4 +382,4 @@ def test_explain_compile_and_fmt_keep_the_claim():
     assert (model.df, model.has_test_of_fit, alike.df) == (None, False, 1)
     compiled = spec.compile(shape={"k": 4})
     assert (compiled["m"].df, compiled["m"].L, compiled["alike"].C.tolist()) == (None, None, [[0, 0, 1]])
-    assert "u_k ~ normal(0, s)" in spec.formatted()
+    assert "u_k ~ normal(0, s)" in spec.format()
