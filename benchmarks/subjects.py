@@ -26,7 +26,7 @@ d <- read.csv(commandArgs(TRUE)[1])
 seconds <- min(replicate(3, sum(system.time(fit <<- summary(glm(y ~ ., binomial, d)))[1:2])))
 cat(seconds, sprintf("%.10f", coef(fit)["x0", 2]))
 """
-_MOST_FOR_COMPARISONS = 1_000_000
+_MOST_FOR_COMPARISONS = 500_000
 
 
 def subjects(count: int) -> pl.DataFrame:

@@ -231,3 +231,13 @@ def test_odds_ratios():
 def test_matched_and_clustered_models(spec, name, by_r):
     """The figures are the last estimates of clogit and glmer, from tests/r/strata.R."""
     assert [each.estimate for each in report(spec)[name].estimates[-len(by_r) :]] == pytest.approx(by_r, abs=2e-4)
+
+
+def test_standardised_difference_is_that_of_a_logistic_regression():
+    import pandas as pd
+    from statsmodels.formula.api import logit
+
+    rows = pd.read_csv(GALLERY / "readmissions.csv").assign(y=lambda rows: 1 * (rows.readmitted == "yes"))
+    peer = logit("y ~ care + C(stage) + age + np.log(crp)", rows).fit(disp=0)
+    home, usual = (peer.predict(rows.assign(care=care)).mean() for care in ("home", "usual"))
+    assert estimates("standardised", "difference")["difference"].estimate == pytest.approx(home - usual)
