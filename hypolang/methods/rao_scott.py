@@ -14,8 +14,8 @@ from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, HypolangError, counted, error, warning
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
-from hypolang.inference.checks.lone_domains import lone_domain_warning
-from hypolang.inference.checks.small_samples import has_thin_cells
+from hypolang.inference.checks.lone_domains import has_mostly_lone_domains, lone_domain_warning, lone_parameter_warning
+from hypolang.inference.checks.small_samples import has_thin_cells, restricts_each_cell
 from hypolang.inference.estimates.latent_classes import has_own_parameters
 from hypolang.inference.outcome import Outcome
 from hypolang.inference.statistics.added_constraints import AddedConstraints, added_constraints
@@ -100,7 +100,9 @@ def rao_scott(outcome: Outcome, fits: list[Fit]) -> Outcome:
     assert design_df is not None
     outcome.statistics, outcome.measures = {"rao_scott": (0.0, df)}, {}
     if not df:
-        outcome.warnings += [] if _lacks_proportions(fit) else lone_domain_warning(fit, fit.system)
+        outcome.warnings += (
+            [] if needs_wider_fit(fit.model) or has_thin_cells(fit) else lone_domain_warning(fit, fit.system)
+        )
         return outcome
     statistic, effects = statistics.get("pearson", (None, df))[0], None
     if _lacks_proportions(fit):
@@ -112,6 +114,8 @@ def rao_scott(outcome: Outcome, fits: list[Fit]) -> Outcome:
             effects = DesignEffects(float(added.covariance.trace()), float((added.covariance**2).sum()))
         elif fit.model.hides_cells or _varies_with_sizes(fit.model):
             raise _irregular(fit, "estimate the difference instead; classes are compared by equations among them")
+        elif _lies_in_single_clusters(fit):
+            outcome.warnings += lone_domain_warning(fit, fit.system)
     else:
         outcome.warnings += lone_domain_warning(fit, fit.system)
     if (effects := effects or design_effects(fit, df)) is None:
@@ -136,7 +140,12 @@ def rao_scott(outcome: Outcome, fits: list[Fit]) -> Outcome:
 
 
 def _lacks_proportions(fit: Fit) -> bool:
-    return needs_wider_fit(fit.model) or has_thin_cells(fit)
+    return needs_wider_fit(fit.model) or has_thin_cells(fit) or _lies_in_single_clusters(fit)
+
+
+def _lies_in_single_clusters(fit: Fit) -> bool:
+    core = fit.core or fit
+    return restricts_each_cell(core.model, core.cells) and has_mostly_lone_domains(core)
 
 
 def _at_wider_fit(fit: Fit, wider: Fit, df: int) -> AddedConstraints | None:
@@ -159,8 +168,11 @@ def _wider(fits: list[Fit]) -> Fit | None:
 
 def _without_test_of_fit(outcome: Outcome, fit: Fit) -> Outcome:
     cause = "missing or latent responses" if fit.model.hides_cells else "fewer than two observations a cell"
+    if not (fit.model.hides_cells or has_thin_cells(fit)):
+        cause = "most domains in one cluster each"
     outcome.statistics, outcome.measures = {}, {"t_df": fit.sample.covariance.df}
     outcome.warnings = [found for found in outcome.warnings if found.code != "small-sample"]
+    outcome.warnings += [] if fit.model.hides_cells else lone_parameter_warning(fit)
     outcome.notes.append(f"With {cause} a survey has no test of fit; test a hypothesis `given` a wider model.")
     return outcome
 

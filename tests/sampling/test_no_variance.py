@@ -3,7 +3,20 @@
 import numpy as np
 import polars as pl
 import pytest
-from sampling.made_up_survey import AGE, ROWS, SIZE, G, Y, codes, errors, run
+from sampling.made_up_survey import (
+    AGE,
+    BY_DESIGN,
+    CLUSTER,
+    ROWS,
+    SIZE,
+    G,
+    Y,
+    codes,
+    deviations,
+    errors,
+    regression,
+    run,
+)
 from scipy import stats
 
 import hypolang
@@ -56,3 +69,17 @@ def test_a_pool_of_one_subject_populations_has_the_variance_of_the_crude_table(m
 def test_a_mean_over_one_subject_populations_warns():
     rows = pl.DataFrame({"y": Y, "k": np.minimum(np.arange(SIZE), 200)})
     assert "no-variance" in codes(hypolang.parse("response y; factor k; estimate e: mean_k(p[1, k])").run(rows)["e"])
+
+
+@pytest.mark.parametrize("design", BY_DESIGN)
+def test_a_score_of_the_clusters_themselves_has_a_slope_and_its_test_but_no_test_of_fit(design):
+    model = "m: logit(p[1, psu]) = u + s * value(psu) using ml; terms m"
+    report, X = run(model, design, variables="response y; factor psu"), np.column_stack([np.ones(SIZE), CLUSTER])
+    assert (report["m"].p_value, codes(report["m"])) == (None, [])
+    assert errors(report["m"]) == pytest.approx(deviations(BY_DESIGN[design](lambda w: regression(X, Y, w)[0])), 1e-5)
+    assert report["m.s"].statistic == pytest.approx(report["m"].estimates[1].z ** 2, rel=0.02)
+
+
+def test_a_level_in_one_cluster_warns_beside_a_covariate():
+    rows, model = ROWS.with_columns(g=np.where(CLUSTER == 4, 3, G)), "m: logit(P(y = 1 | ...)) = effects[g, age](1)"
+    assert codes(run(model, rows=rows, variables="response y; factor g; covariate age")["m"]) == ["no-variance"]

@@ -6,13 +6,46 @@ proportions does not change when they do, though it would with any one of the ce
 
 import numpy as np
 
-from hypolang.arrays import Floats
+from hypolang.arrays import Floats, Ints
 from hypolang.compiler.system import System
 from hypolang.diagnostics import Diagnostic, listing, warning
 from hypolang.fitting.fit import Fit
+from hypolang.inference.estimates.link_errors import link_covariance_factor
 from hypolang.numerics.operations import magnitudes, reciprocal, row_norms, scale_columns, to_sparse, totals
-from hypolang.numerics.tolerances import CHAIN_NOISE, SPANNED
+from hypolang.numerics.tolerances import CHAIN_NOISE, RANK_IN_DOUBT, SPANNED
 from hypolang.sampling.covariance.design import Design
+
+
+def _moving_together(fit: Fit, design: Design) -> Ints:
+    """Numbers the groups of one population's observed cells that move together. Other cells get -1.
+
+    A rate is a group by itself if its events move with its exposure, and is otherwise in none.
+    """
+    units, cells = design.units_on(fit.cells.numbers), fit.cells
+    marks = np.random.default_rng(0).uniform(1, 2, len(units.loadings))
+
+    def profile(amounts: Floats) -> Floats:
+        return np.asarray((marks @ amounts) * reciprocal(units.loadings @ amounts))
+
+    keys, seen = profile(units.totals), np.flatnonzero(fit.counts)
+    order = seen[np.lexsort((keys[seen], cells.population[seen]))]
+    is_first = np.abs(np.diff(keys[order], prepend=0)) > CHAIN_NOISE
+    group = np.full(len(cells), -1)
+    group[order] = np.cumsum(is_first | (np.diff(cells.population[order], prepend=-1) > 0)) - 1
+    if units.exposures is not None:
+        group[np.abs(keys - profile(units.exposures)) > CHAIN_NOISE] = -1
+    return group
+
+
+def has_mostly_lone_domains(fit: Fit) -> bool:
+    """Whether most of the domains that could show a variance lie in one cluster each."""
+    design, cells = fit.sample.covariance, fit.cells
+    if not isinstance(design, Design) or fit.model.hides_cells or len(cells.layout.populations) < 2:
+        return False
+    group, seen = _moving_together(fit, design), cells.totals(1.0 * (fit.counts > 0))
+    groups = cells.totals(1.0 * np.isin(np.arange(len(group)), np.unique(group, return_index=True)[1]) * (group >= 0))
+    could_vary = seen > (0 if cells.layout.has_rates else 1)
+    return bool(2 * np.count_nonzero(could_vary & (groups == 1)) > np.count_nonzero(could_vary))
 
 
 def lone_domain_warning(fit: Fit, system: System) -> list[Diagnostic]:
@@ -20,30 +53,15 @@ def lone_domain_warning(fit: Fit, system: System) -> list[Diagnostic]:
     design, cells = fit.sample.covariance, fit.cells
     if not isinstance(design, Design) or fit.model.hides_cells:
         return []
-    units = design.units_on(cells.numbers)
-    marks = np.random.default_rng(0).uniform(1, 2, len(units.loadings))
-
-    def profile(amounts: Floats) -> Floats:
-        return np.asarray((marks @ amounts) * reciprocal(units.loadings @ amounts))
-
-    observed, keys = fit.counts / fit.sizes, profile(units.totals)
-    seen = np.flatnonzero(observed)
-    order = seen[np.lexsort((keys[seen], cells.population[seen]))]
-    is_first = (np.abs(np.diff(keys[order], prepend=0)) > CHAIN_NOISE) | (
-        np.diff(cells.population[order], prepend=-1) > 0
-    )
-    group = np.full(len(cells), -1)
-    group[order] = np.cumsum(is_first) - 1
-    if units.exposures is not None:
-        group[np.abs(keys - profile(units.exposures)) > CHAIN_NOISE] = -1
-    elif is_first.all():
+    observed, group = fit.counts / fit.sizes, _moving_together(fit, design)
+    if not cells.layout.has_rates and group.max() + 1 == np.count_nonzero(observed):
         return []
     program = system.program(cells)
     at = program.evaluate(observed, fit.coding.of(fit.interior.b) if program.parameters else np.zeros(0))
     with np.errstate(all="ignore"):
         influence = scale_columns(to_sparse(at.H), observed)
     influence.data[~np.isfinite(influence.data)] = 0
-    if units.exposures is not None:
+    if cells.layout.has_rates:
         lone = (row_norms(influence.T) > 0) & (group >= 0)
     else:
         # One random combination of the functions is unmoved by a group only if each of them is.
@@ -60,3 +78,17 @@ def lone_domain_warning(fit: Fit, system: System) -> list[Diagnostic]:
         f"the subjects of {named} lie in one cluster, so their variance is taken for zero and errors are too small"
     )
     return [warning("no-variance", message, hint="merge the domain with another, or leave it out")]
+
+
+def lone_parameter_warning(fit: Fit) -> list[Diagnostic]:
+    """A parameter that fits one cluster alone leaves no score in any cluster, and so makes the sandwich singular."""
+    if type(fit.sample.covariance) is not Design or not (fit.model.linked and fit.p.all()):
+        return []
+    factor = link_covariance_factor(fit)
+    wanted = fit.tangent.problem.free_parameters if factor is None else len(factor)
+    factor = fit.tangent.parameter_factor if factor is None else factor
+    sizes = np.linalg.svd(factor * reciprocal(row_norms(factor))[:, None], compute_uv=False)
+    if (rank := np.count_nonzero(sizes > RANK_IN_DOUBT)) >= wanted:
+        return []
+    message = f"the design's covariance of the {wanted:,} parameters has rank {rank:,}, so some errors are too small"
+    return [warning("no-variance", message, hint="a level may lie in one cluster, or the clusters be too few")]
