@@ -20,7 +20,7 @@ STATEMENTS = {
     "level": "The confidence level of every interval.",
     "intervals": "The interval of each estimate that has no `using`.",
     "missing": "Further marks of a missing value in the data.",
-    "sampling": "A survey's design; or, as `sampling poisson, exposure COLUMN`, counts of events.",
+    "sampling": "A survey's design; `poisson, exposure COLUMN` for events; `overdispersed` for extra variance.",
     "incomplete": "Whether a subject with a missing response is dropped, or kept as missing at random.",
     "show": "What the study is to demonstrate, with < and >. A small p supports it.",
     "terms": "A test of each parameter array of the model: the analysis-of-variance table.",
