@@ -33,7 +33,7 @@ def at_caret(text):
         ("sampling weights w, s@", list(SAMPLING_WORDS), "s"),
         ("sampling strata s, lonely c@", ["centre", "certain"], "c"),
         ('data "a b.csv" events dead @', ["count", "sheet", "events", "trials", "decimal"], ""),
-        ("show S: m > 0 using @", ["wald", "minchi", "ml", "score"], ""),
+        ("show S: m > 0 using @", ["wald", "minchi", "ml", "score", "firth"], ""),
         ("sampling poisson; H: rate[u, v, @", ["arm", "A", "B", "first", "last"], ""),
         ("# p[@", [], ""),
     ],
