@@ -103,7 +103,8 @@ class System:
         if self.owner:
             return self.owner.parameters
         terms = [term for block in self.blocks for term in block.grid.terms if term.node.has_parameters]
-        plain = {term.node: np.unique(term.index) for term in terms if term.node in self.arrays and term.weight.all()}
+        whole = (term for term in terms if term.node in self.arrays and term.weight.all())
+        plain = {term.node: np.flatnonzero(np.bincount(np.ravel(term.index))) for term in whole}
         if len(plain) == len(terms) and all(block.exists.all() for block in self.blocks):
             # Each array stands once in a sum, so a large model's matrices need not be built to see what it reads.
             return {array: plain[array] for array in self.arrays if array in plain}

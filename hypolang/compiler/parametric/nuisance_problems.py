@@ -80,16 +80,22 @@ def conditional_problem(stand_in: System, whole: System, array: Unknowns, sample
         raise error("fractional-counts", "`conditional` needs counts that are whole numbers")
     has_rates = isinstance(counts, PoissonCounts)
     sizes = counts.exposures if isinstance(counts, PoissonCounts) else counts.sizes
-    columns = counts.counts[order, 0], sizes[order], program.output.constant[order], to_dense(X[:, :count])[order]
+    columns = (
+        counts.counts[order, 0],
+        sizes[order],
+        program.output.constant[order],
+        np.take(to_dense(X[:, :count]), order, axis=0),
+    )
     every = Strata(np.cumsum(is_first) - 1, *columns)
     varies = (every.totals > 0) & (has_rates | (every.totals < every.sums(every.sizes)))
     strata = every.only(varies)
     # Only differences within a stratum matter. Those that are rounding must be zero, or scaling would blow them up.
     first = strata.starts[strata.stratum]
-    design = strata.design - strata.design[first]
-    design[np.abs(design) <= CANCELLATION * column_maxima(strata.design)] = 0
+    design = np.asfortranarray(strata.design)
+    noise, design = CANCELLATION * column_maxima(design), design - np.take(design.T, first, axis=1).T
+    design[np.abs(design) <= noise] = 0
     independent = ScaledColumns(design)
-    axes = design @ (independent.scale[:, None] * independent.unit.whitener)
+    axes = ((independent.scale[:, None] * independent.unit.whitener).T @ design.T).T
     sizes = column_maxima(axes)
     readings = axes.T @ design * sizes[:, None]
     strata = Strata(strata.stratum, strata.events, strata.sizes, strata.offset - strata.offset[first], axes / sizes)

@@ -70,7 +70,10 @@ def _binomials(functions: Program, counts: Floats, cells: Cells) -> Units | None
     if (found := log_odds(functions)) is None:
         return None
     name, rows, slopes, above, below = found
-    if not (row_lengths(above).all() and row_lengths(below).all()) or np.isin(above.indices, below.indices).any():
+    if (
+        not (row_lengths(above).all() and row_lengths(below).all())
+        or np.bincount(above.indices, minlength=len(cells))[below.indices].any()
+    ):
         return None
     if (above.data <= 0).any() or (below.data <= 0).any():
         return None

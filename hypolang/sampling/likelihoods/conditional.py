@@ -16,9 +16,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
-from hypolang.arrays import Bools, Floats, Ints
+from hypolang.arrays import Bools, Floats, Ints, Sparse
 from hypolang.diagnostics import counted, error
 from hypolang.numerics.operations import sums_by
 from hypolang.records import record
@@ -49,8 +49,16 @@ class Strata:
     def totals(self) -> Floats:
         return self.sums(self.events)
 
+    @cached_property
+    def _members(self) -> Sparse:
+        count = len(self.stratum)
+        parts = np.ones(count), np.arange(count), np.append(self.starts, count)
+        return sparse.csr_array(parts, shape=(len(self.starts), count))
+
     def sums(self, values: Floats) -> Floats:
-        return sums_by(self.stratum, values) if values.ndim == 1 else np.add.reduceat(values, self.starts)
+        if values.ndim > 1:
+            return np.add.reduceat(values, self.starts)
+        return np.asarray(self._members @ values)
 
     def only(self, strata: Bools) -> "Strata":
         if strata.all():
@@ -66,7 +74,8 @@ class Strata:
     def shares(self, beta: Floats) -> tuple[Floats, Floats]:
         """Returns each row's share of its stratum's Σ n exp η, and the log of that share over n."""
         eta = self.offset + self.design @ beta
-        eta -= np.maximum.reduceat(eta, self.starts)[self.stratum]
+        if np.abs(eta).max(initial=0) > _LOST:
+            eta -= np.maximum.reduceat(eta, self.starts)[self.stratum]
         weights = self.sizes * np.exp(eta)
         sums = self.sums(weights)
         return weights / sums[self.stratum], eta - np.log(sums)[self.stratum]
@@ -95,9 +104,9 @@ def _by_shares(strata: Strata, beta: Floats, derivatives: bool) -> Derivatives:
     value = float(strata.events @ logs)
     if not derivatives:
         return Derivatives(value, np.zeros((0, 0)), np.zeros((0, 0)))
-    centred = X - strata.sums(shares[:, None] * X)[strata.stratum]
-    information = (centred.T * (shares * strata.totals[strata.stratum])) @ centred
-    return Derivatives(value, strata.sums(strata.events[:, None] * centred), information)
+    centred = np.array([column - strata.sums(shares * column)[strata.stratum] for column in X.T])
+    scores = np.array([strata.sums(strata.events * column) for column in centred]).T
+    return Derivatives(value, scores, (centred * (shares * strata.totals[strata.stratum])) @ centred.T)
 
 
 def _by_angles(strata: Strata, count: int, beta: Floats, derivatives: bool) -> Derivatives:
@@ -150,7 +159,8 @@ class ConditionalLikelihood(ParametricLikelihood):
         needed = np.minimum(more + 1, _LOST / 3 + np.sqrt(_LOST**2 / 9 + 2 * _LOST * fewer) + 1)
         angles = np.where(fewer > 1, 2 * np.ceil(1.3 ** np.ceil(np.log(needed / 2) / np.log(1.3))) + 1, 0)
         is_mirrored = (others == 1) & (strata.totals > 1)
-        batches = [(strata.only((angles == each) & ~is_mirrored), int(each)) for each in np.unique(angles)]
+        counts = np.flatnonzero(np.bincount(angles.astype(int))).tolist()
+        batches = [(strata.only((angles == each) & ~is_mirrored), each) for each in counts]
         batches.append((strata.only(is_mirrored).mirrored(), 0))
         return [(each, count) for each, count in batches if len(each.stratum)]
 
