@@ -51,7 +51,8 @@ def leading_results(results: Sequence[Result]) -> list[Result]:
 def family_tables(report: Report, details: bool) -> Iterator[TextTable]:
     for (name, method), members in families_of(report.results).items():
         if not any(each.statistics for each in members):
-            continue  # These are models with no test of fit.
+            yield _untested_family(f"Family: {name} ({method})", members, details)
+            continue
         shown = members if details else leading_members(members)
         failed = [each for each in _failures(report, method) if family_of(each) == name]
         header, rows = _columns(shown, details, adjusted=True)
@@ -62,6 +63,14 @@ def family_tables(report: Report, details: bool) -> Iterator[TextTable]:
         title = f"Family: {name}{f' given {family_of(given) or given}' if given else ''} ({method})"
         footnote = " ".join(_family_remarks(members, len(shown), len(failed))) or None
         yield TextTable(title, ["Hypothesis", *header], rows, footnote=footnote)
+
+
+def _untested_family(title: str, members: Sequence[Result], details: bool) -> TextTable:
+    """Models with no test of fit have only their likelihoods to list."""
+    shown = members if details else members[:MOST_IN_FULL]
+    rows = [[each.name, "-" if each.log_likelihood is None else f"{each.log_likelihood:.2f}"] for each in shown]
+    footnote = None if details else f"--details or --json gives the estimates of all {len(members):,} models."
+    return TextTable(title, ["Model", "Log-likelihood"], rows, footnote=footnote)
 
 
 def _family_remarks(members: Sequence[Result], shown: int, failed: int) -> Iterator[str]:

@@ -263,3 +263,9 @@ def test_the_cut_points_of_an_ordered_response_have_no_test():
     report = run("response grade {1..3}; covariate age\nM: logit(p[<=grade]) = cut[grade] + b * age\nterms M")
     assert [each.name for each in report.results] == ["M", "M.b"]
     assert any("`cut` has no test" in note for note in report["M"].notes)
+
+
+def test_a_family_of_models_with_no_test_of_fit_lists_their_likelihoods():
+    report, is_man = run(HEAD + "F[sex]: logit(P(y = yes | sex, age)) = a[sex] + b[sex] * age"), ROWS.sex == "m"
+    peer = sm.Logit(YES[is_man], design()[is_man, ::2]).fit(disp=0)
+    assert ["F[m]", f"{peer.llf:.2f}"] in map(str.split, str(report).splitlines())
