@@ -263,14 +263,14 @@ def test_dropout(design, method, factor):
 
 
 def classes(w):
-    """The smaller class's size and its chance of the first item, by EM. Three items just identify two classes."""
+    """The smaller class's share, its chance of the first item, its total, and that chance less the next, by EM."""
     profiles, profile = np.unique(ITEMS, axis=0, return_inverse=True)
     n, size, chances = np.bincount(profile, w), np.array([0.7, 0.3]), np.array([[0.2] * 3, [0.8] * 3])
     for _ in range(400):
         joint = size * np.prod(np.where(profiles[:, None], chances, 1 - chances), 2)
         expected = joint * (n / joint.sum(1))[:, None]
         size, chances = expected.sum(0) / n.sum(), expected.T @ profiles / expected.sum(0)[:, None]
-    return np.array([size[1], chances[1, 0]]), chances[1, 0] - chances[1, 1]
+    return np.array([size[1], chances[1, 0], size[1] * w.sum(), chances[1, 0] - chances[1, 1]])
 
 
 @each_design
@@ -280,14 +280,10 @@ def test_latent_classes(design):
     estimate size given two: P(z = 2); estimate first given two: P(a = 1 | z = 2)
     alike given two: P(a = 1 | z = 2) = P(b = 1 | z = 2) using wald"""
     report = run(statements, design, variables="responses a {0, 1}, b like a, c like a, y; latent z {1..2}")
-    expected = deviations(BY_DESIGN[design](lambda w: classes(w)[0]))
-    assert (*errors(report["size"]), *errors(report["first"])) == pytest.approx(expected, rel=1e-4)
-    assert errors(report["two"])[1] == pytest.approx(expected[0], rel=1e-4)
-    assert errors(report["members"]) == pytest.approx(
-        deviations(BY_DESIGN[design](lambda w: classes(w)[0][0] * w.sum())), rel=1e-4
-    )
-    wald = classes(W)[1] ** 2 / BY_DESIGN[design](lambda w: classes(w)[1]).item()
-    assert report["alike"].statistic == pytest.approx(wald, rel=0.02)
+    expected = deviations(BY_DESIGN[design](classes))
+    found = [errors(report[name])[0] for name in ("size", "first", "members")]
+    assert (*found, errors(report["two"])[1]) == pytest.approx((*expected[:3], expected[0]), rel=1e-4)
+    assert report["alike"].statistic == pytest.approx((classes(W)[3] / expected[3]) ** 2, rel=0.02)
     assert report["two"].log_likelihood is None
 
 
