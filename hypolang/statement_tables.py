@@ -43,7 +43,7 @@ class StatementTables:
     def of(self, analysis: Hypothesis | Estimand) -> tuple[Questions, Study | None]:
         if self._study is None or not (self._study.spec.covariates or _pools_tiny_populations(analysis, self._study)):
             return self._questions, self._study
-        names = _variables_of(analysis, self._study.spec)
+        names = variables_of(analysis, self._study.spec)
         if names not in self._made:
             study = self._finish(self._on(names, self._study))
             self._made[names] = Questions(study.compiler), study
@@ -63,16 +63,8 @@ class StatementTables:
         omitted = [each for each in (*spec.slots, *spec.covariates) if each.name not in names]
         if not omitted and not spec.exclusions and spec.zeros.rule != "add":
             return whole
-        # A table needs some variable, so the rate of everybody is that of a single profile.
-        has_profile = any(each.name in names for each in spec.covariates) or not names
-        variables = tuple(v for v in spec.variables if (has_profile if v.is_covariate else v.name in names))
-        spec = replace(
-            spec,
-            variables=variables,
-            exclusions=tuple(each for each in spec.exclusions if _rules_out_cells(each, names, spec)),
-            analyses=tuple(each for each in spec.analyses if _variables_of(each, spec) == names),
-        )
-        observed = [variable for variable in variables if not variable.is_latent]
+        spec = spec_on(names, spec)
+        observed = [variable for variable in spec.variables if not variable.is_latent]
         table = collapsed(table, observed, names, self._kept)
         frame = whole.observed.layout.frame
         study = study_of(replace(frame, spec=spec, levels={**frame.levels, **table.levels}), table)
@@ -87,6 +79,19 @@ class StatementTables:
         return replace(study, notes=notes)
 
 
+def spec_on(names: Set[str], spec: CheckedSpec) -> CheckedSpec:
+    """Returns the spec with only these variables, and the statements that are analysed on their table."""
+    # A table needs some variable, so the rate of everybody is that of a single profile.
+    has_profile = any(each.name in names for each in spec.covariates) or not names
+    variables = tuple(v for v in spec.variables if (has_profile if v.is_covariate else v.name in names))
+    return replace(
+        spec,
+        variables=variables,
+        exclusions=tuple(each for each in spec.exclusions if _rules_out_cells(each, names, spec)),
+        analyses=tuple(each for each in spec.analyses if variables_of(each, spec) == names),
+    )
+
+
 def _pools_tiny_populations(analysis: Hypothesis | Estimand, study: Study) -> bool:
     """Whether the statement ignores a factor that leaves too few subjects in a population to estimate a variance.
 
@@ -95,12 +100,13 @@ def _pools_tiny_populations(analysis: Hypothesis | Estimand, study: Study) -> bo
     sample, spec = study.observed, study.spec
     if spec.sampling or sample.total >= _FEWEST_SUBJECTS * len(sample.layout.populations):
         return False
-    names = _variables_of(analysis, spec)
+    names = variables_of(analysis, spec)
     is_whole = not (study.table.counts % 1).any()
     return is_whole and not spec.all_margins_fixed and any(v.is_factor and v.name not in names for v in spec.slots)
 
 
-def _variables_of(analysis: Hypothesis | Estimand, spec: CheckedSpec) -> frozenset[str]:
+def variables_of(analysis: Hypothesis | Estimand, spec: CheckedSpec) -> frozenset[str]:
+    """The names of the variables and covariates in the table on which the statement is analysed."""
     names = names_used(*with_model(analysis))
     if not analysis.given and contains(analysis, Standardised):
         names.update(each.name for each in (*spec.slots, *spec.covariates) if each.is_factor)

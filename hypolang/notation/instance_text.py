@@ -68,6 +68,8 @@ class Writer:
                 return tree.Indicator(_NOWHERE, self._condition(condition))
             case checked.Reference(target=target, subscripts=subscripts):
                 return _subscripted(target.name, [self._level(each) for each in subscripts if not each.is_profile])
+            case checked.Parameter(name=name, is_effect=True, marks=()) if name != "mu":
+                return _subscripted("effect", name.split(":"))
             case checked.Parameter(name=name, marks=marks, subscripts=subscripts):
                 levels = map(self._level, subscripts)
                 return _subscripted(name.partition("@")[0], ["o" if mark else next(levels) for mark in marks])

@@ -23,24 +23,32 @@ def is_poisson(spec: CheckedSpec) -> bool:
 def role_of(variable: Variable, spec: CheckedSpec) -> str:
     if variable.is_latent:
         return "latent"
+    if variable.is_covariate:
+        return "covariate"
     return "factor" if variable.is_factor or spec.all_margins_fixed else "response"
 
 
 def sampling_sentence(spec: CheckedSpec) -> str:
     factors = [variable.column for variable in (*spec.slots, *spec.covariates) if variable.is_factor]
     each = f"level of {factors[0]}" if len(factors) == 1 else f"combination of {joined(factors)}"
+    fixed = f"given {joined(factors)}, which count{'s' * (len(factors) == 1)} as fixed"
     if spec.sampling and spec.has_rates:
         unit = f"for each unit of {spec.sampling.exposure}" if spec.sampling.exposure else "with an exposure of 1"
         unit += " for each row" * spec.sampling.unit_exposure
         if spec.survey:
             return f"A sample counts events in each {each}, and `rate` is their mean {unit}. {_design(spec.survey)}"
+        if spec.covariates:
+            return f"Each row has an independent Poisson count, {fixed}. `rate` is its mean {unit}."
         return f"Each {each} has an independent Poisson count, and no total is fixed. `rate` is its mean {unit}."
     responses = joined(v.column for v in spec.variables if not (v.is_factor or v.is_latent))
     if spec.survey:
         domains = f" Each {each} is a domain of it." if factors else ""
+        domains = f" Its subjects differ in {joined(factors)}." if spec.covariates else domains
         return f"A survey sample is classified by {responses}.{domains} {_design(spec.survey)}"
     if spec.all_margins_fixed:
         return f"Every margin of {responses} is fixed; large-sample tests treat the table as one multinomial sample."
+    if spec.covariates:
+        return f"Subjects are classified independently by {responses}, {fixed}."
     if not factors:
         return f"One multinomial sample of fixed size is classified by {responses}."
     return f"Each {each} is a separate multinomial sample of fixed size, classified by {responses}."
@@ -76,6 +84,8 @@ def data_sentences(spec: CheckedSpec) -> Iterator[str]:
             "A subject with some responses missing is kept, as an observation of all the cells that it could be in. "
             "This assumes that whether a response is missing depends only on what was observed."
         )
+    if spec.covariates:
+        yield "A subject who lacks a factor or a covariate is dropped from every statement, even one that does not use it."
     if spec.missing:
         yield f"A value is also missing where it is {' or '.join(f'`{mark}`' for mark in spec.missing)}."
     if isinstance(spec.table, DataFile) and spec.table.events:

@@ -38,8 +38,10 @@ class Phrases:
     def __init__(self, spec: CheckedSpec, *about: checked.Node, fixed: Iterable[Index] = ()) -> None:
         """The indices in `fixed` stand at one level, as those of a family do in each member."""
         self._repeated = {columns: name for name, columns in spec.occasions.items()}
-        self._columns = {variable.name: variable.column for variable in spec.variables}
+        self._columns = {variable.name: variable.column for variable in (*spec.slots, *spec.covariates)}
         clauses = [node for node in _visible(about) if isinstance(node, checked.Clause)]
+        self._covariates = list(dict.fromkeys(name for clause in clauses for name in clause.covariates))
+        clauses = [clause for clause in clauses if not clause.covariates]
         self._by_letters = not all(map(_is_plain, clauses))
         # A variable that has no name but its index would give "the probability that j is j+1".
         unnamed = (clause for clause in clauses if clause.occasion or self.name(clause.variables[0]) in spec.indices)
@@ -50,9 +52,15 @@ class Phrases:
         return self._columns.get(index, index)
 
     def names(self, indices: Iterable[Index]) -> str:
-        return joined(
-            index.name if self._by_letters or index.primes else self.name(index.name) for index in sorted(indices)
-        )
+        ordered = sorted(indices)
+        named = [i.name if self._by_letters or i.primes else self.name(i.name) for i in ordered if i != checked.PROFILE]
+        return joined([*named, *map(self.name, self._covariates if checked.PROFILE in ordered else ())])
+
+    def each_of(self, clauses: Sequence[checked.Clause]) -> str:
+        """Returns a phrase like `each stage`, or `the group where sex is f`."""
+        if all(clause.level.index and _is_plain(clause) for clause in clauses):
+            return "each " + joined(self.name(clause.variables[0]) for clause in clauses)
+        return f"the group where {joined(map(self._clause, clauses))}"
 
     def _varying(self, *nodes: checked.Node) -> set[Index]:
         return {index for node in nodes for index in free_indices(node)} - self._fixed
@@ -84,7 +92,7 @@ class Phrases:
             return f"does not vary with {self.names(constant)}"
         if isinstance(right, checked.Sum) and contains(right, checked.Parameter):
             terms = [self._term(term, free) if sign > 0 else None for sign, term in right.terms]
-            if 1 < len(set(terms)) == len(terms) <= _MOST_TERMS and None not in terms:
+            if 1 < len(set(terms)) == len(terms) <= _MOST_TERMS + len(self._covariates) and None not in terms:
                 return f"is the sum of {joined(filter(None, terms))}"
         return None
 
@@ -101,7 +109,7 @@ class Phrases:
         return None if contains(node, checked.Parameter) else self.quantity(node)
 
     def quantity(self, node: Expression) -> str:
-        return self._described(node) or _quoted(node)
+        return self._described(node) or quoted(node)
 
     def _described(self, node: Expression) -> str | None:
         match node:
@@ -111,6 +119,8 @@ class Phrases:
                 return f"{-value:.15g}"
             case checked.Probability() | checked.Total() if self._names_clash:
                 return None
+            case checked.Standardised(probability=probability):
+                return f"the standardised {'probability' if probability.event else 'rate'} {quoted(node)}"
             case checked.Total(share=share):
                 clauses = share.event + share.condition
                 return "the number in the population" + (f" with {self._clauses(clauses)}" if clauses else "")
@@ -139,16 +149,18 @@ class Phrases:
             return None
         if [clause.level.index for clause in p.event] != [index]:
             return None
-        return f"the mean score {_quoted(scores)} of {self.name(index.name)}{self._given(p.condition)}"
+        return f"the mean score {quoted(scores)} of {self.name(index.name)}{self._given(p.condition)}"
 
     def _given(self, condition: Sequence[checked.Clause]) -> str:
         return f" given {self._clauses(condition)}" if condition else ""
 
     def _clauses(self, clauses: Sequence[checked.Clause]) -> str:
+        levels = [clause for clause in clauses if not clause.covariates]
+        measured = [self.name(name) for clause in clauses for name in clause.covariates]
         if self._by_letters:
-            return joined(map(self._clause, clauses))
-        labelled = (f"{self.name(c.variables[0])}{'' if c.level.index else f' = {c.level.label}'}" for c in clauses)
-        return joined(labelled)
+            return joined([*map(self._clause, levels), *(f"{name} has its value" for name in measured)])
+        labelled = (f"{self.name(c.variables[0])}{'' if c.level.index else f' = {c.level.label}'}" for c in levels)
+        return joined([*labelled, *measured])
 
     def _clause(self, clause: checked.Clause) -> str:
         name = self.name(clause.variables[0])
@@ -172,7 +184,7 @@ def _visible(nodes: Sequence[checked.Node]) -> set[checked.Node]:
     return found - set(walk(*(node for node in found if isinstance(node, checked.Measure))))
 
 
-def _quoted(node: Expression) -> str:
+def quoted(node: Expression) -> str:
     text = " ".join(node.span.text.split())
     return f"`{text}`" if len(text) <= _LONGEST_QUOTE else f"`{text[: _LONGEST_QUOTE - 10].rstrip()} …`"
 

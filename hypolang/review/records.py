@@ -16,6 +16,8 @@ class VariableRecord:
     role: str
     size: int | None
     levels: list[str] | None
+    range: list[float] | None = None
+    """The least and the greatest value of a covariate, if there are data."""
 
 
 @dataclass
@@ -69,6 +71,8 @@ class AnalysisRecord:
     instances: list[str] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
     error: str | None = None
+    conditioning: str | None = None
+    averages: list[str] = field(default_factory=list)
 
 
 @dataclass

@@ -14,14 +14,15 @@ from hypolang.compiler.sample import lay_out_shape
 from hypolang.diagnostics import Diagnostic, HypolangError, error, warning
 from hypolang.levels import Levels
 from hypolang.methods.questions import Questions, models_of
+from hypolang.methods.thin_tables import lacks_test_of_fit
 from hypolang.records import record
 from hypolang.review.df_formula.formula import Formula, find_formula, fix_implied_sizes
 from hypolang.review.null_models import degrees_of_freedom, spread_members
 from hypolang.review.records import SingleTest
 from hypolang.review.sizes import Domain, Shape, Sizes, narrowed
-from hypolang.semantics.checked import CheckedSpec, DataFile, Estimand, Hypothesis
+from hypolang.semantics.checked import PROFILE_VARIABLE, CheckedSpec, DataFile, Estimand, Hypothesis, Level, walk
 from hypolang.semantics.lints import unconfirmed_labels
-from hypolang.statement_tables import StatementTables
+from hypolang.statement_tables import StatementTables, spec_on, variables_of
 from hypolang.study import Study, load_study, shape_levels
 
 _FORMULA_WORK, _FORMULA_WORK_WHERE_KNOWN = 4000, 1000
@@ -49,13 +50,18 @@ class ReviewedSpec:
     study: Study | None = None
     shape: dict[Domain, int] = field(default_factory=dict)
     warnings: list[Diagnostic] = field(default_factory=list)
+    is_narrowed: bool = False
+    """Whether this is the table of some statements of a spec with covariates."""
+    _narrowed: "dict[frozenset[str], ReviewedSpec]" = field(default_factory=dict)
     _sizes: dict[Hypothesis | Estimand, Sizes] = field(default_factory=dict)
     _formulas: dict[Hypothesis, Formula] = field(default_factory=dict)
     _compiled: dict[Hypothesis | Estimand, CompiledAnalysis] = field(default_factory=dict)
 
     @property
     def levels(self) -> Mapping[str, Levels]:
-        return self.study.compiler.layout.frame.levels if self.study else self.spec.declared
+        levels = self.study.compiler.layout.frame.levels if self.study else self.spec.declared
+        domains = {index.domain for index in self.spec.indices.values()} | {each.domain for each in self.spec.slots}
+        return {domain: own for domain, own in levels.items() if domain in domains}
 
     @cached_property
     def whole(self) -> Sizes:
@@ -66,7 +72,10 @@ class ReviewedSpec:
         if analysis not in self._sizes:
             sizes = Sizes([narrowed(self.spec, analysis)], [self.whole.known_levels()], fixed=self.whole.fixed)
             self._sizes[analysis] = sizes
-            fix_implied_sizes(sizes, analysis if isinstance(analysis, Hypothesis) else analysis.given, _FORMULA_WORK)
+            if not self.spec.covariates:
+                fix_implied_sizes(
+                    sizes, analysis if isinstance(analysis, Hypothesis) else analysis.given, _FORMULA_WORK
+                )
         return self._sizes[analysis]
 
     @cached_property
@@ -74,9 +83,34 @@ class ReviewedSpec:
         assert self.study
         return StatementTables(Questions(self.study.compiler), self.study)
 
+    def on_table_of(self, analysis: Hypothesis | Estimand) -> "ReviewedSpec":
+        """With covariates, returns the spec as if only the variables of this statement had been declared."""
+        if self.is_narrowed or not self.spec.covariates:
+            return self
+        if (names := variables_of(analysis, self.spec)) not in self._narrowed:
+            spec, study = spec_on(names, self.spec), self._tables.of(analysis)[1] if self.study else None
+            spec = narrowed(spec, *spec.analyses)
+            nodes = walk(*spec.analyses, *spec.exclusions, *spec.definitions.values())
+            domains = {each.domain for each in spec.slots} | {
+                n.index.domain for n in nodes if isinstance(n, Level) and n.index
+            }
+            domains |= {
+                index.domain for name, index in spec.indices.items() if name not in {v.name for v in self.spec.slots}
+            }
+            spec = replace(spec, indices={name: own for name, own in spec.indices.items() if own.domain in domains})
+            spec = replace(spec, declared={domain: own for domain, own in spec.declared.items() if domain in domains})
+            shape = {key: size for key, size in self.shape.items() if key[1] in domains}
+            self._narrowed[names] = ReviewedSpec(spec, study, shape, self.warnings, is_narrowed=True)
+        return self._narrowed[names]
+
+    def lacks_test_of_fit(self, hypothesis: Hypothesis) -> bool:
+        model = self.compiled(hypothesis).model
+        return bool(self.study and model and lacks_test_of_fit(model, self.study.sample))
+
     def compiled(self, analysis: Hypothesis | Estimand) -> CompiledAnalysis:
         if analysis not in self._compiled:
-            compiler = self._tables.of(analysis)[0].compiler if self.study else None
+            study = self.study if self.is_narrowed or not self.study else self._tables.of(analysis)[1]
+            compiler = study.compiler if study else None
             self._compiled[analysis] = self._compile(compiler, analysis, {}) if compiler else self._example(analysis)
         return self._compiled[analysis]
 
@@ -104,17 +138,18 @@ class ReviewedSpec:
         """Tries a few small tables, and prefers the first on which the analysis has something to test."""
         sizes, faults, found = self.sizes(analysis), [], None
         shapes: list[Shape] = [tuple(size + step for size in sizes.smallest) for step in range(1, 5)]
-        variants = (False, True) if any(one.ordered and one.named for one in sizes.free) else (False,)
+        profiles = {"profiles": size} if (size := sizes.profile_count) else {}
+        variants = (False, True) if profiles or any(one.ordered and one.named for one in sizes.free) else (False,)
         modest = [shape for shape in shapes if sizes.cells(shape) <= _EXAMPLE_CELLS]
         for irregular, shape in product(variants, dict.fromkeys([*modest, sizes.smallest])):
             try:
                 compiler = Compiler(lay_out_shape(sizes.frame(shape, 0, irregular)))
-                compiled = self._compile(compiler, analysis, dict(zip(sizes.symbols, shape, strict=True)))
+                compiled = self._compile(compiler, analysis, dict(zip(sizes.symbols, shape, strict=True)) | profiles)
                 if compiled.model is None or compiled.model.df:
                     return compiled
                 found = found or compiled
             except HypolangError as fault:
-                faults.append(_at_sizes(fault, sizes.described(shape)))
+                faults.append(_at_sizes(fault, sizes.described(shape) or "made-up covariates" * bool(profiles)))
         if found is None:
             raise faults[0]
         return found
@@ -125,11 +160,17 @@ class ReviewedSpec:
         members_differ = len({one.df for one in compiled.members}) > 1
         if compiled.example or compiled.model is None or hypothesis.is_show or members_differ or hypothesis.nuisance:
             return None
-        return degrees_of_freedom(compiled.model)
+        return None if self.lacks_test_of_fit(hypothesis) else degrees_of_freedom(compiled.model)
+
+    def df_depends_on_profiles(self, hypothesis: Hypothesis) -> bool:
+        """A test within a model that gives each subject's distribution counts only parameters."""
+        model = self.compiled(hypothesis).model
+        is_within = bool(model and model.parent and (model.parent.linked or model.parent.explicit))
+        return PROFILE_VARIABLE in self.spec.variables and not is_within
 
     def formula(self, hypothesis: Hypothesis) -> Formula:
         """A formula for a known df must reproduce it, and is in the undeclared sizes, or in all if all are declared."""
-        if self.spec.covariates:
+        if self.spec.covariates and (self.study or self.df_depends_on_profiles(hypothesis)):
             return Formula([])
         if hypothesis not in self._formulas:
             if (df := self.df(hypothesis)) is not None:
@@ -143,7 +184,7 @@ class ReviewedSpec:
         if hypothesis.is_show or hypothesis.nuisance or not (compiled.example and compiled.model):
             return Formula([])
         formula = find_formula(self.sizes(hypothesis), hypothesis, _FORMULA_WORK)
-        on_example = formula.at(list(compiled.example.values()))
+        on_example = formula.at([compiled.example[symbol] for symbol in formula.symbols])
         if has_inequalities(hypothesis) and on_example not in (None, compiled.model.df):
             return Formula(formula.symbols, problem="it depends on which inequalities are redundant")
         return formula
@@ -178,9 +219,6 @@ def open_for_review(
         reviewed.study = load_study(spec, folder, data)
         reviewed.warnings += reviewed.study.table.reading.warnings
     if not reviewed.study:
-        for covariate in spec.covariates:
-            message = f"a spec with the covariate `{covariate.name}` is reviewed on its data, and there are none"
-            raise error("no-data", message, covariate.span, "give the table with `--data`")
         reviewed.warnings += unconfirmed_labels(spec)
     return reviewed
 

@@ -61,6 +61,8 @@ def _field(label: str, lines: Sequence[str], most: int = _MOST_LINES) -> list[Ro
 
 def _variable(variable: VariableRecord) -> str:
     name = variable.name if variable.name == variable.column else f"{variable.name} = {variable.column}"
+    if variable.role == "covariate":
+        return f"covariate {name}: a number" + (" ({:.6g} to {:.6g})".format(*variable.range) if variable.range else "")
     size = "levels not known" if variable.size is None else counted(variable.size, "level")
     return f"{variable.role} {name}: {size}" + (f" ({listing(variable.levels)})" if variable.levels else "")
 
@@ -79,6 +81,8 @@ def _analysis(record: AnalysisRecord) -> Iterator[Row]:
         yield Row(record.error, "error")
         return
     yield Row(record.claim or "", "in words")
+    yield from _field("holds", [record.conditioning] if record.conditioning and not record.averages else [])
+    yield from _field("at", record.averages)
     if isinstance(record, HypothesisRecord):
         yield from _hypothesis(record)
     else:
@@ -96,7 +100,7 @@ def _hypothesis(record: HypothesisRecord) -> Iterator[Row]:
         yield Row(f"{record.member_count:,}: {_tests(record.members, record.member_count)}", "members")
     if record.unknowns or (record.kind != "show" and record.instances):
         yield Row(_unknowns(record), "unknowns")
-    if record.arithmetic:
+    if record.arithmetic and record.has_test_of_fit:
         member = f", for {record.members[0].name}" if record.members else ""
         yield Row(_arithmetic(record.arithmetic, record.given) + member, "counting")
     if record.terms is not None:

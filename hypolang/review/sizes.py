@@ -15,8 +15,19 @@ from hypolang.compiler.layout import Frame
 from hypolang.compiler.sample import make_frame
 from hypolang.diagnostics import error
 from hypolang.levels import Levels, is_number, label_key
+from hypolang.review.made_up_profiles import made_up_profiles
 from hypolang.semantics import checked
-from hypolang.semantics.checked import CheckedSpec, Estimand, Hypothesis, Level, Parameter, Scores, walk
+from hypolang.semantics.checked import (
+    PROFILE,
+    PROFILE_VARIABLE,
+    CheckedSpec,
+    Estimand,
+    Hypothesis,
+    Level,
+    Parameter,
+    Scores,
+    walk,
+)
 from hypolang.semantics.level_checks import ORDER_OPERATORS
 
 Domain = tuple[int, str]
@@ -24,6 +35,7 @@ Domain = tuple[int, str]
 Shape = tuple[int, ...]
 _COUNTED_UP_TO, _FURTHEST_POSITION = 12, 40
 _MOST_CELLS, _MOST_CELLS_ITERATED = 600, 150
+_SPARE_PROFILES = 6
 
 
 def narrowed(spec: CheckedSpec, *analyses: Hypothesis | Estimand) -> CheckedSpec:
@@ -84,13 +96,14 @@ class Sizes:
         self._sets = {
             (side, domain): LevelSet([(side, domain)])
             for side, spec in enumerate(specs)
-            for domain in [index.domain for index in spec.indices.values()] + [v.domain for v in spec.variables]
+            for domain in [index.domain for index in spec.indices.values()] + [v.domain for v in spec.slots]
         }
         nodes = [list(walk(*spec.definitions.values(), *spec.exclusions, *spec.analyses)) for spec in specs]
         uses = [list(_level_uses(spec, own)) for spec, own in zip(specs, nodes, strict=True)]
         shared = (((k, d), (k, level.index.domain)) for k, own in enumerate(uses) for level, d in own if level.index)
         for one, other in (*links, *shared):
-            self._join(one, other)
+            if one[1] != PROFILE.domain:
+                self._join(one, other)
         for domain, levels in self._known.items():
             self._sets[domain].size = len(levels)
         for side in range(len(specs)):
@@ -120,6 +133,8 @@ class Sizes:
                 own.named.setdefault(label_key(level.label), level.label)
         for node in nodes:
             match node:
+                case checked.Clause(level=level) if level.is_profile:
+                    pass
                 case checked.Clause(operator=sign, level=level) | checked.LevelComparison(operator=sign, left=level):
                     self._sets[side, level.domain or ""].ordered |= sign in ORDER_OPERATORS
                 case checked.LevelNumber(function=function, level=level):
@@ -137,6 +152,7 @@ class Sizes:
     def _read_comparison(self, side: int, nodes: list[checked.Node]) -> None:
         largest = max((abs(node.value) for node in nodes if isinstance(node, checked.Constant)), default=0)
         self.needs_real_levels |= any(isinstance(node, Scores) and node.column for node in nodes)
+        self.needs_real_levels |= any(isinstance(node, checked.Covariate) for node in nodes)
         for node in nodes:
             if isinstance(node, checked.LevelNumber) and not self.known(domain := (side, node.level.domain or "")):
                 if node.function == "position" and largest <= _FURTHEST_POSITION:
@@ -198,8 +214,15 @@ class Sizes:
 
     def cells(self, shape: Shape) -> int:
         sizes = dict(zip(self.free, shape, strict=True))
-        sets = (self._sets[0, variable.domain] for variable in self.specs[0].variables)
-        return math.prod(one.size or sizes[one] for one in sets)
+        sets = (self._sets[0, variable.domain] for variable in self.specs[0].slots)
+        return math.prod(one.size or sizes[one] for one in sets) * (self.profile_count or 1)
+
+    @property
+    def profile_count(self) -> int:
+        """The made-up combinations of the covariates are more than any model of the specs could fit exactly."""
+        return (
+            self.saturated_levels + _SPARE_PROFILES if any(PROFILE_VARIABLE in s.variables for s in self.specs) else 0
+        )
 
     @property
     def saturated_levels(self) -> int:
@@ -212,7 +235,7 @@ class Sizes:
     def trials(self, iterated: bool) -> list[tuple[Shape, bool]]:
         """Shapes to compare models on, each with whether its made-up labels are irregular."""
         shapes = self._general_shapes(iterated) if self.free else [()]
-        if len(shapes) == 1 and not all(map(self.known, self._sets)):
+        if len(shapes) == 1 and (self.profile_count or not all(map(self.known, self._sets))):
             shapes *= 2
         return [(shape, number % 2 == 1) for number, shape in enumerate(shapes)]
 
@@ -243,13 +266,15 @@ class Sizes:
 
     def frame(self, shape: Shape, side: int = 0, irregular: bool = False) -> Frame:
         spec, levels = self.specs[side], self.levels(shape, side, irregular)
+        if PROFILE_VARIABLE in spec.variables:
+            levels[PROFILE.domain] = made_up_profiles(self.specs, side, self.profile_count, irregular)
         from_columns = (one for one in spec.definitions.values() if isinstance(one, Scores) and one.column)
         return make_frame(spec, levels, {one.name: _made_up_scores(one, spec, levels) for one in from_columns})
 
 
 def _level_uses(spec: CheckedSpec, nodes: list[checked.Node]) -> Iterable[tuple[Level, str]]:
     """Each level in the text, with the domain that it must belong to."""
-    uses = [(node, node.domain) for node in nodes if isinstance(node, Level) and node.domain]
+    uses = [(node, node.domain) for node in nodes if isinstance(node, Level) and node.domain and not node.is_profile]
     unattached: list[Level] = []
     for analysis in spec.analyses:
         slots: dict[object, list[Level]] = {}
@@ -263,7 +288,7 @@ def _level_uses(spec: CheckedSpec, nodes: list[checked.Node]) -> Iterable[tuple[
             else:
                 unattached += levels
     labels = {level.label for level, _ in uses} | {label for own in spec.declared.values() for label in own.labels}
-    undeclared = [variable.domain for variable in spec.variables if variable.domain not in spec.declared]
+    undeclared = [variable.domain for variable in spec.slots if variable.domain not in spec.declared]
     return uses + [(level, domain) for level in unattached if level.label not in labels for domain in undeclared[:1]]
 
 

@@ -6,19 +6,21 @@ from hypolang.diagnostics import listing
 from hypolang.levels import Levels, label_key
 from hypolang.notation.typeset import typeset
 from hypolang.review.design import role_of
-from hypolang.review.diff.matching import Pairs
+from hypolang.review.diff.matching import Pairs, wording
 from hypolang.review.diff.method_changes import method_changes
 from hypolang.review.diff.same_data import same_data
 from hypolang.review.diff.trial_tables import TrialTables, renamed_in_place
 from hypolang.review.records import Change
 from hypolang.review.reviewed_spec import ReviewedSpec
-from hypolang.semantics.checked import CheckedSpec, DataFile, Variable
+from hypolang.review.sizes import narrowed
+from hypolang.semantics.checked import CheckedSpec, Covariate, DataFile, Variable, contains
 from hypolang.semantics.selection import methods_of
 from hypolang.syntax import tree
 
 
 def find_changes(old: ReviewedSpec, new: ReviewedSpec, pairs: Pairs) -> Iterator[Change]:
     yield from _variables(old.spec, new.spec, pairs)
+    yield from _covariates(old.spec, new.spec)
     for before, after in pairs:
         yield from _levels(old, new, before, after)
     if not _same_exclusions(old, new, pairs):
@@ -89,10 +91,18 @@ def _terms(old: CheckedSpec, new: CheckedSpec) -> Iterator[Change]:
 
 def _definitions(old: CheckedSpec, new: CheckedSpec) -> Iterator[Change]:
     """Reports changes that a textual diff may not show. The analyses tell whether they matter."""
-    before, after = ({one.head.word.text: typeset(one, "text") for one in spec.formulas()} for spec in (old, new))
+    before, after = (
+        {one.head.word.text: typeset(one, "text") for one in (*spec.formulas(), *_transformations(spec))}
+        for spec in (old, new)
+    )
     for name, now in after.items():
         if (was := before.get(name, now)) != now:
             yield Change("definition", f"`{was}` is now `{now}`.", False)
+
+
+def _transformations(spec: CheckedSpec) -> list[tree.Let]:
+    places = {one.span for one in spec.definitions.values() if contains(one, Covariate)}
+    return [one for one in spec.file.statements if isinstance(one, tree.Let) and one.span in places]
 
 
 def _events(spec: CheckedSpec) -> str:
@@ -112,8 +122,9 @@ def _noun(variable: Variable, spec: CheckedSpec) -> str:
 
 def _variables(old: CheckedSpec, new: CheckedSpec, pairs: Pairs) -> Iterator[Change]:
     for side, (spec, verb) in enumerate(((old, "removed"), (new, "added"))):
-        for variable in spec.variables:
-            if variable not in {pair[side] for pair in pairs}:
+        for variable in spec.slots:
+            is_recast = variable.column in {each.column for each in (new, old)[side].covariates}
+            if variable not in {pair[side] for pair in pairs} and not is_recast:
                 yield Change("sampling", f"The {_noun(variable, spec)} {variable.column} was {verb}.", True)
     for before, after in pairs:
         if (was := _noun(before, old)) != (now := _noun(after, new)):
@@ -124,6 +135,19 @@ def _variables(old: CheckedSpec, new: CheckedSpec, pairs: Pairs) -> Iterator[Cha
             read = named or (_path(old) is not None and _path(old) == _path(new))
             message = f"{after.name} reads the column {after.column}, where {before.name} read {before.column}."
             yield Change("variables", message if read else f"{before.column} is now called {after.column}.", read)
+
+
+def _covariates(old: CheckedSpec, new: CheckedSpec) -> Iterator[Change]:
+    """Even a covariate that no statement uses matters, as a subject who lacks it is dropped."""
+    before, after = (
+        {each.column: _noun(each, spec) for each in (*spec.slots, *spec.covariates)} for spec in (old, new)
+    )
+    for column in before | after:
+        was, now = before.get(column), after.get(column)
+        if was != now and "covariate" in (was, now):
+            verb = "removed" if was else "added"
+            message = f"{column} was a {was}, and is a {now}." if was and now else f"The covariate {column} was {verb}."
+            yield Change("covariates", message, True)
 
 
 def _levels(old: ReviewedSpec, new: ReviewedSpec, before: Variable, after: Variable) -> Iterator[Change]:
@@ -154,6 +178,8 @@ def _listed(levels: Levels) -> str:
 def _same_exclusions(old: ReviewedSpec, new: ReviewedSpec, pairs: Pairs) -> bool:
     if not (old.spec.exclusions or new.spec.exclusions):
         return True
+    if old.spec.covariates or new.spec.covariates:
+        return wording(narrowed(old.spec)) == wording(narrowed(new.spec)) and all(a == b for a, b in pairs)
     answers = [trial.cell_map.same_cells for trial in TrialTables((old, new), pairs).general()]
     return all(answers) if answers else _excluded(old) == _excluded(new)
 

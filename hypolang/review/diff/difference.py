@@ -10,15 +10,15 @@ from hypolang.numerics.threads import one_thread
 from hypolang.review.design import is_poisson
 from hypolang.review.diff.changes import find_changes
 from hypolang.review.diff.comparing import compare_estimands, compare_hypotheses, compare_terms
-from hypolang.review.diff.matching import match_variables, wording
-from hypolang.review.diff.trial_tables import TrialTables
+from hypolang.review.diff.conditioning import allow_for_averages, conditioning_change
+from hypolang.review.diff.matching import match_variables
+from hypolang.review.diff.trial_tables import TrialTables, pairs_on
 from hypolang.review.documents import Difference
 from hypolang.review.nuisance_arrays import has_ordinary_form, treatment
 from hypolang.review.records import Comparison, HypothesisComparison
 from hypolang.review.reviewed_spec import ReviewedSpec
 from hypolang.review.sizes import narrowed
-from hypolang.semantics.checked import CheckedSpec, Clause, Estimand, Hypothesis, Standardised, contains, walk
-from hypolang.semantics.covariates import is_conditional
+from hypolang.semantics.checked import CheckedSpec, Clause, Estimand, Hypothesis, walk
 from hypolang.syntax import tree
 
 Analysis = TypeVar("Analysis", Hypothesis, Estimand)
@@ -33,7 +33,7 @@ def find_difference(old: ReviewedSpec, new: ReviewedSpec) -> Difference:
 
 class _Differ:
     def __init__(self, old: ReviewedSpec, new: ReviewedSpec) -> None:
-        self._versions = old, new
+        self._versions, self._specs = (old, new), (old.spec, new.spec)
         self._pairs = match_variables(old.spec, new.spec)
         self._changes = list(find_changes(old, new, self._pairs))
         self._errors: list[Diagnostic] = []
@@ -66,23 +66,25 @@ class _Differ:
         with collecting(self._errors):
             self._add_df(record, old, new)
             if old and new and self._same_cells(record) and self._comparable(record, old, new):
-                compare_hypotheses(record, old, new, TrialTables(self._versions, self._pairs, (old, new)))
+                compare_hypotheses(record, old, new, self._trials(old, new))
                 self._allow_for_latent(record, old, new)
+                allow_for_averages(record, old, new, self._specs)
         return record
 
     def _terms(self, old: Hypothesis, new: Hypothesis) -> HypothesisComparison:
         record = HypothesisComparison(f"terms {new.name}", "unknown")
         with collecting(self._errors):
             if self._same_cells(record) and self._comparable(record, old, new):
-                compare_terms(record, old, new, TrialTables(self._versions, self._pairs, (old, new)))
+                compare_terms(record, old, new, self._trials(old, new))
         return record
 
     def _estimate(self, name: str, old: Estimand | None, new: Estimand | None) -> Comparison:
         record = Comparison(name, _presence(old, new))
         with collecting(self._errors):
             if old and new and self._same_cells(record) and self._comparable(record, old, new):
-                compare_estimands(record, old, new, TrialTables(self._versions, self._pairs, (old, new)))
+                compare_estimands(record, old, new, self._trials(old, new))
                 self._allow_for_latent(record, old, new)
+                allow_for_averages(record, old, new, self._specs)
         return record
 
     def _allow_for_latent(self, record: Comparison, old: Analysis, new: Analysis) -> None:
@@ -96,14 +98,15 @@ class _Differ:
             record.notes.append("That is on the table with its latent variables; on the observed one they may agree.")
 
     def _comparable(self, record: Comparison, old: Analysis, new: Analysis) -> bool:
-        """Settles the record, and returns False, where a nuisance array keeps the two from being compared as tables."""
+        """Settles the record, and returns False, where the two cannot be compared as sets of tables."""
         was, now = (treatment(one, reviewed.spec) for one, reviewed in zip((old, new), self._versions, strict=True))
         if was != now:
             record.relation, record.basis = "different", "exact"
             record.notes.append(f"It had {was}, and has {now}.")
-        elif any(is_conditional(one) or contains(one, Standardised) for one in (old, new)):
-            self._on_subjects(record, old, new)
-        elif all(map(has_ordinary_form, (old, new))) or TrialTables(self._versions, self._pairs, (old, new)).unchanged:
+        elif change := conditioning_change(old, new, self._specs, self._pairs):
+            record.relation, record.basis = change.relation, "exact" if change.relation == "different" else None
+            record.notes.append(change.note)
+        elif all(map(has_ordinary_form, (old, new))) or self._trials(old, new).unchanged:
             return True
         else:
             record.relation = "unknown"
@@ -112,19 +115,12 @@ class _Differ:
             )
         return False
 
-    def _on_subjects(self, record: Comparison, old: Analysis, new: Analysis) -> None:
-        """No table of measurements can be made up, so such statements are compared by their wording alone."""
-        was, now = (
-            (one.spec.slots, one.spec.covariates, one.spec.declared, one.spec.coding, wording(narrowed(one.spec, own)))
-            for one, own in zip(self._versions, (old, new), strict=True)
-        )
-        if was == now:
-            record.relation, record.basis = "same", "exact"
-        else:
-            record.relation = "unknown"
-            record.notes.append(
-                "Its wording or its variables differ, and with covariates or `at` that is not compared."
-            )
+    def _own_tables(self, old: Analysis | None, new: Analysis | None) -> list[ReviewedSpec]:
+        return [one.on_table_of(own) if own else one for one, own in zip(self._versions, (old, new), strict=True)]
+
+    def _trials(self, old: Analysis, new: Analysis) -> TrialTables:
+        versions = self._own_tables(old, new)
+        return TrialTables(versions, pairs_on(versions, self._pairs), (old, new))
 
     def _same_cells(self, record: Comparison) -> bool:
         was, now = ("rates" if is_poisson(reviewed.spec) else "probabilities" for reviewed in self._versions)
@@ -138,7 +134,7 @@ class _Differ:
         return False
 
     def _add_df(self, record: HypothesisComparison, old: Hypothesis | None, new: Hypothesis | None) -> None:
-        before, after = self._versions
+        before, after = self._own_tables(old, new)
         record.old_df, record.new_df = before.df(old) if old else None, after.df(new) if new else None
         if record.old_df is not None and record.new_df is not None:
             record.df_change = record.new_df - record.old_df

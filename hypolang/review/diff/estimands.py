@@ -18,7 +18,7 @@ from hypolang.review.inclusion.kinks import ONE_SIDED, KinkSides
 from hypolang.review.inclusion.regions import ModelTable, Region
 from hypolang.review.inclusion.relations import TOO_LARGE, Comparer, Finding, fitted, mapped
 from hypolang.review.null_models import ranked, without_inequalities
-from hypolang.semantics.checked import Estimand, Parameter, Probability, Ratios, contains
+from hypolang.semantics.checked import Estimand, Parameter, Probability, Ratios, Standardised, contains
 
 _TABLES, _TABLES_FOR_KINKS = 4, 40
 
@@ -68,7 +68,7 @@ def _values(
     model, p = region.model, table.p
     b: Floats = np.zeros(0)
     system = Compiler(model.layout.resized(sizes)).estimand(estimand, model if estimand.given else None)
-    if contains(estimand, Parameter, Ratios):
+    if contains(estimand, Parameter, Ratios) or (estimand.given and contains(estimand, Standardised)):
         holds, b = fitted(
             p, Region(replace(model, simplest=model.written), region.cells), table.error, with_parameters=True
         )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 
-from hypolang.semantics.checked import CheckedSpec, Index, Node, Variable
+from hypolang.semantics.checked import Assignment, CheckedSpec, Clause, Covariate, Index, Node, Variable
 
 Pairs = list[tuple[Variable, Variable]]
 _NOT_MEANING = ("span", "name_span", "method", "cmh_scores", "cmh_ridits", "scored", "definition", "argument", "symbol")
@@ -16,7 +16,7 @@ def match_variables(old: CheckedSpec, new: CheckedSpec) -> Pairs:
 
     def unmatched() -> tuple[list[Variable], list[Variable]]:
         before, after = ({pair[side] for pair in pairs} for side in range(2))
-        return [v for v in old.variables if v not in before], [v for v in new.variables if v not in after]
+        return [v for v in old.slots if v not in before], [v for v in new.slots if v not in after]
 
     keys: tuple[Callable[[Variable], str], ...] = (lambda v: v.column, lambda v: v.name)
     for key in keys:
@@ -42,7 +42,7 @@ def completed(old: CheckedSpec, new: CheckedSpec, pairs: Pairs) -> tuple[list[Ch
     """Gives each spec the variables that only the other has, which its hypotheses then collapse over."""
 
     def lacking(spec: CheckedSpec, side: int) -> Pairs:
-        alone = (v for v in spec.variables if v not in {pair[side] for pair in pairs})
+        alone = (v for v in spec.slots if v not in {pair[side] for pair in pairs})
         return [(v, replace(v, name=f"+{v.name}", domain=f"+{v.name}")) for v in alone]
 
     lost, gained = lacking(old, 0), lacking(new, 1)
@@ -58,12 +58,13 @@ def in_common_order(indices: Sequence[Index], names: Mapping[str, str]) -> list[
     return sorted(range(len(indices)), key=lambda k: (names.get(indices[k].base, indices[k].base), indices[k].primes))
 
 
-def wording(spec: CheckedSpec) -> object:
-    """Returns a key that ignores layout and the names of parameters and definitions."""
+def wording(spec: CheckedSpec, *nodes: Node) -> object:
+    """Returns a key that ignores layout and the names of parameters and definitions, for `nodes` or the spec."""
+    columns = {each.name: each.column for each in spec.covariates}
     numbers: dict[str, int] = {}
     # The key is flat, since Python 3.12 cannot build or compare deeply nested tuples.
     words: list[object] = []
-    pending: list[object] = [(spec.analyses, spec.exclusions)]
+    pending: list[object] = [nodes or (spec.analyses, spec.exclusions)]
     while pending:
         value = pending.pop()
         if isinstance(value, tuple):
@@ -71,7 +72,11 @@ def wording(spec: CheckedSpec) -> object:
             pending += value[::-1]
         elif isinstance(value, Node):
             own = {each.name: getattr(value, each.name) for each in fields(value) if each.name not in _NOT_MEANING}
-            if "name" in own:
+            if isinstance(value, Covariate | Assignment):
+                own["name"] = value.name in columns, columns.get(value.name, value.name)
+            elif isinstance(value, Clause):
+                own["covariates"] = tuple(sorted(columns[name] for name in value.covariates))
+            elif "name" in own:
                 own["name"] = numbers.setdefault(f"{type(value).__name__} {own['name']}", len(numbers))
             words.append(type(value))
             pending.append(tuple(own.values()))

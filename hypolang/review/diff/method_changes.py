@@ -9,7 +9,7 @@ from hypolang.arrays import Floats
 from hypolang.diagnostics import HypolangError, listing
 from hypolang.inference.statistics.strata import find_strata
 from hypolang.review.diff.matching import Pairs
-from hypolang.review.diff.trial_tables import TrialTable, TrialTables
+from hypolang.review.diff.trial_tables import TrialTable, TrialTables, pairs_on
 from hypolang.review.inclusion.cell_map import positions_in
 from hypolang.review.null_models import ranked
 from hypolang.review.records import Change
@@ -31,7 +31,8 @@ def method_changes(old: ReviewedSpec, new: ReviewedSpec, pairs: Pairs) -> Iterat
             if was != now:
                 changed.setdefault((was, now), []).append(after.name)
             elif now == "cmh" and isinstance(before, Hypothesis) and isinstance(after, Hypothesis):
-                yield from _cmh_scores((old, new), pairs, before, after)
+                own = old.on_table_of(before), new.on_table_of(after)
+                yield from _cmh_scores(own, pairs_on(own, pairs), before, after)
     for (was, now), names in changed.items():
         yield Change("method", f"The method of {listing(names)} was {was}, and is {now}.", True)
 

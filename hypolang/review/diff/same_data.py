@@ -7,9 +7,9 @@ import numpy as np
 from hypolang.arrays import Floats, Ints
 from hypolang.data.table import Survey, Table
 from hypolang.review.diff.matching import Pairs
-from hypolang.review.inclusion.cell_map import positions_in
+from hypolang.review.inclusion.cell_map import matching_profiles, positions_in
 from hypolang.review.reviewed_spec import ReviewedSpec
-from hypolang.semantics.checked import CheckedSpec, DataFile
+from hypolang.semantics.checked import PROFILE_VARIABLE, CheckedSpec, DataFile
 
 
 def same_data(old: ReviewedSpec, new: ReviewedSpec, pairs: Pairs) -> bool:
@@ -18,6 +18,13 @@ def same_data(old: ReviewedSpec, new: ReviewedSpec, pairs: Pairs) -> bool:
         return _place_of_counts(old.spec) == _place_of_counts(new.spec)
     before, after = old.study.table, new.study.table
     pairs = [(one, other) for one, other in pairs if one in before.variables and other in after.variables]
+    frames = old.study.observed.layout.frame, new.study.observed.layout.frame
+    profiles = None
+    if all(frame.has_covariates for frame in frames):
+        columns = [{each.column for each in frame.spec.covariates} for frame in frames]
+        if columns[0] == columns[1] and (profiles := matching_profiles(frames[1], frames[0])) is None:
+            return False
+        pairs += [(PROFILE_VARIABLE, PROFILE_VARIABLE)] * (profiles is not None)
     if not len(pairs) == len(before.variables) == len(after.variables):
         return bool(before.counts.sum() == after.counts.sum())
     levels = [(before.levels[one.domain], after.levels[other.domain]) for one, other in pairs]
@@ -28,7 +35,7 @@ def same_data(old: ReviewedSpec, new: ReviewedSpec, pairs: Pairs) -> bool:
         found = np.empty_like(codes)
         for (one, other), (was, now) in zip(pairs, levels, strict=True):
             # A missing response has the code -1, which picks the appended one.
-            places = np.append(positions_in(now, was), -1)
+            places = np.append(profiles if one.is_covariate and profiles is not None else positions_in(now, was), -1)
             found[:, after.variables.index(other)] = places[codes[:, before.variables.index(one)]]
         return found
 

@@ -14,11 +14,20 @@ from hypolang.levels import Levels
 from hypolang.records import record
 from hypolang.review.diff.matching import Pairs, completed, wording
 from hypolang.review.inclusion.budget import needs_iteration
-from hypolang.review.inclusion.cell_map import CellMap, with_uneven_samples
+from hypolang.review.inclusion.cell_map import CellMap, matching_profiles, with_uneven_samples
 from hypolang.review.null_models import comparing_compiler
 from hypolang.review.reviewed_spec import ReviewedSpec
 from hypolang.review.sizes import Domain, Shape, Sizes, narrowed
-from hypolang.semantics.checked import Estimand, Hypothesis, Parameter, Ratios, Scores, contains
+from hypolang.semantics.checked import (
+    PROFILE,
+    PROFILE_VARIABLE,
+    Estimand,
+    Hypothesis,
+    Parameter,
+    Ratios,
+    Scores,
+    contains,
+)
 
 ON_DATA = "the data's table"
 _FEW_LEVELS = 8
@@ -39,6 +48,11 @@ def renamed_in_place(old: Levels, new: Levels) -> bool:
     return len(old) == len(new) and not moved and not old.same_labels(new)
 
 
+def pairs_on(versions: Sequence[ReviewedSpec], pairs: Pairs) -> Pairs:
+    """Keeps the pairs of variables that both of these narrowed specs have."""
+    return [pair for pair in pairs if all(v in own.spec.variables for v, own in zip(pair, versions, strict=True))]
+
+
 class TrialTables:
     """The tables for comparing one analysis of each spec, or none. `faults` says why any table was skipped."""
 
@@ -49,7 +63,7 @@ class TrialTables:
         own = [narrowed(reviewed.spec, *analyses[side : side + 1]) for side, reviewed in enumerate(versions)]
         self._specs, self._pairs = completed(own[0], own[1], pairs)
         self._complete = len(self._pairs) == len(pairs)
-        self._names = {old.name: new.name for old, new in self._pairs}
+        self._names = {old.name: new.name for old, new in self._pairs} | {PROFILE.name: PROFILE.name}
         self._links = [((0, old.domain), (1, new.domain)) for old, new in self._pairs]
         each = list(enumerate(versions))
         sizes = [reviewed.sizes(analyses[side]) if analyses else reviewed.whole for side, reviewed in each]
@@ -105,6 +119,10 @@ class TrialTables:
         roles = all(old.is_factor == new.is_factor for old, new in self._pairs)
         if self.clashes or not (self._complete and roles and enough):
             return
+        if PROFILE_VARIABLE in self._specs[0].variables:
+            frames = [study.compiler.layout.frame for study in studies if study]
+            if len(frames) < 2 or matching_profiles(*frames) is None:
+                return
         sizes = self._sizes(self._known, self._fixed)
         compilers = [
             comparing_compiler(study.compiler if study else Compiler(lay_out_shape(sizes.frame((), side))))

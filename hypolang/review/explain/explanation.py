@@ -11,6 +11,7 @@ from hypolang.compiler.model import Model
 from hypolang.compiler.ratios import Contrasts, ratio_contrasts
 from hypolang.compiler.terms import inequalities_have_no_terms, term_models
 from hypolang.diagnostics import Diagnostic, HypolangError, counted, listing
+from hypolang.methods.thin_tables import THIN
 from hypolang.notation.typeset import typeset
 from hypolang.numerics.threads import one_thread
 from hypolang.review.design import data_sentences, role_of, sampling_sentence
@@ -24,6 +25,7 @@ from hypolang.review.phrases import joined
 from hypolang.review.records import AnalysisRecord, HypothesisRecord, Link, SingleTest, VariableRecord
 from hypolang.review.reviewed_spec import ReviewedSpec
 from hypolang.review.sizes import narrowed
+from hypolang.review.subjects import average_sentences, conditioning_sentence
 from hypolang.semantics.checked import CheckedSpec, Estimand, Hypothesis, Scores
 from hypolang.semantics.linear_terms import ratio_kind
 from hypolang.semantics.selection import methods_of
@@ -45,17 +47,20 @@ def explain(reviewed: ReviewedSpec, analyses: Sequence[Hypothesis | Estimand]) -
         given = analysis.given.name if analysis.given else None
         head = analysis.name, given, methods_of(analysis, spec, ())[0], _typeset_body(written[analysis.name])
         record = HypothesisRecord(*head) if isinstance(analysis, Hypothesis) else AnalysisRecord(*head)
+        record.conditioning, record.averages = conditioning_sentence(analysis, spec), average_sentences(analysis, spec)
         try:
             if isinstance(analysis, Estimand):
                 estimates.append(record)
-                _describe_estimand(record, analysis, reviewed)
+                _describe_estimand(record, analysis, reviewed.on_table_of(analysis))
             elif isinstance(record, HypothesisRecord):
                 hypotheses[analysis] = record
-                _describe_hypothesis(record, analysis, reviewed)
+                _describe_hypothesis(record, analysis, reviewed.on_table_of(analysis))
         except HypolangError as fault:
             errors += fault.at(analysis.name_span).diagnostics
             record.error = fault.diagnostics[0].message
-    _add_nesting(reviewed, {one: record for one, record in hypotheses.items() if not record.error})
+    tables = {one: reviewed.on_table_of(one) for one, record in hypotheses.items() if not record.error}
+    for table in dict.fromkeys(tables.values()):
+        _add_nesting(table, {one: hypotheses[one] for one in tables if tables[one] is table})
     diagnostics = list(dict.fromkeys([*reviewed.warnings, *errors]))
     definitions, notes = _definitions(spec, analyses), list(_notes(reviewed))
     return Explanation(
@@ -85,6 +90,8 @@ def _notes(reviewed: ReviewedSpec) -> Iterator[str]:
         yield from reviewed.study.notes
     elif any(variable.is_factor for variable in spec.variables):
         yield "Without data, every population counts as present."
+        if spec.covariates:
+            yield "The examples have made-up profiles, which are combinations of the covariates' values."
 
 
 def _variables(reviewed: ReviewedSpec) -> Iterator[VariableRecord]:
@@ -92,6 +99,10 @@ def _variables(reviewed: ReviewedSpec) -> Iterator[VariableRecord]:
         levels, size = reviewed.whole.known((0, variable.domain)), reviewed.whole.size((0, variable.domain))
         labels = list(levels.labels) if levels else None
         yield VariableRecord(variable.name, variable.column, role_of(variable, reviewed.spec), size, labels)
+    for variable in reviewed.spec.covariates:
+        values = reviewed.study.observed.layout.frame.profiles.values[variable.name] if reviewed.study else None
+        ends = None if values is None else [float(values.min()), float(values.max())]
+        yield VariableRecord(variable.name, variable.column, "covariate", None, None, ends)
 
 
 def _describe_estimand(record: AnalysisRecord, estimand: Estimand, reviewed: ReviewedSpec) -> None:
@@ -115,6 +126,11 @@ def _describe_hypothesis(record: HypothesisRecord, hypothesis: Hypothesis, revie
     if not isinstance(whole, HiddenModel):
         _add_instances(record, hypothesis, whole)
         record.unknowns = unknowns(whole if model.hides_cells else model)
+    if reviewed.lacks_test_of_fit(hypothesis):
+        record.has_test_of_fit = False
+        record.df_notes += [f"That is because {THIN}."] * ("overdispersed" not in model.choices)
+    elif compiled.example and record.has_test_of_fit and reviewed.df_depends_on_profiles(hypothesis):
+        record.df_notes.append(f"It depends on how many subjects differ. There is no test of fit if {THIN}.")
     record.df_notes += _meaning_of_df(record, reviewed.spec)
     if hypothesis.scored and hypothesis.scored.after:
         record.df_notes.append(f"Removing {counted(hypothesis.scored.after, 'canonical pair')} lowers df.")

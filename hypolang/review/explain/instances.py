@@ -48,13 +48,15 @@ def left_out(block: Block, what: str = "instance") -> Iterator[LeftOut]:
             positions = block.instances(where)
             yield LeftOut(what, reason, len(positions), [one for one in block.labels(positions[:_EXAMPLES]) if one])
 
-    if block.unlisted:
+    # Nobody expects every combination of the factors at each subject's covariates.
+    is_by_subject = checked.PROFILE in block.order
+    if block.unlisted and not is_by_subject:
         yield LeftOut(what, _REASONS[Missing.ABSENT], block.unlisted, [])
     yield from listed(~block.wanted, "the `where` condition fails")
     remaining = block.wanted
     for flag, reason in _REASONS.items():
         lost = remaining & (block.grid.missing & int(flag) != 0)
-        yield from listed(lost, reason)
+        yield from () if is_by_subject and flag == Missing.ABSENT else listed(lost, reason)
         remaining = remaining & ~lost
 
 

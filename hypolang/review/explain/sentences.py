@@ -8,7 +8,8 @@ from hypolang.review.explain.associations import association_claim, model_terms,
 from hypolang.review.nuisance_arrays import nuisance_sentence
 from hypolang.review.null_models import kind_of
 from hypolang.review.phrases import Phrases, joined, unconstrained
-from hypolang.semantics.checked import CheckedSpec, Equation, Estimand, Hypothesis, Relation
+from hypolang.semantics.checked import CheckedSpec, Equation, Estimand, Hypothesis, Relation, Standardised, contains
+from hypolang.semantics.covariates import is_conditional
 
 _INTERVALS = {
     "delta": "delta-method interval",
@@ -36,7 +37,7 @@ def claim_sentence(hypothesis: Hypothesis, model: Model) -> str:
         sentences.append(nuisance_sentence(hypothesis.nuisance))
     if hypothesis.family:
         sentences.append("Each member is fitted on its own, and the p-values are also adjusted by Holm's method.")
-    if model.pooled and not (model.parent and model.parent.pooled):
+    if model.pooled and not contains(hypothesis, Standardised) and not (model.parent and model.parent.pooled):
         sizes = "weights" if spec.survey else "sample sizes"
         sentences.append(f"Populations are pooled in proportion to their {'exposures' if is_poisson(spec) else sizes}.")
     if hypothesis.cmh_scores:
@@ -55,6 +56,7 @@ def _claim(hypothesis: Hypothesis, model: Model) -> str:
             f"the association of {rows} and {columns} has rank one, with the scores {scored.scores.target.name}{beyond}"
         )
     is_one_model = kind_of(hypothesis) in ("equality", "against_order") and not hypothesis.family
+    is_one_model &= not is_conditional(hypothesis)
     if is_one_model and (terms := model_terms(model)):
         return association_claim(terms, spec)
     free = unconstrained(equation for each in hypothesis.lineage for equation in each.equations)

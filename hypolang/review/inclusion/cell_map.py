@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from hypolang.arrays import Bools, Floats, Ints
-from hypolang.compiler.layout import Cells, Layout
+from hypolang.compiler.layout import Cells, Frame, Layout
+from hypolang.data.profiles import Profiles
 from hypolang.data.table import cell_order
 from hypolang.levels import Levels
 from hypolang.numerics.tuples import look_up
@@ -18,6 +19,22 @@ def positions_in(target: Levels, source: Levels) -> Ints:
     """Locates the levels of `source` in `target` by label, or by position if they were renamed."""
     same = source.same_labels(target)
     return np.array([target.positions[key] for key in source.positions]) if same else np.arange(len(source))
+
+
+def matching_profiles(target: Frame, source: Frame) -> Ints | None:
+    """Locates the profiles of `source` in `target` by their columns' values, or gives None if they are not the same."""
+    one, other = (
+        {
+            each.column: own
+            for each in frame.spec.covariates
+            if (own := frame.profiles.values.get(each.name)) is not None
+        }
+        for frame in (target, source)
+    )
+    if one.keys() != other.keys() or (count := len(target.profiles)) != len(source.profiles):
+        return None
+    profiles, rank = Profiles.of({column: np.append(one[column], other[column]) for column in one}, 2 * count)
+    return np.argsort(rank[:count])[rank[count:]] if len(profiles) == count else None
 
 
 def with_uneven_samples(layout: Layout) -> Layout:
@@ -45,6 +62,12 @@ class CellMap:
     def keeps_totals(self) -> bool:
         return {self.names[v.name] for v in self.source.frame.factors} == {v.name for v in self.target.frame.factors}
 
+    @cached_property
+    def _profiles(self) -> Ints:
+        places = matching_profiles(self.target.frame, self.source.frame)
+        assert places is not None
+        return places
+
     def numbers(self, cells: Cells) -> Ints:
         """The number of each cell in the target; -1 if its population is absent there."""
         if self.source is self.target:
@@ -55,6 +78,8 @@ class CellMap:
 
         def in_target(variable: Variable) -> Ints:
             origin, code = own[variable.name]
+            if variable.is_covariate:
+                return self._profiles.take(code)
             return positions_in(there.levels[variable.domain], here.levels[origin.domain]).take(code)
 
         place: Ints = np.zeros(len(cells), np.int64)
