@@ -96,7 +96,7 @@ class Description:
         for name, amounts in self._totals.items():
             for group, members in self._groups.items():
                 given, lacking = (self._subjects[members & (np.isnan(amounts) == gap)].sum() for gap in (False, True))
-                yield Summary(name, None, group, given, lacking, total=np.nansum(amounts[members]))
+                yield Summary(name, None, group, given, lacking, total=float(np.nansum(amounts[members])))
 
     def _counted(self, variable: Variable, group: str | None, members: Bools) -> Iterator[Summary]:
         labels, codes = self._labelled[variable]
@@ -115,7 +115,7 @@ class Description:
         given &= self._weights > 0
         if given.any():
             x, weights, n = self._values[variable][given], self._weights[given], self._subjects[given].sum()
-            mean = np.average(x, weights=weights)
+            mean = float(np.average(x, weights=weights))
             sd = np.sqrt(np.average((x - mean) ** 2, weights=weights) * n / (n - 1)) if n > 1 else None
             q1, median, q3 = _quartiles(x, weights, interpolates=not (self.is_weighted or (weights % 1).any()))
             found = found._replace(mean=mean, sd=sd, median=median, q1=q1, q3=q3, minimum=x.min(), maximum=x.max())

@@ -113,7 +113,8 @@ def _named(name: str, columns: Sequence[Column], origin: Origin) -> Column:
 def _likeliest(columns: Sequence[Column], kinds: dict[Column, ResponseKind]) -> Column | None:
     """Prefers a name such as `outcome`, and then the last column."""
     named = [each for each in columns if column_kinds.is_named_as_outcome(each)]
-    return ([each for each in named if kinds[each] == "binary"] or named or [None, *columns])[-1]
+    best = [each for each in named if kinds[each] == "binary"] or named or columns
+    return best[-1] if best else None
 
 
 def _trials(events: Column, columns: Sequence[Column]) -> Column | None:

@@ -86,7 +86,7 @@ def new_name(text: str, taken: set[str]) -> str:
     )
     first, *rest = re.findall("[A-Za-z0-9]+", letters) or ["x"]
     # In `p_value` or `sum_score`, the underscore would start the subscripts.
-    stem = (first + "_" * (first not in _TAKEN) + "_".join(rest))[:_LONGEST_NAME].rstrip("_")
+    stem: str = (first + "_" * (first not in _TAKEN) + "_".join(rest))[:_LONGEST_NAME].rstrip("_")
     name = stem = "x" * stem[0].isdigit() + stem
     number = 0
     while name in taken or name in _TAKEN:

@@ -85,7 +85,7 @@ def data_sentences(spec: CheckedSpec) -> Iterator[str]:
             "This assumes that whether a response is missing depends only on what was observed."
         )
     if spec.covariates:
-        yield "A subject who lacks a factor or a covariate is dropped from every statement, even one that does not use it."
+        yield "A subject who lacks a factor or a covariate is dropped, even from statements that do not use it."
     if spec.missing:
         yield f"A value is also missing where it is {' or '.join(f'`{mark}`' for mark in spec.missing)}."
     if isinstance(spec.table, DataFile) and spec.table.events:
