@@ -249,9 +249,10 @@ def test_what_the_data_do_not_allow_is_refused(text, code):
     assert [each.code for each in run(HEAD + MODEL + text).errors] == [code]
 
 
-def test_a_mean_score_of_single_subjects_is_biased_and_says_so():
+def test_a_mean_score_of_single_subjects_is_refused():
     text = "response grade {1..3}; covariate age\nM: sum[grade](value(grade) * p[grade]) = a + b * age"
-    assert "many-parameters" in [each.code for each in run(text)["M"].warnings]
+    with pytest.raises(hypolang.HypolangError, match="many-parameters"):
+        run(text)
 
 
 def test_a_measurement_declared_as_a_factor_is_shown_the_spelling():

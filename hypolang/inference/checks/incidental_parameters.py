@@ -10,7 +10,7 @@ from hypolang.compiler.lowering.graph import Unknowns
 from hypolang.compiler.model import Model
 from hypolang.compiler.prediction import factorises
 from hypolang.compiler.sample import Sample
-from hypolang.diagnostics import Diagnostic, warning
+from hypolang.diagnostics import Diagnostic, error, warning
 from hypolang.semantics.covariates import names_used
 
 _MANY_STRATA = 10
@@ -58,13 +58,17 @@ def _free_distributions(model: Model, sample: Sample) -> list[Diagnostic]:
         return []
     # Where a modelled response is missing, the others would have to tell of it through the open part.
     named, responses = names_used(model.hypothesis), model.layout.frame.responses
-    if not any(responses[k].name in named for k in sample.layout.sampling.observation.missing) and factorises(model):
+    is_apart = factorises(model)
+    if is_apart and not any(responses[k].name in named for k in sample.layout.sampling.observation.missing):
         return []
     message = (
         f"`{model.hypothesis.name}` leaves part of the distribution free in each of {count:,} populations of about "
         f"{sample.total / count:.2g} observations, so the estimates are biased however many subjects there are"
     )
     hint = "model the whole distribution: every level of the response, and the association of two responses"
+    if not is_apart and sample.total < 2 * count:
+        # The free parts then fit nearly every subject exactly, and the slopes collapse to zero.
+        raise error("many-parameters", message, hint=hint)
     return [warning("many-parameters", message, hint=hint)]
 
 
