@@ -106,5 +106,5 @@ def _both_tails(chances: Floats, values: Floats, mean: float, measure: Callable[
     """The observed value is zero, and `measure` rises on each side of the mean."""
     side, least = 1 if mean > 0 else -1, measure(0.0) * (1 - ties) - ZERO_STATISTIC
     opposite = np.flatnonzero((side * values >= side * mean) & (values != 0))[::side]
-    first = bisect_left(opposite.tolist(), True, key=lambda place: measure(values[place]) >= least)
+    first = bisect_left(opposite.tolist(), True, key=lambda place: measure(float(values[place])) >= least)
     return min(float(chances @ (side * values <= 0) + chances[opposite[first:]].sum()), 1.0)

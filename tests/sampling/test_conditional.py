@@ -282,3 +282,23 @@ def test_refusals(text, code):
 def test_the_words_stay_good_names():
     text = "response i {1, 2}; let conditional_i(q) = q_1\nconditional: conditional_i(p_i) = normal, normal = 0.5"
     assert run(text, [30, 10], method="score")["conditional"].statistic == pytest.approx(10)
+
+
+def test_a_large_set_of_unlike_subjects_agrees_with_the_recursion():
+    rng = np.random.default_rng(0)
+    x, z = rng.normal(size=(2, 400))
+    y = rng.logistic(size=400) < 0.5 * x
+    model = run(MATCHED, pl.DataFrame({"y": y * 1, "set": 1, "x": x, "z": z}))["m"]
+    eta, logs = np.c_[x, z] @ [each.estimate for each in model.estimates], np.zeros(1)
+    for each in eta:
+        logs = np.logaddexp(np.append(logs, -np.inf), np.append(-np.inf, logs + each))
+    assert model.log_likelihood == pytest.approx(eta @ y - logs[y.sum()], abs=1e-10)
+
+
+def test_the_warning_of_many_parameters_names_the_claims():
+    pairs = [[[1, 0], [0, 1]]] * 12 + [[[0, 1], [1, 0]]] * 5
+    fixed = run(COMMON.replace(", conditional(a)", " using ml"), pairs)["m"]
+    (hint,) = (each.hint for each in fixed.warnings if each.code == "many-parameters")
+    assert "`conditional(a)`" in hint
+    assert "~ normal" in hint
+    assert not run(COMMON, pairs)["m"].warnings

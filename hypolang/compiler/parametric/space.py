@@ -128,8 +128,10 @@ class ParameterSpace:
     def bound(self, blocks: Sequence[Block], further: Mapping[Unknowns, Ints] | None = None) -> "Bound":
         """Binds `blocks` to every cell, and to the working parameters followed by any `further` ones."""
         bare = System(self.system.layout, tuple(blocks), ())
-        computed = {node: np.arange(node.size) for node in bare.used if isinstance(node, Computed)}
-        program = program_of(bare.root, self.system, {**(further or {}), **computed})
+        computed = [node for node in bare.used if isinstance(node, Computed)]
+        program = program_of(
+            bare.root, self.system, {**(further or {}), **{node: np.arange(node.size) for node in computed}}
+        )
         return Bound(program, [node.computation(self) for node in computed])
 
     @property

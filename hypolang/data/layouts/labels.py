@@ -71,7 +71,7 @@ def assign_levels(
     columns: Mapping[Variable, Column], matcher: Matcher, rows: Rows, origin: Origin
 ) -> tuple[Levels, dict[str, Ints]]:
     """The levels that the columns of one domain share, and each variable's position in them, or -1, row by row."""
-    if len(columns) == 1 and (numbered := _numbered_levels(*columns.values(), matcher, origin)):
+    if len(columns) == 1 and (numbered := _numbered_levels(next(iter(columns.values())), matcher, origin)):
         return numbered[0], {variable.name: numbered[1] for variable in columns}
     first_rows = {
         variable: {text: row for text, row in column.first_rows().items() if not matcher.is_missing(text)}

@@ -59,7 +59,8 @@ def conditional_limits(
 
     with np.errstate(all="ignore"):
         ends = np.array([limit(-1), limit(1)])
-        path = np.array([at(t) for t in np.linspace(*np.clip(ends, -_FAR / 4, _FAR / 4), 101)])
+        low, high = np.clip(ends, -_FAR / 4, _FAR / 4)
+        path = np.array([at(t) for t in np.linspace(low, high, 101)])
         changes, known = np.diff(path, axis=0), ~np.isnan(estimates.values)
         if len(bent := np.flatnonzero(known & ~((changes >= 0).all(0) | (changes <= 0).all(0)))):
             raise exact_mismatch(f"a monotone function of the parameter, and {estimates.names[bent[0]]} is not one")

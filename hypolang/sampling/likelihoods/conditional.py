@@ -114,9 +114,11 @@ def _by_angles(strata: Strata, count: int, beta: Floats, derivatives: bool) -> D
     eta, n, y, X = strata.tilted(beta), strata.sizes, strata.events, strata.design
     p, q = special.expit(eta), special.expit(-eta)
     chance, first = np.zeros(len(strata.starts)), np.zeros((len(strata.starts), len(beta)))
-    # Each angle but the first stands for its conjugate too.
-    terms = []
-    for angles in np.array_split(np.arange(count // 2 + 1), min(count // 2, len(n) * count // _ENTRIES_AT_ONCE) + 1):
+    # Each angle but the first stands for its conjugate too. The characteristic function is below exp(-v (1 - cos)),
+    # for the variance v of the total, so in large strata most angles are lost.
+    every, terms = np.arange(count // 2 + 1), []
+    every = every[strata.sums(n * p * q).min() * (1 - np.cos(2 * np.pi * every / count)) < 1.25 * _LOST]
+    for angles in np.array_split(every, min(len(every), len(n) * len(every) // _ENTRIES_AT_ONCE + 1)):
         turns = np.exp(2j * np.pi * angles / count)
         factors = q[:, None] + p[:, None] * turns
         logs = strata.sums(n[:, None] * np.log(factors)) - 2j * np.pi * (np.outer(strata.totals, angles) / count % 1)
