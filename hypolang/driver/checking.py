@@ -70,6 +70,8 @@ def _compile(found: Findings, spec: CheckedSpec, folder: Path, data: object) -> 
             if isinstance(analysis, Hypothesis):
                 cases = list(islice(cases_of(analysis, questions, study), _MEMBERS_CHECKED))
                 found.models[analysis.name] = models_of(cases[0].question)[0]
+                if analysis.nuisance:
+                    _ = found.models[analysis.name].dimension  # This finds whether the equations can take the claim.
                 found.diagnostics += [each for case in cases for each in case.warnings]
                 term_cases(analysis, questions, study)
             else:

@@ -25,7 +25,7 @@ from hypolang.methods.one_sided import OneSided
 from hypolang.methods.questions import Questions, models_of
 from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.threads import one_thread
-from hypolang.sampling.combinations import refusal
+from hypolang.sampling.combinations import refusal, require_allowed
 from hypolang.semantics.checked import CheckedSpec
 from hypolang.statement_tables import StatementTables
 from hypolang.study import compiler_for, with_written_units
@@ -53,7 +53,9 @@ def _compiled(case: Case, found: list[Diagnostic]) -> CompiledHypothesis:
     if isinstance(null, HiddenModel):
         return _with_hidden_cells(case, null, found)
     if isinstance(null, NuisanceModel):
-        require_suitable(null.choices, case.hypothesis, *["compile, of show"] * case.hypothesis.is_show)
+        require_suitable(null.choices, case.hypothesis)
+        require_allowed(null.choices, *["compile, of show"] * case.hypothesis.is_show)
+        _ = null.dimension  # This finds whether the equations can take the claim.
         found += case.warnings
         return CompiledHypothesis(case.hypothesis, null, NuisanceMatrices(null))
     equations: Model | None = null

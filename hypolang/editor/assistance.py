@@ -225,7 +225,7 @@ def _describe_model(name: str, summary: Summary | None) -> str:
         return f"{name}: not compiled yet"
     if name in summary.models:
         form, df = summary.models[name]
-        return f"{name}: {form} form, df {df}"
+        return f"{name}: {form} form, " + ("no test of fit" if df is None else f"df {df}")
     if any(each.severity == "error" for each in summary.diagnostics):
         return f"{name}: its form and df are known once the errors are mended"
     return f"{name}: its form and df need the levels; declare them, or name the data"

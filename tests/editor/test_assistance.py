@@ -35,6 +35,7 @@ def at_caret(text):
         ('data "a b.csv" events dead @', ["count", "sheet", "events", "trials", "decimal"], ""),
         ("show S: m > 0 using @", ["wald", "minchi", "ml", "score", "firth"], ""),
         ("sampling poisson; H: rate[u, v, @", ["arm", "A", "B", "first", "last"], ""),
+        ("H: m = b_u, b_u ~ n@", ["normal"], "n"),
         ("# p[@", [], ""),
     ],
 )
@@ -57,6 +58,8 @@ def test_completions(text, expected, replaced):
         ("let kappa = 1; let kappa_a(q) = q_o; H: m = ka@ppa_u(p[u, o, o])", "let kappa_a(q) = q_o"),
         ("let kappa = 1; H: m = ka@ppa", "let kappa = 1"),
         ("latent z {1..2}; H: m = b_@z", "z: latent response\n2 levels: 1, 2"),
+        ("H: m = b[arm], cond@itional(b)", glossary.CLAIMS["conditional"]),
+        ("H: m = b[arm], b[arm] ~ nor@mal(0, s)", glossary.CLAIMS["normal"]),
         ("H: m = @x_t", "scores x_t = 0, 1"),
         ("H: m = x_@t", "t: index\n2 levels: u, v"),
         ("H: m = b[a@rm]", "arm: factor, column arm\n2 levels: A, B"),

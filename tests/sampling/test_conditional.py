@@ -302,3 +302,8 @@ def test_the_warning_of_many_parameters_names_the_claims():
     assert "`conditional(a)`" in hint
     assert "~ normal" in hint
     assert not run(COMMON, pairs)["m"].warnings
+
+
+def test_a_claim_that_the_equations_cannot_take_is_found_without_data():
+    with pytest.raises(hypolang.HypolangError, match="bad-claim"):
+        hypolang.parse(COMMON.replace("logit", "probit")).compile(shape={"k": 3})

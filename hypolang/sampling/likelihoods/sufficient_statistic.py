@@ -57,7 +57,8 @@ def sufficient_statistic(
     multipliers, step = found
     eta = np.log(strata.shares(beta)[0]) if has_rates else strata.tilted(beta)
     of_stratum = cache(_of_stratum)
-    chances, least, work = np.ones(1), 0, 0
+    chances: Floats = np.ones(1)
+    least, work = 0, 0
     rows = list(zip(multipliers.tolist(), strata.sizes.tolist(), eta.tolist(), strict=True))
     for start, end, total in zip(strata.starts, [*strata.starts[1:], len(x)], strata.totals, strict=True):
         own, lowest = of_stratum(tuple(sorted(rows[start:end])), int(total), has_rates)
@@ -65,7 +66,7 @@ def sufficient_statistic(
         chances, dropped = _trimmed(np.convolve(chances, own))
         least += lowest + dropped
     with np.errstate(divide="ignore"):
-        return SufficientStatistic(np.log(chances), round(strata.events @ multipliers) - least, step)
+        return SufficientStatistic(np.log(chances), round(float(strata.events @ multipliers)) - least, step)
 
 
 def _whole(x: Floats) -> tuple[Ints, float] | None:
@@ -92,7 +93,8 @@ def _trimmed(chances: Floats) -> tuple[Floats, int]:
 
 def _of_stratum(rows: tuple[tuple[int, float, float], ...], total: int, has_rates: bool) -> tuple[Floats, int]:
     """Each row has its multiplier, its size and its predictor. Returns the chances, and the least value of U."""
-    events, sums, chances = np.zeros(1, np.int64), np.zeros(1, np.int64), np.ones(1)
+    chances: Floats = np.ones(1)
+    events, sums = np.zeros((2, 1), np.int64)
     width = total * rows[-1][0] + 1
     for place, (multiplier, size, eta) in enumerate(rows, 1):
         _STATES.check(most := total if has_rates else min(total, int(size)))
