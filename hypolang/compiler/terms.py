@@ -23,6 +23,9 @@ from hypolang.numerics.operations import scale_columns, selection, stack_rows, t
 from hypolang.numerics.tolerances import CHAIN_NOISE
 from hypolang.semantics.checked import Hypothesis, Parameter, ParameterKey, walk
 
+_MOST_SEARCHED = 50
+"""The populations among which a table on the boundary is searched for."""
+
 
 def term_models(model: Model, note: Callable[[str], None] = lambda text: None) -> dict[str, Model]:
     return dict(terms_in_turn(model, note))
@@ -47,7 +50,8 @@ def terms_in_turn(model: Model, note: Callable[[str], None]) -> Iterator[tuple[s
         higher = [key for key, own in subscripts.items() if own > subscripts[array.key]]
         hypothesis = replace(model.hypothesis, name=f"{model.hypothesis.name}.{name}", given=model.hypothesis)
         without = _without(model, hypothesis, array.key, higher)
-        if core.layout.frame.has_covariates and core.linked and not (without.collapsed or without).linked:
+        is_large = core.layout.frame.has_covariates or len(core.layout.populations) > _MOST_SEARCHED
+        if is_large and core.linked and not (without.collapsed or without).linked:
             # Cut points that are all zero leave no subject a positive table, and a search of them all would be long.
             note(f"The term `{name}` has no test: no table was found that fits the model without it.")
             continue

@@ -150,4 +150,4 @@ def reference_first(labels: Sequence[str], counts: Floats) -> list[str]:
     """The reference is a label such as `no` or `placebo`, or else the commonest."""
     named = [label for label in labels if folded(label) in (*_ABSENT, *_USUAL)]
     reference = named[0] if len(named) == 1 else labels[int(counts.argmax())]
-    return [reference, *(label for label in labels if label != reference)]
+    return [reference, *sorted(label for label in labels if label != reference)]

@@ -169,3 +169,9 @@ def test_many_levels_are_left_to_the_data():
 def test_a_column_that_cannot_be_the_response(subjects, response, message):
     with pytest.raises(hypolang.HypolangError, match=message):
         hypolang.init(subjects, response=response)
+
+
+def test_the_cut_points_of_many_populations_are_not_searched():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({name: rng.choice(list("abc"), N) for name in "stuv"}).assign(grade=rng.integers(1, 4, N))
+    assert run(frame, "grade")[1]["main.s"].df == 2
