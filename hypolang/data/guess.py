@@ -105,7 +105,9 @@ def guesses(records: Records, _: Request, origin: Origin) -> tuple[list[Guess], 
     usable = [guess if guess.levels_across or guess.events else replace(guess, remark=remark) for guess in found]
     if not any(guess.columns for guess in usable):
         message = f"no named column has from 2 to {_MOST_LEVELS} different labels"
-        raise origin.error("no-variables", message, "name a column of counts with `--response`, or group a measurement into categories")
+        raise origin.error(
+            "no-variables", message, "name a column of counts with `--response`, or group a measurement into categories"
+        )
     return [guess for guess in usable if guess.columns], origin.sheet
 
 

@@ -20,7 +20,17 @@ from hypolang.review.df_formula.formula import Formula, find_formula, fix_implie
 from hypolang.review.null_models import degrees_of_freedom, spread_members
 from hypolang.review.records import SingleTest
 from hypolang.review.sizes import Domain, Shape, Sizes, narrowed
-from hypolang.semantics.checked import PROFILE_VARIABLE, CheckedSpec, DataFile, Estimand, Hypothesis, Level, walk
+from hypolang.semantics.checked import (
+    PROFILE_VARIABLE,
+    CheckedSpec,
+    DataFile,
+    Estimand,
+    Hypothesis,
+    Level,
+    Probability,
+    contains,
+    walk,
+)
 from hypolang.semantics.lints import unconfirmed_labels
 from hypolang.statement_tables import StatementTables, spec_on, variables_of
 from hypolang.study import Study, load_study, shape_levels
@@ -163,9 +173,10 @@ class ReviewedSpec:
         return None if self.lacks_test_of_fit(hypothesis) else degrees_of_freedom(compiled.model)
 
     def df_depends_on_profiles(self, hypothesis: Hypothesis) -> bool:
-        """A test within a model that gives each subject's distribution counts only parameters."""
+        """A test of parameters, or within a model that gives each subject's distribution, counts only parameters."""
         model = self.compiled(hypothesis).model
         is_within = bool(model and model.parent and (model.parent.linked or model.parent.explicit))
+        is_within |= hypothesis.given is not None and not contains(hypothesis, Probability)
         return PROFILE_VARIABLE in self.spec.variables and not is_within
 
     def formula(self, hypothesis: Hypothesis) -> Formula:

@@ -68,6 +68,11 @@ def test_explain_agrees_with_run_on_the_test_of_fit():
     assert not spec.explain().diagnostics
 
 
+def test_a_test_of_parameters_has_a_formula_without_data():
+    spec = "response y; factor g; covariate z; m: logit(P(y = yes | ...)) = a[g] + b * z; n given m: a[g] = c"
+    assert [each.df_formula for each in hypolang.parse(spec).explain().hypotheses] == [None, "G - 1"]
+
+
 def test_a_survey_and_rates_average_by_weight_and_exposure():
     text = "factor g {a, b}; covariate z; sampling poisson, exposure t, weights w; m: log(rate(...)) = a[g] + b * z"
     (estimate,) = hypolang.parse(text + "; estimate e given m: rate(at(g))").explain().estimates
@@ -134,7 +139,8 @@ def test_changed_conditioning(data):
     ],
 )
 def test_a_changed_setting(data, was, now, name):
-    assert changed(data, (was, now))[1] == {name: "different"}
+    spec = "\n".join(line for line in SPEC.split("\n") if name in line or not line.startswith(("est", "terms", "flat")))
+    assert changed(data, (was, now), spec=spec)[1] == {name: "different"}
 
 
 @either
