@@ -4,6 +4,10 @@ Two such models are compared through ordinary ones, if they treat the same clust
 a statement about averages over the clusters, or about the clusters' own effects.
 """
 
+from hypolang.compiler.compiler import Compiler
+from hypolang.compiler.model import Model
+from hypolang.compiler.terms import term_models
+from hypolang.review.null_models import lowered
 from hypolang.review.phrases import joined
 from hypolang.semantics.checked import CheckedSpec, Estimand, Hypothesis, Nuisance, Parameter, Probability, walk
 
@@ -31,6 +35,13 @@ def has_ordinary_form(analysis: Hypothesis | Estimand) -> bool:
         isinstance(node, Probability) or (isinstance(node, Parameter) and node.key == claim.array.key)
         for node in walk(*later)
     )
+
+
+def tested_terms(compiler: Compiler, ordinary: Model) -> dict[str, Model]:
+    """Returns the terms of a model's ordinary form, less any that its nuisance array leaves with no test."""
+    terms, hypothesis = term_models(ordinary), ordinary.hypothesis
+    tested = term_models(lowered(compiler, hypothesis)) if hypothesis.choices else terms
+    return {name: term for name, term in terms.items() if name in tested}
 
 
 def nuisance_sentence(claim: Nuisance) -> str:

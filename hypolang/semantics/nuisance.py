@@ -36,7 +36,7 @@ def nuisance_of(written: tree.Hypothesis, equations: Sequence[Equation], resolve
 def _array(claim: tree.Nuisance, equations: Sequence[Equation], resolver: Resolver) -> Parameter:
     uses = [node for node in walk(*equations) if isinstance(node, Parameter) and not node.implicit]
     span, name = claim.array.span, claim.array.word.text
-    if not claim.moments and not claim.array.slots and (named := [use for use in uses if use.name == name]):
+    if not claim.array.slots and (named := [use for use in uses if use.name == name]):
         array: checked.Node = next((use for use in named if all(level.index for level in use.subscripts)), named[0])
     else:
         array = resolver.expression(claim.array)

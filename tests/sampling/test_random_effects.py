@@ -354,7 +354,7 @@ def test_populations_that_the_equations_leave_out_are_noted():
 
 
 def relations(old, new):
-    rest = "\nh given m: t = 0\nestimate e given m: exp(t)"
+    rest = "\nh given m: t = 0\nestimate e given m: exp(t)\nterms m"
     old, new = (hypolang.parse(f"{TABLES}m: logit(p[k, j, yes]) = t * [j = new] + {each}{rest}") for each in (old, new))
     found = hypolang.diff(old, new, centres(count=4))
     return [each.relation for each in (*found.hypotheses, *found.estimates)]
@@ -369,10 +369,12 @@ def relations(old, new):
         ("u_k, u_k ~ normal(0, s)", "u_k, u_k ~ normal(0, 1)", "stricter"),
         ("mu + u_k, u_k ~ normal(0, s)", "v_k, v_k ~ normal(mean0, 2 * r)", "same"),
         ("u_k, conditional(u)", "a_k, conditional(a_k)", "same"),
+        ("u_k, conditional(u)", "effects_k(1), conditional(k)", "same"),
+        ("mu + u_k, u_k ~ normal(0, s)", "effects_k(1), k ~ normal(0, s)", "same"),
     ],
 )
 def test_diff_sees_a_changed_claim(old, new, relation):
-    assert relations(old, new) == [relation, *["same" if relation == "same" else "different"] * 2]
+    assert relations(old, new) == [relation, *["same" if relation == "same" else "different"] * 3]
 
 
 def test_explain_compile_and_fmt_keep_the_claim():

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from hypolang.compiler.families import Family
 from hypolang.compiler.model import Model
-from hypolang.compiler.terms import term_models
 from hypolang.review.diff.estimands import same_estimand
 from hypolang.review.diff.evidence import Evidence, gather_evidence
 from hypolang.review.diff.matching import in_common_order
@@ -13,6 +12,7 @@ from hypolang.review.diff.wald_forms import wald_agrees
 from hypolang.review.inclusion.cell_map import CellMap
 from hypolang.review.inclusion.relations import TOO_LARGE, Comparer, Finding, on_all
 from hypolang.review.inclusion.table_sets import TableSet
+from hypolang.review.nuisance_arrays import tested_terms
 from hypolang.review.null_models import ranked
 from hypolang.review.phrases import joined
 from hypolang.review.records import Comparison, HypothesisComparison
@@ -123,7 +123,8 @@ def compare_terms(record: Comparison, old: Hypothesis, new: Hypothesis, trials: 
         before, after = ranked(trial.old, old), ranked(trial.new, new)
         evidence.compare("given", TableSet(before), TableSet(after), trial)
         if evidence.relation("given") == "same":
-            evidence.ask("terms", lambda: _same_terms(term_models(before), term_models(after), trial.cell_map))
+            sides = (trial.old, before), (trial.new, after)
+            evidence.ask("terms", lambda: _same_terms(tested_terms(*sides[0]), tested_terms(*sides[1]), trial.cell_map))
 
     if evidence := gather_evidence(record, trials, examine):
         _conclude(record, evidence, "terms", "Its terms are tested within", "Its terms are other tests than they were.")
