@@ -146,8 +146,13 @@ def on_a_scale(labels: Sequence[str]) -> list[str] | None:
     return sorted(labels, key=numbered.__getitem__) if len(set(numbered.values())) == len(labels) else None
 
 
-def reference_first(labels: Sequence[str], counts: Floats) -> list[str]:
-    """The reference is a label such as `no` or `placebo`, or else the commonest."""
+def named_reference(labels: Sequence[str]) -> str | None:
+    """Returns the one label such as `no` or `placebo`, if there is just one."""
     named = [label for label in labels if folded(label) in (*_ABSENT, *_USUAL)]
-    reference = named[0] if len(named) == 1 else labels[int(counts.argmax())]
+    return named[0] if len(named) == 1 else None
+
+
+def reference_first(labels: Sequence[str], counts: Floats) -> list[str]:
+    """Where no label is named as the reference, the commonest serves."""
+    reference = named_reference(labels) or labels[int(counts.argmax())]
     return [reference, *sorted(label for label in labels if label != reference)]

@@ -9,10 +9,11 @@ from hypolang.arrays import Bools, Floats, Ints
 from hypolang.data import column_kinds
 from hypolang.data.column_kinds import MOST_LEVELS, ResponseKind, response_kind, why_not_a_variable
 from hypolang.data.guess import TRIALS, can_be_named, count_column, without_row_names
+from hypolang.data.layouts.cell_or_subject import is_category
 from hypolang.data.numerals import looks_numeric, numbers_in
 from hypolang.data.origin import Origin, shown
 from hypolang.data.quantities import read_numbers
-from hypolang.data.rows import Column, Records, Rows, combined, evidence
+from hypolang.data.rows import Column, Records, Rows, all_differ, combined, evidence
 from hypolang.data.words import DOUBTFUL_MARKS, folded, is_missing, trimmed
 from hypolang.diagnostics import HypolangError, listing, suggestion
 from hypolang.records import record
@@ -40,6 +41,8 @@ class ModelGuess:
     missing: list[str] = field(default_factory=list)
     left_out: dict[str, list[str]] = field(default_factory=dict)
     """The columns that are not used, by the reason."""
+    remark: str = ""
+    """Another reading that the table allows."""
 
     def leave_out(self, column: Column, reason: str) -> None:
         self.left_out.setdefault(reason, []).append(column.name)
@@ -72,7 +75,9 @@ def guess_model(records: Records, origin: Origin, response: str | None) -> Model
     count, doubt = count_column(
         [each for each in columns if each is not own] if own and looks_numeric(own) else columns
     )
-    count = count if count in wanted and not doubt else None
+    doubtful = count if doubt else None
+    if count not in wanted or (doubt and not _are_cells([each for each in wanted if each is not count])):
+        count = None
     # A sorted file may show only one label in its first rows.
     rows = records.fetch([positions[each] for each in wanted])
     whole = {each: rows.columns[positions[each]] for each in wanted}
@@ -85,6 +90,9 @@ def guess_model(records: Records, origin: Origin, response: str | None) -> Model
         others = f"; these could be the response: {listing([shown(each.name) for each in likely])}" * bool(likely)
         raise origin.error("bad-response", message, f"group a measurement into categories first{others}")
     guess = ModelGuess(own.name, kinds[own], [each.name for each in likely if each is not own])
+    if doubtful and doubtful is not own:
+        instead = "`count none` if each row is one subject" if count else "it after `count` if each row is a cell"
+        guess.remark = f"{shown(doubtful.name)} was {'' if count else 'not '}taken as the counts: write {instead}."
     for column, reason in reasons.items():
         if reason and column is not own:
             guess.leave_out(column, reason)
@@ -108,6 +116,15 @@ def _named(name: str, columns: Sequence[Column], origin: Origin) -> Column:
         hint = suggestion(name, [each.name for each in columns], "columns")
         raise origin.error("missing-column", f"there is no column {shown(name)} for the response", hint)
     return found[0]
+
+
+def _are_cells(columns: Sequence[Column]) -> bool:
+    """Whether the columns all hold categories, and no two rows have the same."""
+    return (
+        bool(columns)
+        and all(map(is_category, columns))
+        and all_differ([each.codes for each in columns], len(columns[0].codes))
+    )
 
 
 def _likeliest(columns: Sequence[Column], kinds: dict[Column, ResponseKind]) -> Column | None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hypolang.arrays import Floats
-from hypolang.data.column_kinds import on_a_scale, reference_first
+from hypolang.data.column_kinds import named_reference, on_a_scale, reference_first
 from hypolang.data.guess_model import ModelGuess
 from hypolang.data.origin import shown
 from hypolang.data.read import read_table
@@ -62,7 +62,10 @@ class ModelStarter:
     def text(self, path: str, is_stated: bool) -> str:
         """`is_stated` says whether the user named the response."""
         guess = self._guess
-        lines = [*opening(self._table, [] if is_stated else [other_responses(guess.response, guess.others)]), ""]
+        lines = [
+            *opening(self._table, [guess.remark, "" if is_stated else other_responses(guess.response, guess.others)]),
+            "",
+        ]
         lines += comment("The first level of each factor is its reference: reorder them as you like.") * bool(
             self._factors
         )
@@ -109,6 +112,8 @@ class ModelStarter:
         if self._guess.trials and not variable.is_factor:
             return levels
         in_order = list(levels.labels) if levels.ordered else on_a_scale(levels.labels)
+        if len(levels) == 2 and named_reference(levels.labels):
+            in_order = None
         labels = in_order or reference_first(levels.labels, self._counts(variable))
         return Levels(tuple(labels[::-1] if len(labels) == 2 and not variable.is_factor else labels))
 

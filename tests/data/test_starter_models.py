@@ -175,3 +175,15 @@ def test_the_cut_points_of_many_populations_are_not_searched():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({name: rng.choice(list("abc"), N) for name in "stuv"}).assign(grade=rng.integers(1, 4, N))
     assert run(frame, "grade")[1]["main.s"].df == 2
+
+
+def test_counts_are_found_under_any_name():
+    cells = pd.DataFrame({"cured": ["no", "yes"] * 2, "arm": ["old", "old", "new", "new"], "people": [10, 5, 6, 12]})
+    text, report = run(cells, "cured")
+    assert ratios(report) == pytest.approx({"arm[new]": 4})
+    assert "`people` was taken as the counts" in text
+
+
+def test_the_event_is_yes_in_any_order_of_the_categories(subjects):
+    frame = subjects[["arm"]].assign(died=pd.Categorical(subjects.died, ["yes", "no"], ordered=True))
+    assert "died = yes" in run(frame, "died")[0]
