@@ -4,6 +4,7 @@ Small problems run on dense arrays, where a sparse call's overhead would dominat
 """
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +20,7 @@ def is_dense(matrix: Matrix) -> bool:
 
 
 def to_dense(matrix: Matrix) -> Floats:
-    dense: Floats = matrix if is_dense(matrix) else matrix.toarray()
+    dense: Floats = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
     return dense
 
 
@@ -36,7 +37,9 @@ def dense_if_full(matrix: Matrix) -> Matrix:
 
 def with_data(matrix: Sparse, data: Floats) -> Sparse:
     """Gives new values to the pattern of `matrix`, which is shared and not copied."""
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    changed = copy(matrix)  # The constructor would check the pattern again, which costs more than a small product.
+    changed.data = data
+    return changed
 
 
 def row_lengths(matrix: Sparse) -> Ints:
@@ -49,7 +52,7 @@ def entry_rows(matrix: Sparse) -> Ints:
 
 
 def scale_rows(factors: Floats, matrix: Matrix) -> Matrix:
-    if is_dense(matrix):
+    if isinstance(matrix, np.ndarray):
         return factors[..., None] * matrix
     matrix = matrix.tocsr()
     return with_data(matrix, matrix.data * np.repeat(factors, row_lengths(matrix)))

@@ -107,6 +107,23 @@ class Program:
         return self.as_dense() if entries <= 40_000 or entries <= min(10 * filled, 2e7) else None
 
     @cached_property
+    def steps_on_p(self) -> dict[int, Step]:
+        """The steps that depend on p, by their place."""
+        return self._depending_on(lambda step: step.A is not None)
+
+    @cached_property
+    def steps_on_b(self) -> dict[int, Step]:
+        """The steps that depend on the parameters, by their place."""
+        return self._depending_on(lambda step: step.X is not None)
+
+    def _depending_on(self, reads: Callable[[Linear], bool]) -> dict[int, Step]:
+        found: dict[int, Step] = {}
+        for slot, step in enumerate(self.steps):
+            if (isinstance(step, Linear) and reads(step)) or not found.keys().isdisjoint(inputs_of(step)):
+                found[slot] = step
+        return found
+
+    @cached_property
     def nonlinear_parameters(self) -> Bools:
         inner = np.zeros(self.parameters, bool)
         for step in self.steps[:-1]:
@@ -159,10 +176,9 @@ class Program:
         """This program with every step that depends on p alone replaced by its tangent at `p`."""
         at = self.evaluate(p, np.ones(self.parameters))
         steps: list[Step] = []
-        with_b: list[bool] = []
-        for step, value, jacobian in zip(self.steps, at.values, at.jacobians_in_p, strict=True):
-            with_b.append((isinstance(step, Linear) and step.X is not None) or any(with_b[k] for k in inputs_of(step)))
-            steps.append(step if with_b[-1] or jacobian is None else Linear(value - jacobian @ p, jacobian, None))
+        for slot, (step, value, jacobian) in enumerate(zip(self.steps, at.values, at.jacobians_in_p, strict=True)):
+            is_kept = jacobian is None or slot in self.steps_on_b
+            steps.append(step if is_kept else Linear(value - jacobian @ p, jacobian, None))
         return replace(self, steps=tuple(steps))
 
     def logarithms(self, step: Linear) -> tuple[Matrix, Matrix] | None:
@@ -194,7 +210,7 @@ def inputs_of(step: Step) -> list[int]:
 
 
 def _times(matrix: Matrix, vector: Floats) -> Floats:
-    product: Floats = (matrix @ vector.T).T
+    product: Floats = matrix @ vector if vector.ndim == 1 else (matrix @ vector.T).T
     return product
 
 
@@ -219,10 +235,11 @@ class Evaluation:
             value, first, second = _FUNCTIONS[step.function](x) if step.exponent is None else power(x, step.exponent)
             self._derivatives[len(self.values)] = first, second
             return value
-        value = step.constant
-        for matrix, vector in ((step.A, self.p), (step.X, self.b), *((m, self.values[k]) for k, m in step.inputs)):
-            if matrix is not None:
-                value = value + _times(matrix, vector)
+        value = step.constant if step.A is None else step.constant + _times(step.A, self.p)
+        if step.X is not None:
+            value = value + _times(step.X, self.b)
+        for slot, matrix in step.inputs:
+            value = value + _times(matrix, self.values[slot])
         return value
 
     def _partials(self, slot: int, step: Elementwise | Product) -> list[tuple[int, Floats]]:
@@ -231,9 +248,9 @@ class Evaluation:
         return [(step.left, self.values[step.right]), (step.right, self.values[step.left])]
 
     def _jacobians(self, in_p: bool) -> list[Matrix | None]:
-        jacobians: list[Matrix | None] = []
+        jacobians: list[Matrix | None] = [None] * len(self.values)
         with np.errstate(all="ignore"):
-            for slot, step in enumerate(self.program.steps):
+            for slot, step in (self.program.steps_on_p if in_p else self.program.steps_on_b).items():
                 if isinstance(step, Linear):
                     own = step.A if in_p else step.X
                     parts = [matrix @ jacobians[k] for k, matrix in step.inputs if jacobians[k] is not None]
@@ -242,7 +259,7 @@ class Evaluation:
                     parts = [
                         scale_rows(d, jacobians[k]) for k, d in self._partials(slot, step) if jacobians[k] is not None
                     ]
-                jacobians.append(sum(parts[1:], parts[0]) if parts else None)
+                jacobians[slot] = sum(parts[1:], parts[0])
         return jacobians
 
     @cached_property
@@ -260,18 +277,16 @@ class Evaluation:
     @cached_property
     def sensitivity(self) -> Floats:
         """How far each output would move for a unit change in every log p, if nothing cancelled."""
-        sizes: list[Floats] = []
+        sizes: dict[int, Floats] = {}
         with np.errstate(all="ignore"):
-            for slot, step in enumerate(self.program.steps):
-                size = np.zeros(self.values[slot].shape)
+            for slot, step in self.program.steps_on_p.items():
                 if isinstance(step, Linear):
-                    for matrix, vector in ((step.A, np.abs(self.p)), *((m, sizes[k]) for k, m in step.inputs)):
-                        size = size if matrix is None else size + _times(magnitudes(matrix), vector)
+                    parts = [] if step.A is None else [_times(magnitudes(step.A), np.abs(self.p))]
+                    parts += [_times(magnitudes(matrix), sizes[k]) for k, matrix in step.inputs if k in sizes]
                 else:
-                    for k, derivative in self._partials(slot, step):
-                        size = size + np.abs(derivative) * sizes[k]
-                sizes.append(size)
-        return sizes[-1]
+                    parts = [np.abs(d) * sizes[k] for k, d in self._partials(slot, step) if k in sizes]
+                sizes[slot] = sum(parts[1:], parts[0])
+        return sizes.get(len(self.values) - 1, np.zeros(self.value.shape))
 
     @cached_property
     def H(self) -> Matrix:
@@ -299,7 +314,7 @@ class Evaluation:
 
     @cached_property
     def exists(self) -> bool:
-        return all(map(all_finite, self.values)) and all_finite(self.H) and all_finite(self.X)
+        return all_finite(np.concatenate(self.values, axis=None)) and all_finite(self.H) and all_finite(self.X)
 
     def constant_outputs(self) -> Bools:
         """Marks the outputs that by their form, and not by underflow, depend on neither p nor b."""
