@@ -1,5 +1,6 @@
 """Weighted least squares with the functions linearised at the data, after Grizzle, Starmer and Koch (1969)."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,7 @@ from hypolang.fitting.verification import fault_of
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.programs.program import Evaluation
-from hypolang.numerics.tolerances import RANK_AFTER_SOLVE, RANK_AT_FIT
+from hypolang.numerics.tolerances import RANK_AFTER_SOLVE, RANK_AT_FIT, SAME_CANDIDATE
 from hypolang.records import record
 from hypolang.sampling.covariance.covariance import Covariance
 from hypolang.sampling.covariance.sandwich import FullCovariance
@@ -108,9 +109,8 @@ def _iterated(model: Model, sample: Sample) -> Linearised:
         return Linearised(Fit(model, system, sample, cells, p, lambda: InteriorPoint(p, at.b)), at, np.nan, problem.df)
     surface = Surface(program.linearised(p), cells.fixed_totals, logarithmic=False)
     try:
-        by_parameters = own_tangent and not empty_count(sample)
-        found = least_neyman(model, sample, sizes) if by_parameters else None
         search = ConstrainedSearch(surface, Quadratic, counts, sizes, counts < 0)
+        found = _by_parameters(search, model, sample) if own_tangent and not empty_count(sample) else None
         optimum = found or search.best(start_count(surface.program), _by_likelihood(model, sample))
     except HypolangError as fault:
         raise (EmptyCellsError() if empty_count(sample) else fault) from None
@@ -134,10 +134,25 @@ def _iterated(model: Model, sample: Sample) -> Linearised:
     return Linearised(fit, program.evaluate(p, optimum.interior.b), 2 * optimum.value, fit.restrictions_here() - idle)
 
 
+def _by_parameters(search: ConstrainedSearch, model: Model, sample: Sample) -> Optimum | None:
+    """Where the functions are their own tangents, Wald's minimum is Neyman's, unless it takes a cell below zero."""
+    found = None
+    with suppress(HypolangError):
+        found = least_neyman(model, sample, search.sizes)
+        if found and not found.p.all() and search.best(0, [found.interior]).value < found.value - SAME_CANDIDATE:
+            return None
+    return found
+
+
 def least_neyman(model: Model, sample: Sample, sizes: Floats) -> Optimum | None:
     """Fits a full table by its parameters. Random starts serve far scores poorly, so the likelihood gives one more."""
-    starts = [point.b for point in _by_likelihood(model, sample)] if model.parameters.substitutions else []
-    return fit_explicit(model.explicit, Neyman, sample.counts, sample.counts > 0, sizes, KnownStarts(starts, False))
+
+    def fit() -> Optimum | None:
+        starts = [point.b for point in _by_likelihood(model, sample)] if model.parameters.substitutions else []
+        return fit_explicit(model.explicit, Neyman, sample.counts, sample.counts > 0, sizes, KnownStarts(starts, False))
+
+    found = sample.once((model, "least_neyman"), fit)
+    return found and replace(found, notes=list(found.notes))
 
 
 def _by_likelihood(model: Model, sample: Sample) -> list[InteriorPoint]:

@@ -24,7 +24,7 @@ from hypolang.compiler.structure.log_linear_form import Predictor, eliminate_sid
 from hypolang.compiler.system import System
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import entry_rows, row_lengths, scale_rows, selection, to_sparse, totals, with_data
-from hypolang.numerics.programs.program import Elementwise, Linear, Program, Step, inputs_of
+from hypolang.numerics.programs.program import Elementwise, Linear, Program, Step
 from hypolang.numerics.tolerances import LAST_PLACE, NEGLIGIBLE, NEGLIGIBLE_SHARE, RANK_NEAR_BOUNDARY, ROUNDING
 from hypolang.records import record
 
@@ -127,7 +127,7 @@ def find_explicit(system: System) -> Explicit | None:
         return None
     if len(cells) * program.parameters > _MOST_ENTRIES:
         return None
-    functions, with_p = system.functions(cells), _reads_p(program)
+    functions, with_p = system.functions(cells), [k in program.steps_on_p for k in range(len(program.steps))]
     inputs = [(slot, matrix) for slot, matrix in program.output.inputs if not with_p[slot]]
     if any(matrix[rows].nnz < matrix.nnz for _, matrix in inputs):
         return None
@@ -223,13 +223,6 @@ def _is_polynomial(step: Step) -> bool:
     if not isinstance(step, Elementwise):
         return True
     return step.exponent is not None and bool(((step.exponent >= 0) & (step.exponent % 1 == 0)).all())
-
-
-def _reads_p(program: Program) -> list[bool]:
-    reads: list[bool] = []
-    for step in program.steps:
-        reads.append((isinstance(step, Linear) and step.A is not None) or any(reads[k] for k in inputs_of(step)))
-    return reads
 
 
 def _in_free(step: Step, side: Predictor, place: Ints) -> Step:

@@ -16,7 +16,7 @@ from hypolang.numerics.programs.program import Evaluation, Linear, Program
 from hypolang.numerics.tolerances import CANCELLATION, RANK_AT_FIT, ROUNDING, SMALLEST_PROBABILITY
 from hypolang.records import record
 
-_REFITS = 3
+_REFITS, _HALVINGS = 3, 6
 _NO_CELLS = np.zeros(0)
 _STEPS = 40
 _SHORT_SUM = 4
@@ -164,7 +164,11 @@ class ExplicitTables:
             if self.structure.inverse.totals != "constraints" or np.abs(table.log_totals).max(initial=0) < CANCELLATION:
                 return table
             step = -np.linalg.lstsq(to_dense(table.jacobian_of_totals), table.log_totals, rcond=RANK_AT_FIT)[0]
-            free = free + step_fraction(step, free) * step
+            step *= step_fraction(step, free)
+            # A step that shrinks a sum of products can take some of its factors past zero.
+            free = next(
+                (free + step / 2**k for k in range(_HALVINGS) if self.at(free + step / 2**k).exists), free + step
+            )
         return None
 
 

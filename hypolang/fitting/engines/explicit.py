@@ -28,7 +28,8 @@ from hypolang.fitting.starts.mixtures import KnownStarts, mixture_starts
 from hypolang.fitting.starts.multistart import Candidate, Optimum, best_of, effective_rank, reason_of, start_count
 from hypolang.fitting.starts.tempering import tempering_factors
 from hypolang.numerics.budget import budget
-from hypolang.numerics.operations import is_dense, scale_rows, to_dense
+from hypolang.numerics.linear.columns import ScaledColumns
+from hypolang.numerics.operations import all_finite, is_dense, scale_rows, to_dense
 from hypolang.numerics.optimisers.barrier import FALL, LAST_BARRIER, central_path
 from hypolang.numerics.optimisers.damped_newton import minimise
 from hypolang.numerics.optimisers.trust_region import Objective
@@ -204,7 +205,7 @@ class _Search:
                 begun.append(minimise(point, CONVERGED, known, steps=_FIRST_STEPS))
                 known = min(known, begun[-1].point.value)
                 met |= not self.penalties.any() or np.abs(begun[-1].point.table.log_totals).max() < _ROUGH_TOTALS
-                if len(begun) == 3 and not met:
+                if len(begun) == 3 and not (met := met or self._can_scale_totals(point)):
                     raise _TotalsUnmet
             for first in sorted(begun, key=lambda descent: descent.point.value):
                 steps = _MOST_STEPS if first.point.value <= known else 2 * _FIRST_STEPS
@@ -217,6 +218,12 @@ class _Search:
                 yield Candidate(point.value, point.attained, converged, dimension, finish, point.noise)
         if not met:
             raise _TotalsUnmet
+
+    def _can_scale_totals(self, point: _Point) -> bool:
+        """Whether the parameters can move each total without changing the table, as a mixture's weights can."""
+        by_total = np.random.default_rng(0).uniform(1, 2, len(self.penalties))
+        jacobian = point.table.jacobian
+        return all_finite(jacobian) and ScaledColumns(jacobian).spans(self.tables.by_cell(by_total))
 
     def _beyond_infinity(self, point: _Point) -> _Point | None:
         """Parameters that run away may come back with the other sign, as c and b do in `c / (1 + b * x)`."""
