@@ -224,3 +224,24 @@ def test_only_ml_fits_a_latent_variable(method):
 
 def test_an_estimate_of_a_class_with_no_model_has_no_value():
     assert run(TWO + "estimate share: P(z = 1)")["share"].estimates[0].status == "unidentified"
+
+
+@pytest.mark.parametrize(
+    "product",
+    [
+        "P(z) * P(a | z) * P(b | z) * P(c | z) * P(d | z)",
+        "P(a, z) * P(b, z) * P(c | z) * P(d | z) / P(z)",
+    ],
+)
+def test_a_product_of_the_tables_own_margins_is_the_latent_class_model(product):
+    written = run(ITEMS + f"latent z {{1..2}}\ntwo: P(a, b, c, d, z) = {product}")["two"]
+    shorthand = run(TWO)["two"]
+    assert (written.statistic, written.df) == (pytest.approx(shorthand.statistic), 6)
+    assert by_name(written).keys() == by_name(shorthand).keys()
+
+
+def test_margins_that_are_not_decomposable_keep_their_further_restrictions():
+    """Here a and b are also independent, which the generator {a, b, z} alone would not say."""
+    text = ITEMS + "latent z {1..2}\nH: P(a, b, c, d, z) = P(a) * P(b) * P(z | a, b) * P(c | z) * P(d | z)"
+    generators = ITEMS + "latent z {1..2}\nH: independent((a, b), c, d | z)"
+    assert hypolang.parse(text).compile()["H"].df == hypolang.parse(generators).compile()["H"].df + 1

@@ -5,6 +5,7 @@
 and {c,z}. If the generators are decomposable, the table is a product of conditional distributions (Lauritzen, 1996).
 """
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
@@ -28,6 +29,8 @@ from hypolang.semantics.checked import (
 )
 
 Names: TypeAlias = frozenset[str]
+Part: TypeAlias = tuple[Expression, int, bool]
+"""A factor of the table, its power, and whether the factor is its exponential."""
 
 
 @record
@@ -114,6 +117,8 @@ def _form(table: Expression, terms: Expression, frame: Frame) -> ProductForm | N
     if any(index in variable_of or index.name in variable_of.values() for index in summed):
         return None
     variable_of |= {index: index.name for index in summed}
+    if not summed and (terms_of_margins := _of_own_margins(parts, variable_of, frame)):
+        parts = terms_of_margins
     factors = []
     for part, power, is_logarithm in parts:
         own = _plain_indices(part.subscripts) if isinstance(part, Parameter) else None
@@ -128,13 +133,39 @@ def _form(table: Expression, terms: Expression, frame: Frame) -> ProductForm | N
     return form if absorbs_totals and frozenset().union(*form.generators) == form.variables else None
 
 
-def _added(expression: Expression, sign: int = 1) -> list[tuple[Expression, int, bool]]:
+def _of_own_margins(parts: list[Part], variable_of: dict[Index, str], frame: Frame) -> list[Part] | None:
+    """Returns a free term for each generator, if the parts are the margins that give a decomposable table.
+
+    `P(z) * P(a | z) * P(b | z)` is the margins {a,z} and {b,z} over the margin {z} that they share.
+    """
+    factors, powers = frozenset(factor.name for factor in frame.factors), Counter[Names]()
+    for part, power, is_logarithm in parts:
+        own = _variables(part, frame) if isinstance(part, Probability) and not is_logarithm else None
+        if own is None or not own[0].items() <= variable_of.items() or not factors <= own[1]:
+            return None
+        powers.update({frozenset(own[0].values()): power})
+        powers.subtract({own[1]: power})
+    generators = _maximal(names for names, power in powers.items() if power > 0)
+    for generator, given in junction_order(generators, factors, frozenset()) or ():
+        powers.subtract([generator])
+        powers.update([given])
+    if any(powers.values()):
+        return None
+    span, terms = parts[0][0].span, list[Part]()
+    for names in generators:
+        levels = tuple(Level(span, None, index) for index, name in variable_of.items() if name in names)
+        name = f"λ({','.join(sorted(names))})@{span.start}"
+        terms.append((Parameter(span, name, (False,) * len(levels), levels, implicit=True), 1, True))
+    return terms
+
+
+def _added(expression: Expression, sign: int = 1) -> list[Part]:
     if isinstance(expression, Sum):
         return [part for own, term in expression.terms for part in _added(term, sign * own)]
     return [(expression, sign, True)]
 
 
-def _multiplied(expression: Expression, power: int = 1) -> list[tuple[Expression, int, bool]]:
+def _multiplied(expression: Expression, power: int = 1) -> list[Part]:
     if isinstance(expression, Product):
         return [part for own, factor in expression.factors for part in _multiplied(factor, power * own)]
     if isinstance(expression, Call) and expression.function == "exp":
@@ -149,14 +180,19 @@ def _plain_indices(levels: Sequence[Level]) -> list[Index] | None:
 
 def _slots(table: Probability, frame: Frame) -> dict[Index, str] | None:
     """The variable of each index, if `table` runs over a whole margin of every population."""
+    found = _variables(table, frame)
+    return found[0] if found and found[1] == {each.name for each in frame.factors} else None
+
+
+def _variables(table: Probability, frame: Frame) -> tuple[dict[Index, str], Names] | None:
+    """The variable of each index and the variables that are given, if each clause runs over all of its levels."""
     clauses = (*table.event, *table.condition)
     indices = _plain_indices([clause.level for clause in clauses])
     names = [clause.variables[0] for clause in clauses if clause.operator == "=" and clause.occasion is None]
-    is_by_population = {clause.variables[0] for clause in table.condition} == {each.name for each in frame.factors}
-    is_by_population &= all(frame.profiles.values.keys() <= set(each.covariates) for each in clauses if each.covariates)
-    if indices is None or len(set(names)) < len(clauses) or not is_by_population:
+    is_by_profile = all(frame.profiles.values.keys() <= set(each.covariates) for each in clauses if each.covariates)
+    if indices is None or len(set(names)) < len(clauses) or not is_by_profile:
         return None
-    return dict(zip(indices, names, strict=True))
+    return dict(zip(indices, names, strict=True)), frozenset(clause.variables[0] for clause in table.condition)
 
 
 def common_generators(one: Iterable[Names], other: Sequence[Names]) -> list[Names]:

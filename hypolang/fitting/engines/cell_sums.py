@@ -29,7 +29,7 @@ from hypolang.fitting.starts.latent_classes import Maxima, cell_sums, em_maxima,
 from hypolang.fitting.starts.multistart import Optimum, reason_of, start_count
 from hypolang.limits import Limit
 from hypolang.numerics.optimisers.barrier import FALL, LAST_BARRIER
-from hypolang.numerics.tolerances import DISTINCT_MINIMA, NEGLIGIBLE_SHARE
+from hypolang.numerics.tolerances import DISTINCT_MINIMA, NEGLIGIBLE_SHARE, SAME_MINIMUM
 from hypolang.sampling.observation.cell_sums import CellSums
 
 _LARGEST_DENSE = 600
@@ -60,8 +60,11 @@ def _free(model: HiddenModel, sums: CellSums) -> Optimum:
     if layout.size > _SURPLUS * len(layout.populations) * math.prod(observed):
         _UNDETERMINED.check(layout.size, model.hypothesis.name_span)
     maxima = em_maxima(layout, sums)
-    ordered = (InteriorPoint(theta, np.zeros(0)) for theta in maxima.rivals())
-    optima = [_finished(model, maxima, largest_first(model, point).p) for point in ordered]
+    optima: list[Optimum] = []
+    for theta in maxima.rivals():
+        optima.append(_finished(model, maxima, largest_first(model, InteriorPoint(theta, np.zeros(0))).p))
+        if optima[-1].value < SAME_MINIMUM:
+            break  # No rival can do better than an exact fit.
     return replace(min(optima, key=lambda optimum: optimum.value), notes=maxima.notes)
 
 
