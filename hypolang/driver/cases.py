@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from hypolang.arrays import Ints
 from hypolang.compiler.compiler import Compiler
 from hypolang.compiler.families import Family, populations_in, sample_on
 from hypolang.compiler.model import Model
@@ -48,10 +49,11 @@ class Case:
         return [each for model in models_of(self.question) for each in found.get(model.hypothesis, [])]
 
 
-def member_case(family: Family, number: int, study: Study | None) -> Case:
+def member_case(family: Family, number: int, study: Study | None, populations: Ints | None = None) -> Case:
     """A member is fitted to its own populations, so that its cost does not grow with the family."""
     hypothesis = family.member(number)
-    populations = populations_in(family.layout, hypothesis)
+    if populations is None:
+        populations = populations_in(family.layout, hypothesis)
     if study is None:
         return Case(hypothesis, Questions(Compiler(family.layout.on_populations(populations))), None)
     sample = sample_on(study.sample, populations)

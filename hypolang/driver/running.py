@@ -111,17 +111,20 @@ class _Run:
             self.study.sample.fits.pop((case.model, "ml"), None)
 
     def _family(self, family: Family, method: str) -> None:
+        from hypolang.compiler.copies import known_populations
         from hypolang.driver.family_batches import batched_results
 
         name, first = family.hypothesis.name, len(self.results)
         one_by_one = self.plan.replicates or self.plan.exact
         batched = {} if one_by_one else batched_results(family, method, self.study, self.messages.note_warnings_of)
+        populations = known_populations(family, [number for number in range(len(family)) if number not in batched])
         for number, member in enumerate(family.names):
             if number in batched:
                 self.results.append(batched[number])
                 continue
             with self.messages.attempt(member, method, family.hypothesis.name_span) as progress:
-                self._test(member_case(family, number, self.study), method, progress, family=name)
+                case = member_case(family, number, self.study, populations.get(number))
+                self._test(case, method, progress, family=name)
         members = self.results[first:]
         add_holm(members, failed=len(family) - len(members))
 

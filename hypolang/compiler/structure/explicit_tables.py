@@ -48,9 +48,11 @@ class ExplicitTables:
         self.totals: Matrix = totals(self.population, int(self.population.max()) + 1)
         if self.program.dense or self.totals.shape[0] * len(self.kept) <= _MOST_DENSE_ENTRIES // 10:
             self.totals = to_dense(self.totals)
+        self._transposed, self.widths = self.totals.T, self.totals.sum(1)
+        """`widths` counts the cells in each total."""
         self.least = np.where(self.by_subtraction, structure.rounding, SMALLEST_PROBABILITY)
         """A probability below this is lost in rounding, or in the range of the floats."""
-        self._deepest = max(ROUNDING, _SHORT_SUM * structure.rounding)
+        self._lowest = -max(ROUNDING, _SHORT_SUM * structure.rounding) * self.by_subtraction
 
     def at(self, free: Floats, shift: Floats | float = 0.0) -> "Table":
         """`shift` is added to each probability."""
@@ -58,12 +60,12 @@ class ExplicitTables:
         if self.structure.logarithmic:
             return Table(self, evaluation, evaluation.value, None)
         p = evaluation.value + shift
-        held = np.where(p < -self._deepest * self.by_subtraction, np.nan, np.maximum(p, self.least))
+        held = np.where(p < self._lowest, np.nan, np.maximum(p, self.least))
         return Table(self, evaluation, np.log(held), (p > self.least) / held)
 
     def by_cell(self, values: Matrix) -> Matrix:
         """For each cell, its total's element of `values`, or zero if it is in none."""
-        return self.totals.T @ values
+        return self._transposed @ values
 
     @np.errstate(all="ignore")
     def start(self, attempt: int, rng: np.random.Generator, target: Floats, uneven: bool = False) -> Floats:
@@ -86,9 +88,11 @@ class ExplicitTables:
         if uneven:
             # Fitting some cells well and giving up on others leads to the other minima of a poor fit.
             weights = np.exp(rng.normal(0, _UNEVENNESS, len(target)))
+            exists = self.at(free).exists
             for _ in range(_STEPS // 4):
                 pulled = self._pulled(free, target, weights)
-                if self.at(free).exists and not self.at(pulled).exists:
+                existed, exists = exists, self.at(pulled).exists
+                if existed and not exists:
                     break
                 free = pulled
         # Cumulative probabilities in the wrong order, for one, give no table until they are drawn towards the target.
@@ -188,8 +192,10 @@ class Table:
     @cached_property
     def log_totals(self) -> Floats:
         tables = self.tables
+        if tables.structure.inverse.totals != "divided out":
+            return np.asarray(np.log(tables.totals @ np.exp(self.logs)))
         # A mean is near enough to each log to keep all but a hopeless table from overflowing.
-        level = tables.totals @ self.logs / tables.totals.sum(1) * (tables.structure.inverse.totals == "divided out")
+        level = tables.totals @ self.logs / tables.widths
         return np.asarray(level + np.log(tables.totals @ np.exp(self.logs - tables.by_cell(level))))
 
     @cached_property

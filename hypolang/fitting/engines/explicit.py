@@ -6,6 +6,7 @@ one; if not, the model cannot absorb its totals, and the general engine must tak
 may vanish is taken towards zero.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
@@ -105,7 +106,7 @@ class _Point:
     @cached_property
     def value(self) -> float:
         value = self.without_barrier - self.barrier * float(self.search.barrier_weights @ self.table.log_p)
-        return value if np.isfinite(value) else np.inf
+        return value if math.isfinite(value) else np.inf
 
     @cached_property
     def noise(self) -> float:
@@ -149,7 +150,7 @@ class _Point:
 
     def _curvature(self, weights: Floats) -> Floats:
         curvature = _weighted_square(self._centred, weights)
-        if self.search.penalties.any():
+        if self.search.has_penalties:
             curvature += _weighted_square(self.table.jacobian_of_totals, self.search.penalties)
         return curvature
 
@@ -180,12 +181,14 @@ class _Search:
         self.tables, self.objective, self.counts, self.sizes = tables, objective, counts, sizes
         by_total = tables.totals @ counts
         self.penalties = by_total * (tables.structure.inverse.totals == "constraints")
+        self.has_penalties = bool(self.penalties.any())
         # Many empty cells together must not outweigh the few observations of their population.
         crowding = tables.by_cell(tables.totals @ (1.0 * may_vanish) / by_total)
         self.barrier_weights = may_vanish * float(counts[counts > 0].min(initial=1.0)) / np.maximum(crowding, 1)
+        self._shift_by_barrier = _BARRIER_SHIFT * self.barrier_weights * tables.by_subtraction / sizes
 
     def shift(self, barrier: float) -> Floats:
-        return np.asarray(_BARRIER_SHIFT * barrier * self.barrier_weights * self.tables.by_subtraction / self.sizes)
+        return np.asarray(barrier * self._shift_by_barrier)
 
     def table(self, free: Floats, barrier: float) -> Table:
         return self.tables.at(free, self.shift(barrier))
@@ -204,7 +207,7 @@ class _Search:
             for point in points:
                 begun.append(minimise(point, CONVERGED, known, steps=_FIRST_STEPS))
                 known = min(known, begun[-1].point.value)
-                met |= not self.penalties.any() or np.abs(begun[-1].point.table.log_totals).max() < _ROUGH_TOTALS
+                met |= not self.has_penalties or np.abs(begun[-1].point.table.log_totals).max() < _ROUGH_TOTALS
                 if len(begun) == 3 and not (met := met or self._can_scale_totals(point)):
                     raise _TotalsUnmet
             for first in sorted(begun, key=lambda descent: descent.point.value):
@@ -240,7 +243,7 @@ class _Search:
     def starts(self) -> Iterator[_Point]:
         tables, structure, rng = self.tables, self.tables.structure, np.random.default_rng(0)
         smoothed = np.full(len(structure.population), SMALLEST_PROBABILITY)
-        smoothed[tables.kept] = (self.counts + 0.5) / (self.sizes + tables.by_cell(tables.totals.sum(1)) / 2)
+        smoothed[tables.kept] = (self.counts + 0.5) / (self.sizes + tables.by_cell(tables.widths) / 2)
         target = structure.predictor_at(smoothed)
         for attempt in range(_ATTEMPTS):
             point = self.point(
@@ -281,7 +284,7 @@ class _Search:
                 break
         if len(path) == 1 or gap > SAME_CANDIDATE:
             return min(path[-1].attained, path[0].attained)
-        if self.penalties.any() and np.abs(path[-1].table.log_totals).max() > FEASIBLE:
+        if self.has_penalties and np.abs(path[-1].table.log_totals).max() > FEASIBLE:
             raise _TotalsUnmet
         optimum = self._optimum(path[-1], path[-2])
         if optimum.interior.p_recession is None and path[-1].barrier:

@@ -49,13 +49,14 @@ class KktSystem:
     ) -> None:
         spend(_FACTORISING)
         self.J, self.X, self.w = J, X, w
-        self._transposed = J.T
+        self._transposed, self._X_transposed = J.T, X.T
         weighted = scale_columns(J, w**-0.5)
         self.row_scale, units = equilibrate(np.maximum(row_norms(weighted), least_length), X)
-        self.u = parameter_ridge(column_norms(scale_rows(self.row_scale, X)) ** 2)
+        border = scale_rows(self.row_scale, X)
+        self.u = parameter_ridge(column_norms(border) ** 2)
         self._column_scale = units / np.sqrt(1 + self.u * units**2)
         weighted = scale_rows(self.row_scale, weighted)
-        border = scale_columns(scale_rows(self.row_scale, X), -self._column_scale)
+        border = scale_columns(border, -self._column_scale)
         corner = -self.u * self._column_scale**2
         size = J.shape[0] + X.shape[1]
         if not is_dense(J):
@@ -73,7 +74,7 @@ class KktSystem:
         x, b, multipliers = g / self.w, np.zeros(len(h)), np.zeros(self.J.shape[0])
         for _ in range(passes):
             infeasibility = self.J @ x + self.X @ b - (0 if r is None else r)
-            unmet_gradient = h - self.u * b - self.X.T @ multipliers
+            unmet_gradient = h - self.u * b - self._X_transposed @ multipliers
             step = self._solve(np.concatenate([infeasibility * self.row_scale, -unmet_gradient * self._column_scale]))
             change = step[: len(infeasibility)] * self.row_scale
             x = x - self._transposed @ change / self.w

@@ -67,7 +67,7 @@ class _QuadraticModel:
 
 def step_fraction(step: Floats, position: Floats) -> float:
     """How much of a step to take, so that it leaps past no curvature. Parameters are of natural size one."""
-    return 1 / max(1.0, float(np.max(np.abs(step) / (2 + np.abs(position) / 2), initial=0)))
+    return 1 / max(1.0, float((np.abs(step) / (2 + np.abs(position) / 2)).max(initial=0)))
 
 
 @record
@@ -150,10 +150,10 @@ def _corrected(trial: Point, scale: Floats) -> Point:
 
 
 def _positive(matrix: Floats, gradient: Floats) -> _QuadraticModel:
-    identity = np.eye(len(gradient))
-
     def solve(damping: float) -> tuple[Floats, float, float]:
-        step = lapack.dposv(matrix + damping * identity, -gradient)[1]
+        damped = matrix.copy()
+        damped.flat[:: len(damped) + 1] += damping
+        step = lapack.dposv(damped, -gradient)[1]
         return step, float(gradient @ step), float(step @ matrix @ step)
 
     # Only the Hessian can tell a minimum from a saddle, or from a slope that has lost its information.

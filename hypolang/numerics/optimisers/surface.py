@@ -75,7 +75,8 @@ class Point:
 
     @cached_property
     def X(self) -> Matrix:
-        return stack_rows([self.at.X, self.surface.blank])[:, self.surface.moving]
+        X, moving = stack_rows([self.at.X, self.surface.blank]), self.surface.moving
+        return X if len(moving) == X.shape[1] else X[:, moving]
 
     @cached_property
     def distance(self) -> float:
@@ -132,9 +133,9 @@ class Surface:
         b = b.copy()
         b[self._pinned] = self._pins
         if self.logarithmic:
-            x = np.clip(x, -340, 50)
+            x = np.minimum(np.maximum(x, -340), 50)
             # The appended zero is what the cells that are in no total pick.
-            x = x - np.append(np.log(self.totals @ np.exp(x)), 0)[self.population]
+            x = x - np.concatenate([np.log(self.totals @ np.exp(x)), [0.0]])[self.population]
         return Point(self, x, self.program.evaluate(np.exp(x) if self.logarithmic else x, b))
 
     def moved(self, point: Point, in_x: Floats, in_b: Floats) -> Point:

@@ -177,8 +177,8 @@ class Program:
         at = self.evaluate(p, np.ones(self.parameters))
         steps: list[Step] = []
         for slot, (step, value, jacobian) in enumerate(zip(self.steps, at.values, at.jacobians_in_p, strict=True)):
-            is_kept = jacobian is None or slot in self.steps_on_b
-            steps.append(step if is_kept else Linear(value - jacobian @ p, jacobian, None))
+            with_b = slot in self.steps_on_b
+            steps.append(step if with_b or jacobian is None else Linear(value - jacobian @ p, jacobian, None))
         return replace(self, steps=tuple(steps))
 
     def logarithms(self, step: Linear) -> tuple[Matrix, Matrix] | None:
