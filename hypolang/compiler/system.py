@@ -26,6 +26,8 @@ from hypolang.numerics.operations import (
     column_norms,
     reciprocal,
     row_lengths,
+    row_norms,
+    scale_rows,
     stack_rows,
     to_dense,
     to_sparse,
@@ -248,7 +250,7 @@ class System:
 
     @cached_property
     def _written_coefficients(self) -> Matrix:
-        return self.written_program(self.cells).parameter_coefficients
+        return self._balanced(self.written_program(self.cells).parameter_coefficients)
 
     @cached_property
     def terms(self) -> list[Term]:
@@ -264,7 +266,26 @@ class System:
     @cached_property
     def design(self) -> ScaledColumns:
         """Every combination of the parameters that the equations read. A move that changes none changes nothing."""
-        return ScaledColumns(self.program(self.cells).parameter_coefficients)
+        return ScaledColumns(self._balanced(self.program(self.cells).parameter_coefficients))
+
+    @cached_property
+    def equation_weights(self) -> Floats | None:
+        """The factor of each equation in `design`, or None if all are 1.
+
+        A side condition is in the user's units. On the slopes of a dose of 1e-9 it would outweigh all the data.
+        """
+        X = self.program(self.cells).output.X
+        if X is None or self.scaling.basis is None or len(self.function_rows) == self.root.size:
+            return None
+        weights = reciprocal(row_norms(X))
+        weights[self.function_rows] = 1
+        return weights
+
+    def _balanced(self, coefficients: Matrix) -> Matrix:
+        """The last rows of a program's `parameter_coefficients` are those of its equations."""
+        if (weights := self.equation_weights) is None:
+            return coefficients
+        return scale_rows(np.append(np.ones(coefficients.shape[0] - len(weights)), weights), coefficients)
 
     @cached_property
     def even_counts(self) -> Floats:

@@ -29,7 +29,7 @@ from hypolang.fitting.saturated_table import (
 )
 from hypolang.fitting.weighted_least_squares import linearise
 from hypolang.inference.checks.contradictions import impossible_estimates
-from hypolang.inference.checks.extrapolation import extrapolation_notes
+from hypolang.inference.checks.extrapolation import extrapolation_notes, impossible_predictions
 from hypolang.inference.checks.incidental_parameters import many_parameters_warning
 from hypolang.inference.checks.lone_domains import lone_domain_warning
 from hypolang.inference.checks.no_variance import no_variance_warning
@@ -77,6 +77,8 @@ def run_estimand(study: Study, estimand: Estimand, method: str, order: Order | N
         if (found := curve_of(estimand, estimation.system.blocks[0])) and len(found.values) == len(estimates.names):
             curve = Curve(covariate=found.covariate, values=found.values.tolist(), series=found.series)
     warnings += _other_method(estimand, method)
+    if impossible := impossible_predictions(estimand.expression, estimates, study.spec.has_rates):
+        warnings = [*impossible, *(found for found in warnings if found.code != "out-of-range")]
     notes += extrapolation_notes(estimand, study.sample.layout.frame)
     if isinstance(estimand, Ratios):
         compiler = study.compiler

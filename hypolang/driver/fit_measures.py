@@ -19,6 +19,7 @@ from hypolang.inference.statistics.binary_fit import Risks
 from hypolang.inference.statistics.distributions import ChiSquare
 from hypolang.inference.statistics.null_model import null_test
 from hypolang.methods.ml import CRITERIA
+from hypolang.methods.thin_tables import counts_subjects
 from hypolang.results import Calibration, Result
 from hypolang.semantics.checked import CheckedSpec, Hypothesis
 from hypolang.semantics.linear_terms import variables_of
@@ -89,11 +90,18 @@ def _likelihood_of(model: Hypothesis, columns: Sequence[str] | None, spec: Check
 def add_measures_of_fit(result: Result, model: Model, fit: Fit | None, sample: Sample) -> None:
     """Adds the test of one distribution for everybody and, for two levels, discrimination and calibration."""
     has_tests = sample.covariance.has_likelihood
+    if fit and counts_subjects(model.dimension, model, sample):
+        if not model.parent:
+            result.notes.append(
+                "The model leaves some subjects' probabilities free, which fits them exactly and counts in k, so it "
+                "has no measures of fit. `exclude` or a family chooses subjects, and a factor is not modelled."
+            )
+        return
     if fit and not model.hides_cells and fit.system.enumerates:
         cells, p = fit.cells, fit.p
         if has_tests and (found := null_test(fit)):
             result.measures |= _as_test("null_g2", "null", *found)
-            if fit.system.form == "parametric" and found[1]:
+            if fit.system.form == "parametric" and found[1] and not model.parent:
                 result.notes.append(
                     "A parameter may drop out of the model with no predictors, so `null_p_value` is rough."
                 )

@@ -19,7 +19,7 @@ from hypolang.inference.statistics.holm import holm
 from hypolang.methods.one_sided import OneSided
 from hypolang.methods.ordered import OrderOutcome, OrderTest
 from hypolang.methods.questions import answer, has_no_test
-from hypolang.methods.thin_tables import without_test_of_fit
+from hypolang.methods.thin_tables import pooling_model_warning, without_test_of_fit
 from hypolang.results import Beside, Order, Result
 from hypolang.simulation.plan import Plan
 
@@ -32,6 +32,8 @@ def run_case(case: Case, method: str, announce: Callable[[str], None]) -> Result
     outcome = answer(question, method, case.study.sample, announce)
     if outcome.statistics and has_no_test(question, case.study.sample):
         outcome = without_test_of_fit(outcome)
+    if isinstance(question, Model):
+        outcome.warnings += pooling_model_warning(question, case.study.sample)
     if outcome.fit:
         outcome.warnings += corner_warning(outcome.fit)
     if isinstance(question, OrderTest) and outcome.statistics:

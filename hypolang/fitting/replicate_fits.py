@@ -11,8 +11,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hypolang.arrays import Floats, Matrix
+from hypolang.arrays import Bools, Floats, Matrix
 from hypolang.compiler.compiler import on_layout
+from hypolang.compiler.hidden.observed_rank import as_log_moves
 from hypolang.compiler.hidden.pattern_sample import patterns_of
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.sample import Sample
@@ -217,13 +218,26 @@ class _Refitting:
         return lambda: p, fit.coding.of(fit.system.scaling.working(b)) if len(b) else b
 
     def _on_patterns(self, fit: CellSumFit, counts: Floats, sizes: Floats) -> _Point | None:
-        if (counts < 0).any() or (sizes <= 0).any():
+        is_left_out = (sizes == 0)[self.population]
+        if (counts < 0).any() or (is_left_out.any() and self._informed(~is_left_out) < self._informed(slice(None))):
             return None
         sums = cell_sums(fit.model.layout, replace(fit.sums.patterns, counts=counts).on(counts > 0))
         found = CellSumSearch(fit.system, sums, fit.model.points[0].p > 0, fit.interior.p).best(0, [fit.found]).interior
         if len(found.b) and found.b_recession is not None and fit.found.b_recession is None:
             return None
         return lambda: found.p, fit.coding.of(found.b)
+
+    @cached_property
+    def _scores(self) -> Floats:
+        """The score of each pattern at the full fit, along axes in which the information is the identity."""
+        fit = self.fit
+        assert isinstance(fit, CellSumFit)
+        moves = as_log_moves(fit.information.axes[: np.count_nonzero(fit.p)], fit.p)
+        return fit.posterior.scores(moves) * np.sqrt(fit.sums.patterns.counts)
+
+    def _informed(self, patterns: Bools | slice) -> int:
+        """Counts the directions of the model that these patterns tell of."""
+        return int(np.linalg.matrix_rank(self._scores[:, patterns], RANK_NEAR_BOUNDARY))
 
 
 def _is_determined(parameter_factor: Floats) -> bool:

@@ -14,6 +14,7 @@ from hypolang.inference.estimates.latent_classes import label_notes, spelling_no
 from hypolang.inference.outcome import Outcome
 from hypolang.inference.statistics.pearson import pearson_statistics
 from hypolang.methods.adjustments import adjusted
+from hypolang.methods.thin_tables import counts_subjects
 from hypolang.sampling.combinations import refusal
 
 CRITERIA = ("aic", "bic")
@@ -64,6 +65,8 @@ def _separation_note(fit: Fit) -> list[str]:
         model.hierarchy or model.linked or model.log_linear
     ):
         return []
+    if counts_subjects(model.dimension, model, fit.sample):
+        return []  # A subject whose probabilities are free is fitted with zeros, whatever the estimates.
     return ["The data are separated, so some estimates are infinite; `using firth` gives finite ones."]
 
 

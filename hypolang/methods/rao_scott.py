@@ -172,6 +172,7 @@ def _without_test_of_fit(outcome: Outcome, fit: Fit) -> Outcome:
         cause = "most domains in one cluster each"
     outcome.statistics, outcome.measures = {}, {"t_df": fit.sample.covariance.df}
     outcome.warnings = [found for found in outcome.warnings if found.code != "small-sample"]
+    outcome.notes = [note for note in outcome.notes if not note.endswith("untested.")]
     outcome.warnings += [] if fit.model.hides_cells else lone_parameter_warning(fit)
     outcome.notes.append(f"With {cause} a survey has no test of fit; test a hypothesis `given` a wider model.")
     return outcome

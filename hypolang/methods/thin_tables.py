@@ -3,10 +3,14 @@
 With a subject or so in each cell, G² and X² are not chi-square however many subjects there are.
 """
 
+import math
+
 from hypolang.compiler.model import Model
 from hypolang.compiler.sample import Sample
+from hypolang.diagnostics import Diagnostic, listing, warning
 from hypolang.inference.outcome import Outcome
 from hypolang.sampling.covariance.design import Design
+from hypolang.semantics.covariates import names_used
 
 _FEWEST_A_CELL = 2
 THIN = "the cells average fewer than two observations"
@@ -25,6 +29,35 @@ def is_thin(sample: Sample) -> bool:
     observations = design.subjects[design.numbers >= 0].sum() if isinstance(design, Design) else sample.total
     observed = layout.summed_over(layout.latent) if layout.latent else layout
     return bool(observations < _FEWEST_A_CELL * (observed.size if layout.excluded is None else len(observed.all_cells)))
+
+
+def counts_subjects(count: int, model: Model, sample: Sample) -> bool:
+    """Whether a count of free parameters in a thin table is more than the factors and the model's arrays explain.
+
+    The rest belong to single subjects, as when `where` leaves some out of a model, so no chi-square has them as its df.
+    """
+    if not (sample.layout.frame.has_covariates and is_thin(sample)):
+        return False
+    layout = sample.layout
+    of_factors = math.prod(layout.frame.shape(layout.frame.factors[:-1])) * layout.profiles
+    return count > of_factors + sum(map(len, model.written.parameters.values()))
+
+
+def pooling_model_warning(model: Model, sample: Sample) -> list[Diagnostic]:
+    """Warns of a test that is conditional on more than the model it is given, and so is partly a test of fit."""
+    given, frame = model.hypothesis.given, sample.layout.frame
+    if not (given and frame.has_covariates and is_thin(sample)):
+        return []
+    conditions = [*(factor.name for factor in frame.factors[:-1]), *frame.profiles.values]
+    own = names_used(model.hypothesis) - names_used(*given.lineage)
+    if not (pooled := [f"`{name}`" for name in conditions if name in own]):
+        return []
+    message = (
+        f"`{given.name}` pools over {listing(pooled)}, and this does not, so it also compares the single subjects "
+        "who are pooled there, and its p-value means nothing"
+    )
+    hint = "make both conditional on the same variables, as `...` in each does"
+    return [warning("pooled-factor", message, model.hypothesis.span, hint)]
 
 
 def without_test_of_fit(outcome: Outcome) -> Outcome:

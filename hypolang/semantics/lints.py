@@ -34,6 +34,7 @@ def lint(spec: CheckedSpec) -> list[Diagnostic]:
         _measures_over_factors(spec, used),
         _swapped_slots(spec, used),
         _pooled_factors(spec),
+        _unweighted_survey(spec, used),
         *(find(hypothesis, spec) for hypothesis in spec.hypotheses for find in (needless_products, idle_equations)),
     ]
     found = [each for warnings in lints for each in islice(warnings, MOST_ERRORS)]
@@ -156,6 +157,18 @@ def _measures_over_factors(spec: CheckedSpec, used: list[checked.Node]) -> Itera
                 )
                 hint = f"for the measure of the table as it was counted, declare `{factor}` as a response"
                 yield warning("equal-weights", message, node.span, hint)
+
+
+def _unweighted_survey(spec: CheckedSpec, used: list[checked.Node]) -> Iterator[Diagnostic]:
+    """R's `svydesign` makes weights from the sizes of the strata, and SAS and Stata do not."""
+    if not spec.survey or spec.survey.weights:
+        return
+    hint = "add `weights w`, with the number of the population that each subject stands for"
+    if total := next((node for node in used if isinstance(node, checked.Total)), None):
+        yield warning("no-weights", "with no weights, `total` counts only the sample", total.span, hint)
+    elif spec.survey.population and spec.survey.strata:
+        message = "`population` corrects only the variances, so every subject has the same weight in every stratum"
+        yield warning("no-weights", message, spec.survey.span, hint)
 
 
 def _pooled_factors(spec: CheckedSpec) -> Iterator[Diagnostic]:

@@ -115,8 +115,9 @@ def interior_point_of(p: Floats, rate: Floats, system: System, structure: LogLin
     b: Floats = np.zeros(0)
     b_recession = b
     if program.output.X is not None:
-        columns = system.design
-        b = columns.fit(-program.output.constant - K @ (np.log(A.data) + log_p[A.indices]))
+        columns, weights = system.design, system.equation_weights
+        constant = program.output.constant * (1 if weights is None else weights)
+        b = columns.fit(-constant - K @ (np.log(A.data) + log_p[A.indices]))
         b_recession = columns.fit(-K @ rate[A.indices]) if not p.all() else np.zeros(len(b))
     return InteriorPoint(np.exp(np.maximum(log_p, -340)), b, rate, b_recession)
 
