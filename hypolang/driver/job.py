@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Real
-from os import PathLike
+from os import PathLike, getcwd
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from warnings import warn
@@ -33,6 +33,12 @@ Announce = Callable[[str], None]
 
 def silently(doing: str) -> None:
     """Announces nothing."""
+
+
+@lru_cache
+def _absolute(working_directory: str, path: Path) -> Path:
+    """Making a path anew would be a thirtieth of a small run."""
+    return Path(working_directory, path)
 
 
 @value_record
@@ -73,7 +79,8 @@ class Job:
     def inputs(self, data: object) -> dict[Path | int, str]:
         """Returns the files that a run on `data` reads, each with what it holds."""
         files = self._own_files | ({Path(data): "the data"} if isinstance(data, str | PathLike) else {})
-        return {path.absolute(): what for path, what in files.items()}
+        here = "" if all(map(Path.is_absolute, files)) else getcwd()
+        return {_absolute(here, path): what for path, what in files.items()}
 
     def table(self, data: object, by: str | None = None) -> "ObservedTable":
         from hypolang.report.observed_table import ObservedTable

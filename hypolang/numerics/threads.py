@@ -41,8 +41,8 @@ def one_thread() -> Iterator[None]:
     with _LIMIT.lock:
         if not _LIMIT.users:
             # The controller's own `limit` first describes every library, which a loop of small runs would feel.
-            _LIMIT.original = [(library, library.num_threads) for library in _libraries()]
-            for library in _libraries():
+            _LIMIT.original = [(each, threads) for each in _libraries() if (threads := each.num_threads) != 1]
+            for library, _ in _LIMIT.original:
                 _set(library, 1)
         _LIMIT.users += 1
     try:
