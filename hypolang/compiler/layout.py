@@ -42,7 +42,7 @@ class Frame:
         assert isinstance(found, Profiles)
         return found
 
-    @property
+    @cached_property
     def has_covariates(self) -> bool:
         """Whether this table's populations differ in a covariate. Other tables of the same spec may not."""
         return PROFILE_VARIABLE in self.spec.variables
@@ -100,7 +100,7 @@ class Layout:
     def response_shape(self) -> tuple[int, ...]:
         return tuple(1 if k in self.summed else n for k, n in enumerate(self.frame.shape(self.frame.responses)))
 
-    @property
+    @cached_property
     def latent(self) -> tuple[int, ...]:
         """The latent responses that the table has not been summed over."""
         return tuple(k for k in self.kept if self.frame.responses[k].is_latent)

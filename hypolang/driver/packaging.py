@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -52,7 +51,7 @@ def lower_df_note(df: int, nominal: int) -> str:
 
 def test_result(hypothesis: Hypothesis, method: str, outcome: Outcome) -> Result:
     statistics = {name: _statistic(*pair, outcome.distribution_of(name)) for name, pair in outcome.statistics.items()}
-    headline = next(iter(statistics.values()), Statistic(value=None, df=None, p_value=None))
+    headline = next(iter(statistics.values())) if statistics else Statistic(value=None, df=None, p_value=None)
     df, notes = headline.df, list(outcome.notes)
     if df is not None and df < outcome.df_nominal:
         notes.append(lower_df_note(df, outcome.df_nominal))
@@ -122,7 +121,13 @@ def _defer_details(result: Result, fit: Fit) -> None:
         return
     sums = fit if isinstance(fit, CellSumFit) else None
     tables = sums if sums and reports_tables(sums) else None
-    found = cache(lambda: table_estimates(tables) if tables else parameter_estimates(fit))
+    made: list[Estimates] = []
+
+    def found() -> Estimates:
+        if not made:
+            made.append(table_estimates(tables) if tables else parameter_estimates(fit))
+        return made[0]
+
     count, rows = len(fit.p) if tables else parameters, len(sums.sums.patterns if sums else fit.cells)
     _defer(result, "estimates", count, lambda: estimate_records(found()))
     if tables or has_own_parameters(fit):

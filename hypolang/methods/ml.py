@@ -45,8 +45,8 @@ def ml(model: Model, sample: Sample) -> Outcome:
 
 def criteria(g2: Floats | float, restrictions: int, total: Floats | float) -> Floats:
     """Returns AIC and BIC along the last axis, for one table or for many."""
-    penalty = np.log(np.where(total, total, 1.0))
-    return np.stack([g2 - 2 * restrictions, g2 - restrictions * penalty], axis=-1)
+    penalty = np.log(total + (total == 0))
+    return np.array([g2 - 2 * restrictions, g2 - restrictions * penalty]).T
 
 
 def notes_on(fit: Fit) -> list[str]:

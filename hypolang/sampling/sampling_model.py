@@ -26,7 +26,7 @@ class Sampling:
     has_covariates: bool = False
     """Whether the populations differ in a covariate, so that each may hold a single subject."""
 
-    @property
+    @cached_property
     def choices(self) -> tuple[str, ...]:
         """The names of the choices that differ from the defaults."""
         names = self.covariance.name, self.likelihood.name, "sums" if self.observation.hides_cells else None

@@ -492,11 +492,11 @@ class CheckedSpec:
     """The `ratios` statements, by the name of their model."""
     covariates: tuple[Variable, ...] = ()
 
-    @property
+    @cached_property
     def slots(self) -> tuple[Variable, ...]:
         return tuple(variable for variable in self.variables if not variable.is_covariate)
 
-    @property
+    @cached_property
     def compares_likelihoods(self) -> bool:
         """Whether the models have no one saturated table, so that AIC and BIC must come from their likelihoods."""
         return bool(self.covariates) or any(each.nuisance for each in self.hypotheses)

@@ -15,6 +15,7 @@ from hypolang.fitting.engines.engine import Engine, Failure
 from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.fitting.starts.multistart import Optimum
 from hypolang.numerics.operations import row_lengths, sums_by
+from hypolang.numerics.tolerances import NEGLIGIBLE
 from hypolang.records import record
 
 
@@ -65,6 +66,18 @@ def _fit(model: Model, sample: Sample) -> Fit | Failure:
     p[pools.cells] = shares[pools.parameters]
     multipliers = (counts / shares[pools.parameters] - sizes) / pools.weights
     return Optimum(p, InteriorPoint(p, shares / pools.scales), multipliers).as_fit(model, sample)
+
+
+def is_pooled_maximum(fit: Fit) -> bool:
+    """Whether the cells of each pool share their parameter and fit its count, which is their sufficient statistic."""
+    if fit.model.hides_cells or fit.system is not fit.model.simplest or (pools := _pools(fit.model)) is None:
+        return False
+    if len(fit.p) != len(pools.cells):
+        return False
+    p, counts = fit.p[pools.cells], fit.counts[pools.cells]
+    is_shared = np.abs(p - (pools.scales * fit.found.b)[pools.parameters]) < NEGLIGIBLE * p
+    gaps = sums_by(pools.parameters, counts - fit.expected[pools.cells])
+    return bool(is_shared.all() and (np.abs(gaps) < NEGLIGIBLE * sums_by(pools.parameters, counts)).all())
 
 
 POOLED_CELLS = Engine("pooled closed form", lambda model: _pools(model) is not None, _fit)

@@ -11,6 +11,8 @@ from hypolang.semantics.checked import Assignment, Let, Level, Node, Reference, 
 
 
 def extrapolation_notes(statement: Node, frame: Frame) -> list[str]:
+    if not frame.spec.covariates:
+        return []
     lowering, reached = Lowering(frame), dict[str, list[float]]()
     for node in walk(statement):
         if isinstance(node, Assignment) and not isinstance(node.value, Level):

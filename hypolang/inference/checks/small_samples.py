@@ -113,7 +113,7 @@ def small_sample(fit: Fit) -> list[Diagnostic]:
         return found
     fit = fit.core or fit
     model = fit.model
-    if has_enough_for_given(model, fit.cells, int(np.count_nonzero(fit.p)), fit.sample.total):
+    if model.parent and has_enough_for_given(model, fit.cells, int(np.count_nonzero(fit.p)), fit.sample.total):
         return []
     if not (model.parent or model.hypothesis.is_show or model.hides_cells) and has_thin_cells(fit):
         message = (

@@ -86,6 +86,8 @@ def spelling_notes(fit: Fit) -> list[str]:
 
 def label_notes(fit: Fit) -> list[str]:
     """Says that a hypothesis which names a latent class may be met by another."""
+    if not fit.model.latent:
+        return []
     domains = {variable.domain for variable in fit.model.layout.frame.responses if variable.is_latent}
     named = (node for node in walk(*fit.model.hypothesis.equations) if isinstance(node, Level) and node.index is None)
-    return [NAMED_CLASS] if fit.model.latent and any(node.domain in (*domains, None) for node in named) else []
+    return [NAMED_CLASS] if any(node.domain in (*domains, None) for node in named) else []
