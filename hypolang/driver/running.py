@@ -67,18 +67,17 @@ class _Run:
     messages: _Messages
     results: list[Result] = field(default_factory=list)
 
-    def analysis(self, analysis: Hypothesis | Estimand, method: str) -> None:
-        with self.messages.attempt(analysis.name, method, analysis.name_span) as progress:
-            require_suitable(self.study.sample.layout.sampling.choices, analysis, method)
-            if pools_domains(self.study, analysis):
-                self._joint.analysis(analysis, method)
-            elif isinstance(analysis, Estimand):
-                self.results.append(self._estimate(analysis, method))
-            elif analysis.family:
-                self._family(Family(self.study.compiler.layout, analysis), method)
-            else:
-                self._test(Case(analysis, self.questions, self.study), method, progress)
-                self._terms(analysis, method)
+    def analysis(self, analysis: Hypothesis | Estimand, method: str, progress: Announce) -> None:
+        require_suitable(self.study.sample.layout.sampling.choices, analysis, method)
+        if pools_domains(self.study, analysis):
+            self._joint.analysis(analysis, method, progress)
+        elif isinstance(analysis, Estimand):
+            self.results.append(self._estimate(analysis, method))
+        elif analysis.family:
+            self._family(Family(self.study.compiler.layout, analysis), method)
+        else:
+            self._test(Case(analysis, self.questions, self.study), method, progress)
+            self._terms(analysis, method)
 
     @cached_property
     def _joint(self) -> "_Run":
@@ -168,11 +167,12 @@ def run_study(
     with one_thread():
         for chosen in analyses:
             for analysis, method in with_methods(chosen, study.spec, methods):
-                with messages.attempt(analysis.name, method, analysis.name_span):
+                with messages.attempt(analysis.name, method, analysis.name_span) as progress:
                     questions, own = tables.of(analysis)
                     assert own
                     first = len(run.results)
-                    runs.setdefault(own, replace(run, study=own, questions=questions)).analysis(analysis, method)
+                    on_own_table = runs.setdefault(own, replace(run, study=own, questions=questions))
+                    on_own_table.analysis(analysis, method, progress)
                     for result in run.results[first:] if study.spec.covariates else ():
                         result.variables = own.sample.layout.frame.columns
     for result in run.results:

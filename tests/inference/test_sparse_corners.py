@@ -264,6 +264,7 @@ def test_what_the_barrier_leaves_of_a_parameter_is_no_finding():
     columns = {"care": rng.choice(["a", "b"], 80), "age": rng.normal(50, 10, 80).round()}
     for name, share in zip("xyz", (0.3, 0.4, 0.4), strict=True):
         columns[name] = np.where(rng.random(80) < share, "yes", "no")
-    variables = "factor care; covariate age; repeated r[t] = x, y, z {yes, no}\n"
-    result = run(variables + "m: logit(P(r[t] = yes | ...)) = effects[t, care, age](1)", pl.DataFrame(columns))["m"]
+    variables = "factors care, age; method ml; repeated r[t] = x, y, z {yes, no}\n"
+    model = "m: logit(P(r[t] = yes | care, age)) = effects[t, care](1) + b * value(age)"
+    result = run(variables + model, pl.DataFrame(columns))["m"]
     assert not any(0 < each.se < 1e-6 for each in result.estimates)

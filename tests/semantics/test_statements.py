@@ -47,7 +47,8 @@ def test_the_grammar_has_the_keywords_of_the_list():
     grammar = (Path(__file__).parents[2] / "grammar" / "hypolang.lark").read_text(encoding="utf-8")
     terminals = re.findall(r": /\(?([a-z|?]+)\)?\\[bs]", grammar)
     words = {word for each in terminals for word in each.replace("s?", "").split("|")} | {"not"}
-    assert words - {"at", "rate"} == {
+    # These four are keywords only before a parenthesis, and stay good names everywhere else.
+    assert words - {"at", "rate", "total", "conditional"} == {
         *keywords.FORMS,
         *keywords.JOINING_WORDS,
         *keywords.SHORTHANDS,
