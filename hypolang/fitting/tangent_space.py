@@ -86,7 +86,8 @@ class TangentSpace:
 
     def covariance_of(self, by_cell: Matrix, by_log_zero: Sparse | None, by_parameter: Matrix) -> "FunctionCovariance":
         """The functions are given by their derivatives in p, in the logs of vanishing cells, and in the parameters."""
-        by_cell = by_cell[:, self.positive] if len(self.positive) < by_cell.shape[1] else by_cell
+        on_boundary = len(self.positive) < by_cell.shape[1]
+        by_cell = by_cell[:, self.positive] if on_boundary else by_cell
         unheld, further = np.zeros(by_cell.shape[0], bool), len(self.problem.units) - self.parameters
         if by_log_zero is not None:
             by_freed = sparse.csr_array((by_cell.shape[0], further - len(self.loose)))
@@ -99,8 +100,13 @@ class TangentSpace:
                 by_parameter = by_parameter + through[:, len(self.positive) :]
         elif further:
             by_parameter = np.pad(to_dense(by_parameter), ((0, 0), (0, further)))
-        null = self.problem.undetermined
-        moves = np.abs(by_parameter @ null) > NULL_COMPONENT * (magnitudes(by_parameter) @ np.abs(null))
+        null, units = self.problem.undetermined, self.problem.units
+        if on_boundary:
+            # A prediction feels an infinite parameter only through what is left of the cells that vanish with it.
+            sizes = np.outer(magnitudes(by_parameter) @ units, np.abs(null / units[:, None]).max(0, initial=0))
+        else:
+            sizes = magnitudes(by_parameter) @ np.abs(null)
+        moves = np.abs(by_parameter @ null) > NULL_COMPONENT * sizes
         return FunctionCovariance(*self._function_factors(by_cell, by_parameter), unheld | moves.any(1))
 
 

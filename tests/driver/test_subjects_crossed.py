@@ -157,3 +157,45 @@ def test_a_prediction_that_is_no_probability_is_warned_of():
 def test_a_design_that_needs_weights_says_that_it_has_none(sampling, estimand, expected):
     spec = hypolang.parse(f"response y; sampling {sampling}; estimate e: {estimand}")
     assert [found.code for found in spec.warnings] == expected
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "logit(P(g <= g' | age)) = c_g' + b * age where g' < last",
+        "log(P(g | age) / P(g = 1 | age)) = a_g + b_g * age where g > 1",
+    ],
+)
+@pytest.mark.parametrize("other", [2, 3])
+def test_an_unused_level_leaves_the_predictions_of_the_others(model, other):
+    fit = sm.GLM(YES, X[:, [0, 2]], sm.families.Binomial()).fit(tol=1e-13)
+    risk = special.expit(fit.params[0])
+    error = risk * (1 - risk) * fit.bse[0]
+    text = f"response g {{1..3}}; covariate age\nM: {model}\nestimate e given M: P(g | at(age = 55))"
+    found = run(text, ROWS.assign(g=np.where(YES, 1, other)))["e"].estimates
+    expected = {1: (risk, error), other: (1 - risk, error), 5 - other: (0, 0)}
+    for level, each in enumerate(found, 1):
+        assert (each.estimate, each.se) == pytest.approx(expected[level], rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("sampling", ["", "sampling weights w, clusters clinic\n", JACKKNIFE])
+def test_a_level_with_no_events_leaves_the_tests_of_a_standardised_risk(sampling):
+    report = run(
+        f"{HEAD}{sampling}{MODEL.rstrip()} + s[sex]\n{RISK}"
+        "third given M: P(y = yes | at(arm = new)) = 0.3 using wald\n"
+        "estimate none given M: P(y = yes | at(sex = m))",
+        ROWS.assign(y=ROWS.y.where(ROWS.sex == "f", "no")),
+    )
+    women, w = (ROWS.sex == "f").to_numpy(), ROWS.w.to_numpy() if sampling else np.ones(len(ROWS))
+
+    def fit(weights):
+        return sm.GLM(YES[women], X[women], sm.families.Binomial(), freq_weights=weights[women]).fit(tol=1e-13).params
+
+    (risk, error), p = pair(report["risk"]), women * special.expit(AT_NEW @ fit(w))
+    assert risk == pytest.approx(np.average(p, weights=w), rel=1e-6)
+    if sampling == JACKKNIFE:
+        # A test is linear in the replicates' parameters and weights, where an estimate is worked out again.
+        error = jackknifed(lambda own: (w * p * (1 - p) @ AT_NEW @ fit(own) + own @ (p - risk)) / w.sum())[1]
+    assert report["third"].statistic == pytest.approx(((risk - 0.3) / error) ** 2, rel=1e-5)
+    assert pair(report["none"]) == (0, 0)
+    assert "no-variance" in codes(report["none"])

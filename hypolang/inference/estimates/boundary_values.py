@@ -97,8 +97,9 @@ def boundary_values(
     errors = np.sqrt(covariance.variances)
     # A parameter that vanishes with the cells is left with a small part of its last change.
     remainder = NEGLIGIBLE * row_norms(at.X) + REMAINDER * np.abs(course[2] - course[1])
-    values[determined & (errors < NEGLIGIBLE * sizes) & (np.abs(values) < remainder)] = 0
-    fixed = at_rest | (undetermined & (values == 0))
+    vanishes = determined & (errors < NEGLIGIBLE * sizes) & (np.abs(values) < remainder)
+    values[vanishes] = 0
+    fixed = at_rest | vanishes | (undetermined & (values == 0))
     return values, np.where(fixed, 0, np.where(shifting | undetermined, np.nan, errors))
 
 

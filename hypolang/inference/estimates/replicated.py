@@ -38,7 +38,9 @@ def with_replicate_errors(fit: Fit, estimand: System, estimates: Estimates) -> t
     is_whole = is_wanted & has_value.all(0)
     factor = fits.factor(np.where(is_whole, values, 0))
     # What has no variance when linearised, and is the same in every replicate but for rounding, has none.
-    factor *= ((estimates.errors > 0) | (row_norms(factor) > NEGLIGIBLE * np.abs(estimates.values)))[:, None]
+    varies = row_norms(factor) > NEGLIGIBLE * np.abs(estimates.values)
+    is_limit = (estimates.values == 0) & (values[-1] != 0) & (not fit.p.all())
+    factor *= ((estimates.errors > 0) | (varies & ~is_limit))[:, None]
     errors, linearised = np.where(is_whole, row_norms(factor), estimates.errors), estimates.covariance
 
     def covariance() -> Floats:
