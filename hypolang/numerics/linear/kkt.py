@@ -17,6 +17,7 @@ from hypolang.arrays import Floats, Matrix
 from hypolang.numerics.budget import spend
 from hypolang.numerics.operations import (
     column_norms,
+    entry_rows,
     equilibrate,
     is_dense,
     row_lengths,
@@ -24,6 +25,7 @@ from hypolang.numerics.operations import (
     scale_columns,
     scale_rows,
     to_dense,
+    to_sparse,
 )
 from hypolang.numerics.tolerances import CANCELLATION, CHAIN_NOISE, ROUNDING
 
@@ -97,10 +99,14 @@ def _sparse_solver(gram: Matrix, border: Matrix, corner: Floats, ridge: float) -
 
     # Narrow rows first and parameters last keeps the factor sparse; the signs of the blocks make pivoting needless.
     order = np.concatenate([np.argsort(row_lengths(gram), kind="stable"), gram.shape[0] + np.arange(len(corner))])
-    diagonal = sparse.diags_array(np.concatenate([np.full(gram.shape[0], ridge), corner - ROUNDING]))
-    whole = sparse.block_array([[gram, border], [border.T, None]], format="csr") + diagonal
+    place, gram, border = np.argsort(order), to_sparse(gram), to_sparse(border)
+    functions, parameters = place[entry_rows(border)], place[gram.shape[0] + border.indices]
+    rows = np.concatenate([place[entry_rows(gram)], functions, parameters, place])
+    columns = np.concatenate([place[gram.indices], parameters, functions, place])
+    values = np.concatenate([gram.data, border.data, border.data, np.full(gram.shape[0], ridge), corner - ROUNDING])
+    whole = sparse.csc_array((values, (rows, columns)), shape=(len(order), len(order)))
     try:
-        factor = splu(whole[order][:, order].tocsc(), "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        factor = splu(whole, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:
         return lambda right: np.full(len(right), np.nan)
 

@@ -45,6 +45,8 @@ _PARAMETER_RIDGE = 1e-3
 _INFORMATION_MEMORY = 1e-4
 """The share of its largest information that a parameter keeps."""
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-4, 1e8
+_CORRECTIONS, _CONTRACTION = 10, 0.25
+"""A correction is taken only if it leaves less than this share of the residual."""
 _QUADRATIC_REGION = 1e-4
 """Within this distance of the surface, a step is judged by the distance itself."""
 
@@ -161,6 +163,18 @@ class Surface:
         # A row that is the small difference of large terms is mostly rounding, which must not spread to the others.
         least_length = np.concatenate([_LEAST_ROW * point.at.sensitivity, np.zeros(self.totals.shape[0])])
         return KktSystem(point.J, point.X, weights, parameter_weights, ridge, least_length)
+
+    def corrected(self, point: Point, kkt: KktSystem) -> Point:
+        """Steps towards the surface with the factor from a point nearby, where factorising is most of a step."""
+        unmet = np.linalg.norm(point.residual * kkt.row_scale)
+        for _ in range(0 if self.program.dense else _CORRECTIONS):
+            in_x, in_b, _ = kkt.solve(np.zeros(len(point.x)), np.zeros(len(self.moving)), -point.residual, passes=1)
+            trial = self.moved(point, in_x, in_b)
+            left = np.linalg.norm(trial.residual * kkt.row_scale)
+            if not left < _CONTRACTION * unmet:
+                break
+            point, unmet = trial, left
+        return point
 
     def restart(self) -> None:
         self._information = np.zeros(len(self.moving))

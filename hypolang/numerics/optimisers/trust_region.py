@@ -75,7 +75,8 @@ def minimise_on_surface(point: Point, objective: Objective, tolerance: float, st
             if newton and 0 <= gain < tolerance / 100 and surface.nonlinear.any():
                 # A parameter running to infinity keeps a slope beside its own information, but has nothing to gain.
                 return LocalMinimum(point, value, gain, -multipliers)
-            trial = surface.project(surface.moved(point, step[:cells], step[cells:]), weights, steps=12)
+            moved = surface.corrected(surface.moved(point, step[:cells], step[cells:]), kkt)
+            trial = surface.project(moved, weights, steps=12)
             if trial is not None:
                 new = objective.value(trial.p)
                 achieved = value - new - multipliers @ (point.residual - trial.residual)
