@@ -14,7 +14,7 @@ from hypolang.compiler.lowering.blocks import Block
 from hypolang.compiler.model import Model
 from hypolang.compiler.restrictions import generic_points
 from hypolang.compiler.system import System
-from hypolang.diagnostics import Diagnostic, warning
+from hypolang.diagnostics import Diagnostic, error, warning
 from hypolang.numerics.optimisers.surface import Point
 from hypolang.numerics.tolerances import CHAIN_NOISE
 
@@ -24,8 +24,11 @@ _DIRECTIONS = 3
 _TABLES = 32
 
 
-def vanishing_gradient_warning(model: Model) -> list[Diagnostic]:
-    """Warns of an equation that holds a function at its least or greatest value, or where it is flat."""
+def check_slopes(model: Model) -> list[Diagnostic]:
+    """Refuses an equation that holds a function at its least or greatest value, or where it is flat.
+
+    With parameters or corners it only warns, since the points that it tries may be singular where a fit is not.
+    """
     system = model.simplest
     if system.form in ("linear", "loglinear") or model.linked or model.explicit:
         return []
@@ -36,12 +39,12 @@ def vanishing_gradient_warning(model: Model) -> list[Diagnostic]:
             return []
     if suspects is None:
         return []
-    message = (
-        "this function has no slope where the equation holds, as at its least or greatest value, "
-        "so the df and the p-value are wrong"
-    )
+    message = "this function has no slope where the equation holds, as at its least or greatest value, so "
     hint = "state what must hold for it to have this value, as in `independent(i, j)` or `p_i = p[first]`"
-    return [warning("irregular-test", message, system.block_of(int(suspects.argmax())).span, hint)]
+    span = system.block_of(int(suspects.argmax())).span
+    if system.form == "parametric" or system.program(system.cells).kinks:
+        return [warning("irregular-test", f"{message}the df and the p-value are wrong", span, hint)]
+    raise error("irregular-test", f"{message}its df cannot be found", span, hint)
 
 
 def _are_not_planes(point: Point) -> Bools:

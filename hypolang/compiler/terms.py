@@ -104,7 +104,10 @@ def _scales_populations(shift: Floats, by_cell: Matrix, of_populations: Sparse) 
     """A cell that no equation mentions takes up the slack, so its population's total determines nothing."""
     unmentioned = np.asarray(abs(by_cell).sum(0) == 0, float)
     is_whole = np.asarray(of_populations @ unmentioned == 0, float)
-    return ScaledColumns(scale_columns(by_cell @ of_populations.T, is_whole)).spans(shift)
+    # A logit does not change with its population's total, and the rounding of that zero must not be scaled up.
+    changes, sizes = (to_sparse(each @ of_populations.T) for each in (by_cell, abs(by_cell)))
+    changes = changes.multiply(abs(changes) > CHAIN_NOISE * sizes)
+    return ScaledColumns(scale_columns(to_sparse(changes), is_whole)).spans(shift)
 
 
 def _without(model: Model, hypothesis: Hypothesis, key: ParameterKey, higher: list[ParameterKey]) -> Model:

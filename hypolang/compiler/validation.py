@@ -6,7 +6,7 @@ from hypolang.compiler.hidden.hidden_model import HiddenModel, hidden_warnings
 from hypolang.compiler.lowering.blocks import Block
 from hypolang.compiler.lowering.graph import Apply, Margin, Unknowns
 from hypolang.compiler.model import Model
-from hypolang.compiler.regularity import vanishing_gradient_warning
+from hypolang.compiler.regularity import check_slopes
 from hypolang.compiler.restrictions import is_singular_within
 from hypolang.diagnostics import Diagnostic, error, warning
 from hypolang.numerics.linear.columns import ScaledColumns
@@ -32,7 +32,7 @@ def review(model: Model) -> list[Diagnostic]:
         if model.listed is None or (model.parent and model.parent.latent):
             return found
         model = model.listed
-    found += vanishing_gradient_warning(model.collapsed or model)
+    found += check_slopes(model.collapsed or model)
     if model.parent and model.parent.simplest.form == "parametric":
         found += _irregular(model, model.parent)
     if not model.parent and not (model.collapsed or model).hierarchy:

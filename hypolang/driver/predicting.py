@@ -35,7 +35,17 @@ from hypolang.numerics import tuples
 from hypolang.numerics.operations import selection, sums_by
 from hypolang.sampling.likelihoods.integrated import IntegratedLikelihood
 from hypolang.sampling.sampling_model import Sampling
-from hypolang.semantics.checked import PROFILE, CheckedSpec, Constant, DataFile, Estimand, Variable
+from hypolang.semantics.checked import (
+    PROFILE,
+    CheckedSpec,
+    Constant,
+    DataFile,
+    Estimand,
+    Level,
+    Probability,
+    Variable,
+    walk,
+)
 from hypolang.semantics.covariates import names_used
 from hypolang.semantics.selection import methods_of
 from hypolang.statement_tables import StatementTables
@@ -117,14 +127,18 @@ class RowByRow:
 
     def predicted(self, new: object) -> Numbers:
         model, layout = self._model, self._model.layout
-        if model.hypothesis.choices:
-            message = f"`{model.hypothesis.name}` has an eliminated or a random array, which new rows have no value of"
-            raise error("not-predicted", message, hint="for a normal array, an estimate with `at` averages over it")
-        used = {each.name for each in layout.frame.factors} | set(_covariates(layout))
+        if "conditional" in model.hypothesis.choices:
+            message = f"`{model.hypothesis.name}` eliminates an array, and so gives no probabilities or rates"
+            raise error("not-predicted", message, hint="a model with `~ normal(m, s)` does give them")
+        drawn = _only_of_clusters(model)
+        used = {each.name for each in layout.frame.factors} - drawn | set(_covariates(layout))
         request = request_of(self._spec)
         predictors = tuple(each for each in request.variables if each.name in used)
         request = replace(request, variables=predictors, score_columns=(), sampling=None, span=None, sheet=None)
         rows = read_rows(new, replace(request, count=None, events=None, trials=None), layout.frame.levels, is_new=True)
+        # Every cluster has the same average over the normal array, so any one of them stands for a new one.
+        firsts = {each.name: codes[0] for each, codes in zip(layout.frame.factors, layout.factor_codes, strict=True)}
+        rows = replace(rows, codes={**rows.codes, **{name: np.full(rows.count, firsts[name]) for name in drawn}})
         targets, target, is_whole = _targets(rows, layout)
         self.warnings += _extrapolation(rows, layout)
         columns: Numbers = {}
@@ -182,6 +196,22 @@ def _outcomes(model: Model) -> Iterator[_Outcome]:
         yield _Outcome(
             (place,), response, suffix, [f"{suffix}_{each}" for each in frame.levels[response.domain].labels]
         )
+
+
+def _only_of_clusters(model: Model) -> set[str]:
+    """Names the factors that the model reads only through a normal array, so that new rows need no value of them."""
+    widest = model.hypothesis.lineage[0]
+    if (claim := widest.nuisance) is None:
+        return set()
+    nodes = list(walk(widest))
+    own = (each for each in nodes if isinstance(each, Probability) or getattr(each, "key", None) == claim.array.key)
+    plain = {id(level) for level in walk(*own) if isinstance(level, Level) and level.index}
+    read = {
+        level.index.domain if level.index else level.domain
+        for level in nodes
+        if isinstance(level, Level) and id(level) not in plain
+    }
+    return {level.index.base for level in claim.array.subscripts if level.index and level.index.domain not in read}
 
 
 def _covariates(layout: Layout) -> dict[str, Floats]:

@@ -16,6 +16,7 @@ from hypolang.numerics.tolerances import (
     CONVERGED,
     DECREMENT_GOAL,
     DISTINCT_MINIMA,
+    NEGLIGIBLE_SHARE,
     RANK_NEAR_BOUNDARY,
     ROUGHLY_CONVERGED,
     SAME_MINIMUM,
@@ -34,6 +35,8 @@ _RIVAL_PAIRS, _RIVAL_DISTANCE = 4, 3.0
 """Further starts lie in opposite pairs, about this many standard errors from the best maximum along each axis."""
 _NEARLY_ZERO = 1e-2
 """A standard deviation is tried at zero if it ends within this of zero, in θ."""
+_HUGE = 1e4
+"""The likelihood nears its limit only as 1 / s, so a standard deviation beyond this is tried as many times farther."""
 
 
 @record
@@ -54,6 +57,8 @@ def maximise(
         if theta is None or not np.isfinite(likelihood.value(readings @ theta)):
             return None
         for _ in range(_MOST_STEPS):
+            if limit := _at_infinite_deviation(space, likelihood, theta, held):
+                return limit
             at, tangent = likelihood.derivatives(readings @ theta), space.tangent(theta, held)
             moves, gradient = readings @ tangent, at.gradient @ readings
             information = moves.T @ at.information @ moves + space.curvature(theta, tangent, gradient, held)
@@ -83,6 +88,20 @@ def maximise(
                 return Maximum(theta, at) if is_level else None
             theta, previous = trial, decrement
     return None
+
+
+def _at_infinite_deviation(
+    space: ParameterSpace, likelihood: ParametricLikelihood, theta: Floats, held: Sequence[Functions]
+) -> Maximum | None:
+    """In that limit only the ratios of the parameters matter, so there is no information on any one of them."""
+    if (size := _sizes_of_deviations(space, theta).max(initial=0)) <= _HUGE:
+        return None
+    if (far := space.restored(np.where(np.abs(theta) > NEGLIGIBLE_SHARE * size, _HUGE, 1) * theta, held)) is None:
+        return None
+    is_free = _sizes_of_deviations(space, far).max() > _HUGE**2
+    here, there = (likelihood.value(space.readings @ each) for each in (theta, far))
+    nothing = np.zeros((len(space.readings),) * 2)
+    return Maximum(far, Derivatives(there, nothing, nothing)) if is_free and there >= here else None
 
 
 def highest_near(
@@ -131,6 +150,10 @@ class ParametricFit:
         """Marks the standard deviations that are zero."""
         return _sizes_of_deviations(self.space, self.theta) < ZERO_STATISTIC
 
+    @property
+    def has_infinite_deviation(self) -> bool:
+        return bool((_sizes_of_deviations(self.space, self.theta) > _HUGE**2).any())
+
     @cached_property
     def _axes(self) -> tuple[Floats, Floats, Bools]:
         """The axes of the information within the model, its size along each, and whether that is any at all."""
@@ -157,8 +180,8 @@ class ParametricFit:
     def recession(self) -> Floats | None:
         """Under separation, how far θ has gone along a direction in which the likelihood rises for ever."""
         way = self.open @ (self.theta @ self.open)
-        if not way.any():
-            return None
+        if not way.any() or self.has_infinite_deviation:
+            return way if way.any() else None
         with np.errstate(all="ignore"):
             back, on = (self.likelihood.value(self.space.readings @ (self.theta + side * way)) for side in (-1, 1))
         level = self.at.value - SAME_MINIMUM - self.likelihood.accuracy
@@ -230,5 +253,5 @@ class ParametricFitter:
 def _no_maximum(problem: Problem) -> HypolangError:
     hint = "a restriction may have no solution, or the estimate may not exist"
     if len(problem.deviations):
-        hint = "where hardly any cluster has both responses, the standard deviation runs to infinity"
+        hint = "a standard deviation may run to infinity, or a normal effect take a probability outside 0 to 1"
     return error("no-convergence", "Newton's method found no maximum of the likelihood", hint=hint)

@@ -84,6 +84,9 @@ def smooth_equalities(equation: Equation) -> list[Equation]:
         return [equation]
     taken, left, right = free_indices(equation), equation.left, equation.right
     difference = left if _is_zero(right) else right if _is_zero(left) else Sum(equation.span, ((1, left), (-1, right)))
+    match left, right:
+        case (Product(factors=[(1, one), (-1, other)]), Constant(value=1)) if _ends_of_range(one, other, set(taken)):
+            difference = Sum(equation.span, ((1, one), (-1, other)))
     parts = _vanishing(difference, taken)
     return [_set_to_zero(equation, _in_users_terms(part)) for part in parts] if parts else [equation]
 

@@ -129,6 +129,38 @@ def test_a_stratum_of_three_moves_the_results_little(sampling, method, stratum):
             )
 
 
+OF_PARAMETERS = {
+    "conditional": "u_k + b * [j = new], conditional(u)",
+    "normal": "mu + u_k + b * [j = new], u_k ~ normal(0, s)",
+    "firth": "u_k + b * [j = new] using firth",
+}
+
+
+def run_in_parameters(kind, table, levels="a, b, c", more_strata=()):
+    strata = ", ".join(map(str, sorted({*more_strata, *(k for k, _, _ in table)})))
+    text = f"""factors k {{{strata}}}, j {{new, old}}; response i {{{levels}}}
+    m: logit(P(i = a | k, j)) = {OF_PARAMETERS[kind]}
+    none given m: b = 0
+    show higher given m: b > 0
+    estimate ratio given m: exp(b) using profile"""
+    report = hypolang.parse(text).run(as_rows("multinomial", table))
+    assert not report.errors
+    return [report[name] for name in ("none", "higher", "ratio")]
+
+
+@pytest.mark.parametrize("kind", OF_PARAMETERS)
+def test_a_likelihood_of_the_parameters_keeps_these_properties(kind):
+    table = large_table("multinomial", "ml")
+    before = run_in_parameters(kind, table)
+    for old, new in zip(before, run_in_parameters(kind, table, "a, unused, b, c", [3]), strict=True):
+        assert numbers(new) == pytest.approx(numbers(old), rel=1e-4)
+    for stratum in SMALL_STRATA.values():
+        *tests, ratio = run_in_parameters(kind, table | stratum)
+        assert numbers(ratio) == pytest.approx(numbers(before[2]), abs=before[2].estimates[0].se / 4)
+        for old, new in zip(before, tests, strict=False):
+            assert (new.df, new.statistic) == (old.df, pytest.approx(old.statistic, rel=0.1))
+
+
 @pytest.mark.parametrize(
     ("hypothesis", "method"),
     [

@@ -220,3 +220,18 @@ def test_power_is_refused():
     spec = hypolang.parse("factor j; response i; M: logit(p_j1) = a + b * [j = 1] using firth; H given M: b = 0")
     with pytest.raises(hypolang.HypolangError, match="method-mismatch"):
         spec.power([[5, 1], [2, 6]], n=20, only="H")
+
+
+def test_rounding_in_a_small_multinomial_cell_is_no_information():
+    """Far out, all but one cell of each population vanish, and the information with them."""
+    from hypolang.compiler.structure.link_form import Links
+    from hypolang.numerics.programs.functions import LINKS
+    from hypolang.sampling.likelihoods.linked_counts import Multinomials
+    from hypolang.sampling.likelihoods.penalised import PenalisedUnits
+
+    links = Links(LINKS["logit"], np.eye(3)[None, 1:], np.eye(3)[None, [0, 0]], np.arange(2), np.ones(2))
+    units, design = Multinomials(np.ones((1, 3)), links.inverse, links.of), np.eye(2)[None]
+    likelihood = PenalisedUnits(units, np.zeros((1, 2)), design, design, None)
+    with np.errstate(all="ignore"):
+        values = [likelihood.value(beta) for beta in np.random.default_rng(0).normal(0, 40, (200, 2))]
+    assert max(values) <= likelihood.value(np.zeros(2))

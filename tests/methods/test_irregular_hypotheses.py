@@ -30,6 +30,7 @@ def warned(text, table, method="wald"):
         (*SQUARE, "0 = sum_ij((p_ij - p_io * p_oj)^2)", 4),
         (*SQUARE, "max_ij(abs(p_ij - p_io * p_oj)) = 0", 4),
         (*GROUPS, "max_j(p[j, yes]) = min_j(p[j, yes])", 2),
+        (*GROUPS, "max_j(p[j, yes]) / min_j(p[j, yes]) = 1", 2),
         (*GROUPS, "max_j(logit(p[j, yes])) - min_j(logit(p[j, yes])) = 0", 2),
         (*GROUPS, "abs(p[1, yes] - p[2, yes]) + 2 * (p[2, yes] - p[3, yes])^2 = 0", 2),
         (*GROUPS, "sqrt(mean_j((p[j, yes] - p[o, yes])^2)) = 0", 2),
@@ -45,8 +46,14 @@ def test_a_distance_of_zero_is_zero_in_every_part(head, table, claim, df):
 @pytest.mark.parametrize(
     "claim", ["uncertainty_ij(p_ij) = 0", "entropy_i(p_io) = log(3)", "sum_i(p_io^2) = 1/3", "1 + (p_1o - p_3o)^3 = 1"]
 )
-def test_any_other_function_without_a_slope_gets_a_warning(claim):
-    assert "irregular-test" in warned(f"{SQUARE[0]}H: {claim}", SQUARE[1])
+def test_any_other_function_without_a_slope_is_refused(claim):
+    with pytest.raises(hypolang.HypolangError) as raised:
+        hypolang.parse(f"{SQUARE[0]}H: {claim}").run(SQUARE[1])
+    assert raised.value.diagnostics[0].code == "irregular-test"
+
+
+def test_a_largest_share_at_its_least_gets_a_warning():
+    assert "irregular-test" in warned(f"{SQUARE[0]}H: max_i(p_io) = 1/3", SQUARE[1])
 
 
 @pytest.mark.parametrize(

@@ -339,11 +339,49 @@ def test_refusals(text, code):
     assert {each.code for each in found} == {code}
 
 
-def test_every_cluster_concordant_has_no_finite_standard_deviation():
-    with pytest.raises(hypolang.HypolangError) as raised:
-        hypolang.parse(CENTRES).run(CONCORDANT)
-    (fault,) = raised.value.diagnostics
-    assert (fault.code, "infinity" in fault.hint) == ("no-convergence", True)
+def test_every_cluster_concordant_has_an_infinite_standard_deviation():
+    """In the limit each cluster is one trial, and three of the five say yes."""
+    table = np.array([[[3, 0], [3, 0]], [[2, 0], [2, 0]], [[0, 1], [0, 4]], [[0, 2], [0, 3]], [[1, 0], [2, 0]]])
+    report = run(f"{CENTRES}none given m: t = 0; estimate spread given m: s using profile", table)
+    assert [each.status for each in report["m"].estimates[1:]] == ["unidentified", "+infinite"]
+    assert report["m"].log_likelihood == pytest.approx(3 * np.log(0.6) + 2 * np.log(0.4), abs=1e-5)
+    assert (report["none"].statistic, report["none"].df) == (pytest.approx(0, abs=1e-4), 1)
+    (spread,), at = report["spread"].estimates, logistic(table)
+    assert (spread.status, spread.upper) == ("+infinite", None)
+    fall = report["m"].log_likelihood - highest(lambda b: at([*b, spread.lower]), [0, 0])
+    assert 2 * fall == pytest.approx(stats.chi2.isf(0.05, 1), abs=1e-3)
+
+
+def test_a_large_standard_deviation_in_small_clusters():
+    table = centres(count=60, size=2, s=12)
+    report = run(f"{CENTRES}estimate risk given m: P(i = yes | j)", table)
+    mu, t, s = values(report["m"])
+    assert s > 8
+    assert_is_the_maximum(report["m"], logistic(table))
+    assert values(report["risk"]) == pytest.approx(np.exp(LOG_WEIGHTS) @ special.expit(mu + t * NEW + s * Z[:, None]))
+
+
+def test_two_huge_clusters_that_agree_do_not_hide_a_higher_maximum():
+    """The likelihood falls from s = 0, and is higher again near s = 2."""
+    table = np.array([[2000, 2000], [2000, 2000], [0, 10], [10, 0], [5, 5]])
+    result = run("factor k; response i; m: logit(p[k, 1]) = mu + u_k, u_k ~ normal(0, s)", table)["m"]
+    assert values(result)[1] > 2
+    assert result.log_likelihood > table.sum() * np.log(0.5) + 0.05
+
+
+def test_a_standard_deviation_written_as_a_multiplier_is_tested_at_its_boundary():
+    scaled = TABLES + "m: logit(p[k, j, yes]) = mu + t * [j = new] + s * u_k, u_k ~ normal(0, 1)\n"
+    result = run(f"{scaled}h given m: s = 0", table := centres(count=5), only="h")["h"]
+    at = logistic(table)
+    rise = 2 * (highest(at, [0, 0, 1]) - highest(lambda b: at([*b, 0]), [0, 0]))
+    assert result.p_value == pytest.approx(stats.chi2.sf(rise, 1) / 2, rel=1e-4)
+
+
+def test_a_new_row_is_predicted_as_the_average_over_clusters():
+    spec, table = hypolang.parse(CENTRES), centres()
+    mu, t, s = values(spec.run(table)["m"])
+    predicted = spec.predict("m", pl.DataFrame({"j": ["new", "old"]}), table)["p_yes"].to_numpy()
+    assert predicted == pytest.approx(np.exp(LOG_WEIGHTS) @ special.expit(mu + t * NEW + s * Z[:, None]))
 
 
 def test_populations_that_the_equations_leave_out_are_noted():

@@ -33,8 +33,10 @@ from hypolang.sampling.likelihoods.predictors import LinearPredictors, Nonlinear
 
 _STARTS = 3
 """The number of starts for a model that is not linear in its parameters."""
-_FIRST_DEVIATION = 0.5
-"""A fit starts with random effects that move the predictors by about this much."""
+_FIRST_DEVIATIONS = (0.5, 0.02, 3.0)
+"""A fit starts with random effects that move the predictors by about the first of these."""
+_UNEQUAL = 10
+"""Clusters this many times the median size can make a maximum of their own, and the others are then tried too."""
 
 
 @record
@@ -158,7 +160,11 @@ def _starts(likelihood: IntegratedLikelihood, moves: Floats) -> list[Floats]:
     eta, rng, centre = likelihood.predictors, np.random.default_rng(0), np.zeros(likelihood.clusters)
     nonlinear = eta.program.nonlinear_parameters[: len(moves)]
     starts: list[Floats] = []
-    for _ in range(1 if isinstance(eta, LinearPredictors) else _STARTS):
+    sizes = np.bincount(eta.cluster[:: len(eta.cluster) // len(likelihood.units.sizes)], likelihood.units.sizes)
+    deviations = (
+        _FIRST_DEVIATIONS if len(moves.T) and sizes.max() > _UNEQUAL * np.median(sizes) else _FIRST_DEVIATIONS[:1]
+    )
+    for deviation in [*deviations, *_FIRST_DEVIATIONS[:1] * (0 if isinstance(eta, LinearPredictors) else _STARTS - 1)]:
         for target in likelihood.units.starts():
             beta = nonlinear * rng.uniform(0.3, 1, len(moves))
             X: Matrix = eta.jacobian(beta, centre)[:, np.flatnonzero(~nonlinear)]
@@ -171,7 +177,7 @@ def _starts(likelihood: IntegratedLikelihood, moves: Floats) -> list[Floats]:
                     beta -= move * (eta.deviation(beta) @ own) / (own @ own)
                     beta += (
                         move
-                        * _FIRST_DEVIATION
+                        * deviation
                         / max(np.abs(eta.slopes(beta + move, centre)[own[eta.cluster] != 0]).max(), NEGLIGIBLE)
                     )
                 if (likelihood.units.distribution(eta.values(beta, centre[None]).reshape(target.shape))[0] >= 0).all():

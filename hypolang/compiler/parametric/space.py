@@ -167,6 +167,7 @@ class ParameterSpace:
 
     def restored(self, theta: Floats, held: Sequence[Functions] = ()) -> Floats | None:
         """Returns a point near θ that meets the restrictions and has `held` at zero, or None if none is found."""
+        longest, last = _LONGEST_STEP, 0 * theta
         for _ in range(60):
             theta = theta - 2 * self.deviation_moves @ np.minimum(self.deviations(theta), 0)
             values, jacobian = self.linearised(theta, held)
@@ -176,7 +177,10 @@ class ParameterSpace:
                 return theta
             step = np.linalg.lstsq(jacobian, values, RANK_AT_FIT)[0]
             is_linear = all(each.is_linear for each in (*self.restrictions, *held))
-            theta = theta - (step if is_linear else step / max(1, np.abs(step).max(initial=0) / _LONGEST_STEP))
+            if step @ last < -(last @ last) / 2:
+                longest = np.abs(last).max() / 2  # The steps are leaping from one tail of a probability to the other.
+            last = step if is_linear else step / max(1, np.abs(step).max(initial=0) / longest)
+            theta = theta - last
         return theta if distance < NEAR_SURFACE else None
 
     def linearised(self, theta: Floats, held: Sequence[Functions] = ()) -> tuple[Floats, Floats]:

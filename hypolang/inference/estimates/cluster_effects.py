@@ -13,7 +13,7 @@ from hypolang.compiler.parametric.averages import Averaged
 from hypolang.compiler.parametric.nuisance_model import NuisanceModel
 from hypolang.compiler.parametric.substitution import Substitution
 from hypolang.compiler.system import System
-from hypolang.diagnostics import Diagnostic, counted, warning
+from hypolang.diagnostics import Diagnostic, counted, error, warning
 from hypolang.fitting.parametric_fit import ParametricFit
 from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.estimates.parametric import held_deviations, values_and_factor
@@ -51,6 +51,8 @@ def at_modes(fit: ParametricFit, system: System) -> tuple[Floats, Floats]:
     """Returns values and a factor of their covariance. Any probabilities are the clusters' own."""
     model, likelihood, space = fit.model, fit.likelihood, fit.space
     assert isinstance(model, NuisanceModel) and isinstance(likelihood, IntegratedLikelihood)
+    if fit.has_infinite_deviation:
+        raise error("not-estimable", "the standard deviation is infinite, so a cluster's own effect has no estimate")
     unaveraged = Substitution({node: node.inner for node in system.used if isinstance(node, Averaged)})
     bound = space.bound(list(map(unaveraged.block, system.blocks)), {model.array: model.clusters})
     program, predictors = bound.program, likelihood.predictors

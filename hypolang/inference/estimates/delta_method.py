@@ -55,9 +55,10 @@ def depends_on_coding(fit: Fit, at: Evaluation) -> bool:
 def delta_method(fit: Fit, name: str, estimand: System, scheffe: bool = False) -> tuple[Estimates, list[str]]:
     """Returns estimates and notes. Raises EmptyCellsError if the expression has no value at the fitted table."""
     program, coding, notes = under(fit, estimand).program(fit.cells), fit.coding, list[str]()
-    p, to_data = _table_of(fit, notes) if estimand.margins and fit.at_data else (fit.interior.p, None)
+    is_refitted = estimand.margins and fit.at_data
+    p, to_data, moved = _table_of(fit, notes) if is_refitted else (fit.interior.p, None, None)
     on_boundary = fit.interior.p_recession is not None and not fit.p.all()
-    b = coding.of(fit.interior.b)
+    b = coding.of(moved.b if moved else fit.interior.b)
     at = program.evaluate(fit.cells.normalised(p), b) if on_boundary else _evaluate(program, p, b)
     smooth = _smooth_rows(fit, at)
     limits.DENSE_ENTRIES.check(program.size * program.parameters)
@@ -66,6 +67,10 @@ def delta_method(fit: Fit, name: str, estimand: System, scheffe: bool = False) -
     if len(fit.tangent.at_infinity):
         notes.append("A parameter of the model is infinite, and these standard errors hold it there.")
     H, X = _on_rows(at.H, smooth), _in_the_coding(fit, to_dense(_on_rows(at.X, smooth)), at.b)
+    if moved and X.any():
+        # The parameters are then those of that table, so that the model's own equations hold in an estimate.
+        limits.DENSE_ENTRIES.check(max(X.shape) * len(p))
+        H, X = to_dense(H) - np.linalg.lstsq(to_dense(moved.X).T, X.T, RANK_AT_FIT)[0].T @ moved.H, 0 * X
     by_cell = to_data(H) if to_data else H
     vanishing, sizes = vanishing_derivatives(fit, at, H, X) if on_boundary else (None, None)
     covariance = fit.tangent.covariance_of(by_cell, vanishing, X)
@@ -163,14 +168,15 @@ def _rank(covariance: FunctionCovariance) -> int:
     return Columns(covariance.matrix * scale * scale[:, None], RANK).rank
 
 
-def _table_of(fit: Fit, notes: list[str]) -> tuple[Floats, Callable[[Matrix], Matrix] | None]:
+def _table_of(fit: Fit, notes: list[str]) -> tuple[Floats, Callable[[Matrix], Matrix] | None, Evaluation | None]:
     """Returns the table that has the functions fitted by weighted least squares, so that `logit(p)` comes out as X b.
 
     The covariance is still the one at the data; the second value carries a derivative from this table back to there.
+    The third is the equations at this table, if the parameters had to move to reach it.
     """
     system, cells = fit.system, fit.cells
     if system.form == "linear":
-        return fit.p, None
+        return fit.p, None, None
     observed = fit.counts / fit.sizes
     seen = np.flatnonzero(observed)
     program = system.program(cells)
@@ -182,7 +188,7 @@ def _table_of(fit: Fit, notes: list[str]) -> tuple[Floats, Callable[[Matrix], Ma
             break
     if point is None:
         notes.append("No table has exactly the fitted functions, so this comes from the linearised one.")
-        return fit.p, None
+        return fit.p, None, None
     p = np.zeros(len(cells))
     p[seen] = point.p
     if held is program:
@@ -194,7 +200,7 @@ def _table_of(fit: Fit, notes: list[str]) -> tuple[Floats, Callable[[Matrix], Ma
             limits.DENSE_ENTRIES.check(H.shape[0] * H.shape[1])
             return scale_columns(tangent.along_model(H), p * reciprocal(observed))
 
-        return p, through_model
+        return p, through_model, at
     here, there = (program.evaluate(table, fit.interior.b).H for table in (p, observed))
     functions = fit.sampling.least_squares(here, np.zeros((program.size, 0)), p)
-    return p, lambda H: H + functions.regression(H) @ (there - here)
+    return p, lambda H: H + functions.regression(H) @ (there - here), None

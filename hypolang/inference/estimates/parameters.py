@@ -7,6 +7,8 @@ import numpy as np
 
 from hypolang import limits
 from hypolang.arrays import Bools, Floats
+from hypolang.compiler.model import Model
+from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError
 from hypolang.fitting.empty_cells import empty_count
 from hypolang.fitting.fit import Fit
@@ -65,7 +67,6 @@ class Estimates:
 
 
 def parameter_estimates(fit: Fit) -> Estimates:
-    """A parameter that was fitted in logarithms has the interval and the z of its logarithm."""
     system, confidence = fit.system, Confidence.of(fit.sample)
     if all(array.implicit for array in system.arrays):
         return Estimates([], np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0))
@@ -90,8 +91,20 @@ def parameter_estimates(fit: Fit) -> Estimates:
     if (fits := replicate_fits(fit)) and (moves := fits.moves()):
         replicated = system.scaling.reported_moves(moves.in_b)
         errors, covariance = np.where(errors > 0, row_norms(replicated), errors), lambda: replicated @ replicated.T
-    if fit.model.parameters.substitutions:
-        values, errors, covariance = as_written(fit, values, errors, covariance)
+    return parameter_table(fit.model, system, values, errors, covariance, confidence)
+
+
+def parameter_table(
+    model: Model,
+    system: System,
+    values: Floats,
+    errors: Floats,
+    covariance: Callable[[], Floats],
+    confidence: Confidence,
+) -> Estimates:
+    """Lists the parameters as they were written. One fitted in logarithms has the interval and z of its logarithm."""
+    if model.parameters.substitutions:
+        values, errors, covariance = as_written(model, system, values, errors, covariance)
     sizes = [len(elements) for elements in system.parameters.values()]
     shown = np.flatnonzero(np.repeat([not array.implicit for array in system.parameters], sizes))
     logged = np.repeat([array.logged for array in system.parameters], sizes)[shown]
@@ -107,13 +120,12 @@ def parameter_estimates(fit: Fit) -> Estimates:
     return replace(
         written,
         covariance=lambda: covariance()[np.ix_(shown, shown)] * np.outer(derivative, derivative),
-        is_reference=_is_reference(fit)[shown] & (fitted.values == 0),
+        is_reference=_is_reference(system)[shown] & (fitted.values == 0),
     )
 
 
-def _is_reference(fit: Fit) -> Bools:
+def _is_reference(system: System) -> Bools:
     """Marks the parameters that `coding first` or `coding last` holds at zero."""
-    system = fit.system
     if system.layout.frame.spec.coding == "sum":
         return np.zeros(len(system.parameter_names), bool)
     return system.written_coding.references

@@ -9,11 +9,18 @@ from hypolang.arrays import Bools, Floats
 from hypolang.compiler.parametric.space import Equations
 from hypolang.diagnostics import listing
 from hypolang.fitting.parametric_fit import ParametricFit
-from hypolang.inference.estimates.parameters import Estimates
+from hypolang.inference.estimates.parameters import Estimates, parameter_table
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.numerics.linear.columns import Columns
 from hypolang.numerics.operations import reciprocal, row_norms
-from hypolang.numerics.tolerances import NEGLIGIBLE, NULL_COMPONENT, RANK, RANK_AFTER_SOLVE, RANK_IN_DOUBT
+from hypolang.numerics.tolerances import (
+    NEGLIGIBLE,
+    NEGLIGIBLE_SHARE,
+    NULL_COMPONENT,
+    RANK,
+    RANK_AFTER_SOLVE,
+    RANK_IN_DOUBT,
+)
 
 _RECEDED = 4.0
 """A function is on its way to infinity if θ has gone this far along the direction in which it changes."""
@@ -28,7 +35,7 @@ def values_and_factor(fit: ParametricFit, function: Callable[[Floats], tuple[Flo
         limits = np.full(len(values), np.nan)
         if (way := fit.recession) is not None and moves.any():
             far, farther = (function(fit.theta + times * way)[0] for times in (1, 2))
-            has_receded = np.abs(jacobian @ way) > _RECEDED * unknown
+            has_receded = np.abs(jacobian @ way) > max(_RECEDED, NEGLIGIBLE_SHARE * np.linalg.norm(way)) * unknown
             settles = np.abs(farther - far) <= np.abs(far - values) / 4
             settled = np.where(np.abs(farther) <= np.abs(far - values) / 4, 0, farther)
             limits = np.where(has_receded, np.where(settles, settled, np.sign(jacobian @ way) * np.inf), np.nan)
@@ -58,16 +65,12 @@ def parameters_at(fit: ParametricFit, confidence: Confidence) -> Estimates:
     arbitrary = scaling.working_moves(coding.arbitrary)
     arbitrary = np.where(np.abs(arbitrary) > RANK_AFTER_SOLVE * np.abs(arbitrary).max(0, initial=0), arbitrary, 0)
     values[scaling.reported_directions(arbitrary).any(1)] = np.nan
-    is_deviation = np.isin(np.arange(len(values)), space.problem.deviations)
     factor[space.problem.deviations[fit.at_zero & ~held_deviations(fit)]] = np.nan
-    shown = np.flatnonzero([not array.implicit for array, own in system.parameters.items() for _ in own])
-    names = [system.parameter_names[place] for place in shown]
-    found = with_errors(names, values[shown], factor[shown], confidence, scheffe=False)
-    with np.errstate(all="ignore"):
-        z = np.where((found.errors > 0) & ~is_deviation[shown], found.values / found.errors, np.nan)
-    lower = np.where(is_deviation[shown], np.maximum(found.lower, 0), found.lower)
-    is_reference = None if system.layout.frame.spec.coding == "sum" else coding.references[shown] & (found.values == 0)
-    return replace(found, lower=lower, z=z, p_values=confidence.p_values(z), is_reference=is_reference)
+    found = parameter_table(fit.model, system, values, row_norms(factor), lambda: factor @ factor.T, confidence)
+    assert found.z is not None
+    is_deviation = np.isin(found.names, [system.parameter_names[place] for place in space.problem.deviations])
+    z, lower = np.where(is_deviation, np.nan, found.z), np.where(is_deviation, np.maximum(found.lower, 0), found.lower)
+    return replace(found, lower=lower, z=z, p_values=confidence.p_values(z), level=confidence.level)
 
 
 def held_deviations(fit: ParametricFit) -> Bools:
@@ -101,7 +104,12 @@ def fit_notes(fit: ParametricFit) -> list[str]:
             "The penalised likelihood has more than one maximum. These estimates are at the highest that was found, "
             "and their standard errors take no account of the others."
         )
-    if fit.recession is not None:
+    if fit.has_infinite_deviation:
+        notes.append(
+            "Within each cluster the other terms tell the responses apart, or there is only one response, so the "
+            "standard deviation is infinite. `using profile` gives its lower limit."
+        )
+    elif fit.recession is not None:
         notes.append(
             "The data are separated, so some estimates are infinite, and the standard errors hold them there. "
             "`using profile` gives their finite limits."

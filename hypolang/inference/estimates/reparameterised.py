@@ -9,16 +9,18 @@ from hypolang.compiler.binding import Binder, usage
 from hypolang.compiler.lowering.evaluator import Lowering
 from hypolang.compiler.lowering.grid import align, to_affine
 from hypolang.compiler.lowering.reparameterisation.substitutions import Fitted
+from hypolang.compiler.model import Model
+from hypolang.compiler.system import System
 from hypolang.diagnostics import listing
 from hypolang.fitting.fit import Fit
 from hypolang.numerics.operations import reciprocal, to_dense
 
 
 def as_written(
-    fit: Fit, values: Floats, errors: Floats, covariance: Callable[[], Floats]
+    model: Model, system: System, values: Floats, errors: Floats, covariance: Callable[[], Floats]
 ) -> tuple[Floats, Floats, Callable[[], Floats]]:
     """The delta method runs on derivatives of size one, so that an error of 1e-200 is not lost in its square."""
-    places, written, derivatives = _substituted(fit, values)
+    places, written, derivatives = _substituted(model, system, values)
     values, jacobian = values.copy(), np.eye(len(values))
     is_unknown = (derivatives[:, ~np.isfinite(values)] != 0).any(1) | ~_in_range(written, values[places])
     is_unknown |= ~np.isfinite(derivatives).all(1)
@@ -37,7 +39,7 @@ def range_notes(fit: Fit) -> list[str]:
     if not fit.model.parameters.substitutions:
         return []
     fitted = fit.reported_parameters
-    places, written, _ = _substituted(fit, fitted)
+    places, written, _ = _substituted(fit.model, system, fitted)
     lost = [system.parameter_names[place] for place in places[~_in_range(written, fitted[places])]]
     if not lost:
         return []
@@ -51,9 +53,9 @@ def _in_range(written: Floats, fitted: Floats) -> Bools:
     return np.asarray(np.isfinite(written) & ((np.abs(written) > np.finfo(float).tiny) | (fitted == 0)))
 
 
-def _substituted(fit: Fit, fitted: Floats) -> tuple[Ints, Floats, Floats]:
+def _substituted(model: Model, system: System, fitted: Floats) -> tuple[Ints, Floats, Floats]:
     """Returns the substituted parameters' places, values as written, and derivatives in the fitted parameters."""
-    system, parameters = fit.system, fit.model.parameters
+    parameters, no_cells = model.parameters, system.layout.cells(np.zeros(0, int))
     lowering = Lowering(system.layout.frame, None, parameters)
     found: list[tuple[Ints, Floats, Floats]] = [(np.zeros(0, int), np.zeros(0), np.zeros((0, len(fitted))))]
     for array, elements in system.parameters.items():
@@ -62,9 +64,9 @@ def _substituted(fit: Fit, fitted: Floats) -> tuple[Ints, Floats, Floats]:
             written, element = align(lowering.value(own), lowering.value(Fitted.of(own)))
             root = to_affine(written)
             rows = np.argsort(np.broadcast_to(element.terms[0].index, written.shape).ravel())[elements]
-            program = Binder(system.parameters, usage(root), fit.cells).program(root)
+            program = Binder(system.parameters, usage(root), no_cells).program(root)
             with np.errstate(all="ignore"):
-                at = program.evaluate(fit.p, fitted)
+                at = program.evaluate(np.zeros(0), fitted)
                 own_places = np.arange(len(fitted))[system.places[array]]
                 is_zero = (fitted[own_places] == 0) & substitution.is_multiple  # Zero times an overflow is still zero.
                 found.append((own_places, np.where(is_zero, 0, at.value[rows]), to_dense(at.X)[rows]))

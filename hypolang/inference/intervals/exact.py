@@ -45,8 +45,11 @@ def exact_intervals(sample: Sample, estimand: System, estimates: Estimates) -> E
         raise exact_mismatch("counts that are whole numbers")
     cells = estimand.layout.cells(estimand.cells.numbers, sample.cells.numbers)
     groups, counts, tail = cell_groups(estimand, cells), sample.on(cells), Confidence.of(sample).tail
-    _require(np.array([_has_exact_limits(each, cells) for each in groups], bool), estimates.names, cells)
-    limits = np.full((2, len(groups)), np.nan)
+    # A smooth value that rests on no cell, such as the ratio of a reference level to itself, is its own limits.
+    is_smooth = not estimand.program(cells).kinks
+    suitable = [_has_exact_limits(each, cells) if each else is_smooth for each in groups]
+    _require(np.array(suitable, bool), estimates.names, cells)
+    limits = np.array([estimates.values] * 2)
     for rows in _disjoint(groups, len(cells)):
         tables = _Tables(estimand, cells, rows, [groups[row] for row in rows])
         _require(tables.are_monotone(), [estimates.names[row] for row in rows], cells)
@@ -76,11 +79,11 @@ def _has_exact_limits(groups: list[Ints], cells: Cells) -> bool:
 
 def _disjoint(groups: list[list[Ints]], cells: int) -> list[Ints]:
     """Sorts the rows into batches within which no two share a cell, so that one table can serve a whole batch."""
-    taken, batch = np.zeros(cells, int), np.zeros(len(groups), int)
-    for row, own in enumerate(map(np.concatenate, groups)):
+    taken, batch = np.zeros(cells, int), np.full(len(groups), -1)
+    for row, own in ((row, np.concatenate(each)) for row, each in enumerate(groups) if each):
         batch[row] = taken[own].max()
         taken[own] = batch[row] + 1
-    return [np.flatnonzero(batch == number) for number in np.unique(batch)]
+    return [np.flatnonzero(batch == number) for number in range(batch.max(initial=-1) + 1)]
 
 
 class _Tables:

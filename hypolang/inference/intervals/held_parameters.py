@@ -40,7 +40,7 @@ def central_point(fit: ParametricFit) -> Floats:
     theta = theta + _OFF_ZERO * (moves / np.abs(moves).max(0, initial=0)).sum(1)
     if (way := fit.recession) is not None:
         with np.errstate(all="ignore"):
-            nearer = (theta - way * (1 - share) for share in 0.8 ** np.arange(60))
+            nearer = (theta - way * (1 - share) for share in np.geomspace(1, _OFF_ZERO / (1 + np.abs(way).max()), 40))
             level = fit.likelihood.value(space.readings @ theta) - 0.1
             theta = next((each for each in nearer if fit.likelihood.value(space.readings @ each) < level), theta - way)
     restored = space.restored(theta)

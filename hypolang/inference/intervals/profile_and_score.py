@@ -104,7 +104,9 @@ def with_limits(
 
 def _miettinen_nurminen(fit: Fit, estimand: System, estimates: Estimates) -> Floats:
     """Returns √(N / (N - 1)) for each estimate. A statistic times (N - 1) / N reaches the quantile that much later."""
-    subjects = np.where(np.isnan(estimates.values), np.inf, subjects_concerned(fit, estimand))
+    subjects = subjects_concerned(fit, estimand)
+    # A value that rests on nobody is a constant, such as a reference level's difference from itself.
+    subjects = np.where(np.isnan(estimates.values) | (subjects == 0), np.inf, subjects)
     if len(few := np.flatnonzero(subjects <= 1)):
         message = f"`using mn` needs more than one subject, and {estimates.names[few[0]]} rests on no more"
         raise error("interval-mismatch", message, hint="`using score` has no such correction")

@@ -14,6 +14,8 @@ from hypolang.sampling.likelihoods.parametric import Derivatives
 def likelihood_ratio(fit: ParametricFit, wider: ParametricFit) -> float:
     """A rise that is within the likelihood's accuracy is zero."""
     rise = 2 * (wider.log_likelihood - fit.log_likelihood)
+    if wider.has_infinite_deviation:
+        rise = max(rise, 0)  # That fit is a limit, which is only approached.
     return (
         0.0 if abs(rise) <= 2 * fit.likelihood.accuracy else difference([rise + abs(fit.at.value), abs(fit.at.value)])
     )

@@ -109,19 +109,29 @@ def _by_shares(strata: Strata, beta: Floats, derivatives: bool) -> Derivatives:
     return Derivatives(value, scores, (centred * (shares * strata.totals[strata.stratum])) @ centred.T)
 
 
+def _beyond_reach(variances: Floats) -> Floats:
+    """By Bernstein's inequality, a total is this far from its mean with a probability that is lost."""
+    return np.asarray(_LOST / 3 + np.sqrt(_LOST**2 / 9 + 2 * _LOST * variances) + 1)
+
+
 def _by_angles(strata: Strata, count: int, beta: Floats, derivatives: bool) -> Derivatives:
-    """`count` is M. It is odd, so that no factor of the characteristic function is zero."""
+    """`count` is an M that serves any β. M is odd, so that no factor of the characteristic function is zero."""
     eta, n, y, X = strata.tilted(beta), strata.sizes, strata.events, strata.design
     p, q = special.expit(eta), special.expit(-eta)
+    spreads = strata.sums(n * p * q)
+    count = min(count, 2 * int(_beyond_reach(spreads.max()) / 2) + 3)
     chance, first = np.zeros(len(strata.starts)), np.zeros((len(strata.starts), len(beta)))
     # Each angle but the first stands for its conjugate too. The characteristic function is below exp(-v (1 - cos)),
     # for the variance v of the total, so in large strata most angles are lost.
     every, terms = np.arange(count // 2 + 1), []
-    every = every[strata.sums(n * p * q).min() * (1 - np.cos(2 * np.pi * every / count)) < 1.25 * _LOST]
+    every = every[spreads.min() * (1 - np.cos(2 * np.pi * every / count)) < 1.25 * _LOST]
     for angles in np.array_split(every, min(len(every), len(n) * len(every) // _ENTRIES_AT_ONCE + 1)):
         turns = np.exp(2j * np.pi * angles / count)
-        factors = q[:, None] + p[:, None] * turns
-        logs = strata.sums(n[:, None] * np.log(factors)) - 2j * np.pi * (np.outer(strata.totals, angles) / count % 1)
+        # The modulus and the argument of each factor are several times quicker than its complex logarithm.
+        real, imaginary = q[:, None] + np.outer(p, turns.real), np.outer(p, turns.imag)
+        logs = strata.sums(n[:, None] * np.log(real**2 + imaginary**2)) / 2
+        arguments = strata.sums(n[:, None] * np.arctan2(imaginary, real))
+        logs = logs + 1j * (arguments - 2 * np.pi * (np.outer(strata.totals, angles) / count % 1))
         weights = np.exp(logs) * np.where(angles, 2, 1) / count
         chance += weights.real.sum(1)
         terms.append((turns, weights))
@@ -157,8 +167,7 @@ class ConditionalLikelihood(ParametricLikelihood):
             return [(strata, 0)]
         others = strata.sums(strata.sizes) - strata.totals
         fewer, more = np.minimum(strata.totals, others), np.maximum(strata.totals, others)
-        # By Bernstein's inequality, a total is this far from its mean with a probability that is lost.
-        needed = np.minimum(more + 1, _LOST / 3 + np.sqrt(_LOST**2 / 9 + 2 * _LOST * fewer) + 1)
+        needed = np.minimum(more + 1, _beyond_reach(fewer))
         angles = np.where(fewer > 1, 2 * np.ceil(1.3 ** np.ceil(np.log(needed / 2) / np.log(1.3))) + 1, 0)
         is_mirrored = (others == 1) & (strata.totals > 1)
         counts = np.flatnonzero(np.bincount(angles.astype(int))).tolist()

@@ -1,39 +1,35 @@
 """The likelihood of clusters whose effects are normal, by adaptive Gauss-Hermite quadrature (Liu and Pierce, 1994).
 
 Each cluster's nodes are centred on the mode of its z and scaled by the curvature there, and nodes are added until the
-log-likelihood settles. The score is the posterior mean of the score given z, and the information is the posterior
-mean of the information less the posterior variance of that score (Louis, 1982).
+log-likelihood settles. A large standard deviation gives the integrand of a cluster with one response a cliff, which no
+polynomial follows, and the range is then cut into panels.
+
+The score is the posterior mean of the score given z, and the information is the posterior mean of the information less
+the posterior variance of that score (Louis, 1982).
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from hypolang.arrays import Floats, Ints, Matrix, Sparse
 from hypolang.diagnostics import HypolangError, error
 from hypolang.numerics.operations import is_dense, scale_rows, sums_by, to_dense, totals
+from hypolang.numerics.quadrature import HERMITE_NODES, by_panels, ever_finer, hermite
 from hypolang.numerics.tolerances import CANCELLATION, NEGLIGIBLE
 from hypolang.records import record
 from hypolang.sampling.likelihoods.linked_counts import LinkedCounts
 from hypolang.sampling.likelihoods.parametric import Derivatives, ParametricLikelihood
 from hypolang.sampling.likelihoods.predictors import Predictors
 
-_NODES = (7, 11, 17, 25, 37, 55, 83, 125, 187, 281, 421, 631)
 _ENTRIES_AT_ONCE = 2**16
 """Nodes are taken in batches of about this many predictors, which stay in the processor's cache."""
 _NUDGE = 1e-4
 """The step of a central difference in z, in conditional standard deviations."""
-
-
-@cache
-def _rule(count: int) -> tuple[Floats, Floats]:
-    """Returns the nodes and the logs of the weights for a standard normal variable."""
-    nodes, weights = special.roots_hermitenorm(count)
-    return nodes[weights > 0], np.log(weights[weights > 0] / np.sqrt(2 * np.pi))
 
 
 @record
@@ -44,6 +40,12 @@ class _Quadrature:
     """The share of each node in each cluster's integral."""
     values: Floats
     """The log-likelihood of each cluster."""
+
+    @classmethod
+    def of(cls, beta: Floats, z: Floats, logs: Floats) -> "_Quadrature":
+        """`logs` are those of the terms of each cluster's sum."""
+        shares = np.exp(logs - logs.max(0))
+        return cls(beta, z, shares / shares.sum(0), logs.max(0) + np.log(shares.sum(0)))
 
 
 @record
@@ -65,7 +67,7 @@ class IntegratedLikelihood(ParametricLikelihood):
     """The cell of each unit's outcomes, or None if these are not all of the table's cells."""
     _latest: _Quadrature | None = field(default=None, init=False)
     _level: int = field(default=0, init=False)
-    """The place in `_NODES` of the rule that the latest one was checked against."""
+    """The place in `HERMITE_NODES` of the rule that the latest one was checked against."""
     _latest_modes: Floats | None = field(default=None, init=False)
 
     @cached_property
@@ -128,21 +130,27 @@ class IntegratedLikelihood(ParametricLikelihood):
         if self._latest and np.array_equal(self._latest.beta, beta):
             return self._latest
         modes, deviations = self._find_modes(beta, 0.05)
+        found = self._by_hermite(beta, modes, deviations)
+        if found is None:
+            terms = by_panels(partial(self._log_integrands, beta), modes, deviations, self.accuracy / 10)
+            found = terms and _Quadrature.of(beta, terms[0], terms[1] - np.log(2 * np.pi) / 2)
+        if found:
+            self._latest, self._latest_modes = found, modes
+        return found
+
+    def _by_hermite(self, beta: Floats, modes: Floats, deviations: Floats) -> _Quadrature | None:
         coarser = None
-        for level in range(self._level, len(_NODES)):
-            nodes, log_weights = _rule(_NODES[level])
+        for level in range(self._level, len(HERMITE_NODES)):
+            nodes, log_weights = hermite(HERMITE_NODES[level])
             z = modes + np.outer(nodes, deviations)
             logs = self._log_integrands(beta, z) + (log_weights + nodes**2 / 2)[:, None] + np.log(deviations)
-            shares = np.exp(logs - logs.max(0))
-            values = logs.max(0) + np.log(shares.sum(0))
-            if not np.isfinite(values).all():
+            if not np.isfinite((found := _Quadrature.of(beta, z, logs)).values).all():
                 return None
-            change = np.inf if coarser is None else np.abs(values - coarser).sum()
-            if change < self.accuracy / 2 + CANCELLATION * np.abs(values).sum():
-                self._level = max(level - 1 - int(change < self.accuracy**2), 0)
-                self._latest, self._latest_modes = _Quadrature(beta, z, shares / shares.sum(0), values), modes
-                return self._latest
-            coarser = values
+            change = np.inf if coarser is None else np.abs(found.values - coarser).sum()
+            self._level = max(level - 1 - int(change < self.accuracy**2), 0) if coarser is not None else self._level
+            if change < self.accuracy / 2 + CANCELLATION * np.abs(found.values).sum():
+                return found
+            coarser = found.values
         return None
 
     def value(self, beta: Floats) -> float:
@@ -239,8 +247,8 @@ class IntegratedLikelihood(ParametricLikelihood):
 def settled_average(by_rule: Callable[[Floats, Floats], tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
     """`by_rule` gives means and their Jacobian, from a rule's nodes and weights for a standard normal variable."""
     coarser = None
-    for nodes, log_weights in map(_rule, _NODES[2:]):
-        values, jacobian = by_rule(nodes, np.exp(log_weights))
+    for nodes, weights in ever_finer():
+        values, jacobian = by_rule(nodes, weights)
         allowed = IntegratedLikelihood.accuracy / 10 * np.abs(values) + CANCELLATION
         if coarser is not None and not (np.abs(values - coarser) > allowed).any():
             return values, jacobian
@@ -261,5 +269,5 @@ def _weighted_product(left: Matrix, blocks: Floats, right: Matrix) -> Floats:
 
 
 def _unsettled() -> HypolangError:
-    message = f"the integral over the normal array did not settle with {_NODES[-1]} nodes"
+    message = "the integral over the normal array did not settle"
     return error("no-convergence", message, hint="its standard deviation is huge: `conditional` needs no such integral")

@@ -20,7 +20,7 @@ from scipy import sparse
 from hypolang.arrays import Floats, Ints, Sparse
 from hypolang.diagnostics import error
 from hypolang.numerics.operations import reciprocal, totals
-from hypolang.numerics.tolerances import SMALLEST_DIVISOR
+from hypolang.numerics.tolerances import ROUNDING, SMALLEST_DIVISOR
 from hypolang.records import record
 from hypolang.sampling.likelihoods.linked_counts import LinkedCounts, PoissonCounts
 from hypolang.sampling.likelihoods.multinomial import Multinomial
@@ -65,7 +65,9 @@ class PenalisedUnits(ParametricLikelihood):
     def _weights(self, eta: Floats) -> Floats:
         """Returns each unit's W."""
         p, slopes = self.units.distribution(eta)
-        scaled = slopes * (self._sizes[:, None] / np.maximum(p, SMALLEST_DIVISOR**0.5))[..., None]
+        # A multinomial's small cells are known only to the rounding of its large ones, and so are their slopes.
+        least = ROUNDING if eta.shape[1] > 1 else SMALLEST_DIVISOR**0.5
+        scaled = slopes * (self._sizes[:, None] / np.maximum(p, least))[..., None]
         return np.asarray(np.einsum("uck,ucl->ukl", scaled, slopes))
 
     def _root(self, weights: Floats) -> Floats:
@@ -93,7 +95,8 @@ class PenalisedUnits(ParametricLikelihood):
 
     def value(self, beta: Floats) -> float:
         eta = self.offset + self.design @ beta
-        if not (np.isfinite((weights := self._weights(eta)).sum()) and self.units.distribution(eta)[0].min() >= 0):
+        weights = self._weights(eta)
+        if not (np.isfinite(weights.sum()) and self.units.distribution(eta)[0].min() >= -ROUNDING):
             return -np.inf
         return float(self.units.values(eta[None]).sum()) + _penalty(self._root(weights))
 
