@@ -27,7 +27,8 @@ lowest:
 	$(LOWEST)/bin/pytest -q -n auto tests/data
 
 benchmark: .venv/installed-dev
-	for each in speed nonlinear measurements many_tests intervals strata matched_and_clustered surveys latent reading reports; do \
+	for each in speed nonlinear subjects measurements matched_and_clustered strata surveys latent many_tests \
+			small_tables intervals reading reports; do \
 		$(BIN)/python benchmarks/$$each.py || exit; done
 
 calibration: .venv/installed-dev

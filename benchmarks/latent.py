@@ -1,16 +1,19 @@
 """Times latent class fits beside plain EM in numpy from ten starts, on made-up answers: `python benchmarks/latent.py`.
 
-Our time runs from the spec's text and a data frame to G², AIC and BIC, with every start counted. Plain EM is given the
-distinct profiles with their counts, and is not timed for finding them.
+Our time runs from the spec's text and a data frame or a CSV file to G², AIC and BIC, with every start counted. Plain EM
+is given the distinct profiles with their counts, and is not timed for finding them.
 """
 
 import resource
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import polars as pl
+from peers import against
 from threadpoolctl import threadpool_limits
 
 import hypolang
@@ -25,10 +28,11 @@ def answers(items: int, subjects: int, classes: int) -> np.ndarray:
     return (rng.random((subjects, items)) < chances[rng.integers(classes, size=subjects)]).astype(np.int8)
 
 
-def ours(frame: pl.DataFrame, classes: int) -> float:
+def ours(frame: pl.DataFrame, classes: int, path: Path | None = None) -> float:
+    """`path` is a file of the frame, to read in its place."""
     items = ", ".join(frame.columns)
     spec = hypolang.parse(f"responses {items}\nlatent z {{1..{classes}}}\nmodel: independent({items} | z)")
-    return spec.run(frame)["model"].statistic
+    return spec.run(path or frame)["model"].statistic
 
 
 def plain_em(profiles: np.ndarray, counts: np.ndarray, classes: int) -> float:
@@ -62,21 +66,29 @@ def as_frame(rows: np.ndarray) -> pl.DataFrame:
     return pl.DataFrame(rows, [f"v{item}" for item in range(1, rows.shape[1] + 1)])
 
 
+def compare(items: int, subjects: int, classes: int, target: float, path: Path | None = None) -> None:
+    rows = answers(items, subjects, classes)
+    profiles, counts = np.unique(rows, axis=0, return_counts=True)
+    if path:
+        as_frame(rows).write_csv(path)
+    with threadpool_limits(1):
+        seconds, statistic = timed(ours, as_frame(rows), classes, path)
+        peer = timed(plain_em, profiles.astype(float), counts, classes)
+    print(
+        f"{items} items, {subjects:6,} subjects, {classes} classes, {'file ' if path else 'frame'} {seconds:6.3f} s"
+        f"  G² {statistic:11.3f}   plain EM {peer[0]:6.3f} s  G² {peer[1]:11.3f}   {against(seconds / peer[0], target)}"
+    )
+
+
 def main(arguments: list[str]) -> None:
     if arguments == ["memory"]:
         ours(as_frame(answers(*CASES[-1])), CASES[-1][-1])
         print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
         return
-    for items, subjects, classes in CASES:
-        rows = answers(items, subjects, classes)
-        profiles, counts = np.unique(rows, axis=0, return_counts=True)
-        with threadpool_limits(1):
-            seconds, statistic = timed(ours, as_frame(rows), classes)
-            peer = timed(plain_em, profiles.astype(float), counts, classes)
-        print(
-            f"{items} items, {subjects:6,} subjects, {classes} classes {seconds:7.3f} s  G² {statistic:11.3f}"
-            f"   plain EM {peer[0]:6.3f} s  G² {peer[1]:11.3f}   {seconds / peer[0]:.2f} (target 1)"
-        )
+    with tempfile.TemporaryDirectory() as folder:
+        compare(*CASES[0], target=0.7, path=Path(folder, "answers.csv"))
+    for case in CASES:
+        compare(*case, target=1)
     peak = subprocess.run([sys.executable, __file__, "memory"], capture_output=True, text=True, check=True).stdout
     print(f"Peak memory of the last: {int(peak)} MB (target {MOST_MEGABYTES})")
 

@@ -5,7 +5,7 @@ import sys
 import time
 
 import numpy as np
-from peers import best_time
+from peers import against, best_time
 from scipy import stats
 from speed import peak_megabytes
 
@@ -14,6 +14,8 @@ import hypolang
 ORDER = """responses i, j
 ordered: log(p_ij * p[i+1, j+1] / (p[i+1, j] * p[i, j+1])) >= 0
 equal given ordered: independent(i, j)"""
+SQUARES = "factor k; responses i, j like i; each[k]: "
+CURVES = "factors k, j; response i; each[k]: p_kj1 = a * (1 - exp(-b * value(j)))"
 
 
 def strata(count: int) -> np.ndarray:
@@ -34,19 +36,34 @@ def family(count: int) -> str:
 
 
 def repeated() -> str:
-    tables, spec = strata(1000), hypolang.parse("factor j; response i; H: p_ji = b_i using ml")
-    seconds, ours = best_time(lambda: [spec.run(table)["H"].statistic for table in tables], 3)
-    peer, theirs = best_time(lambda: scipy_loop(tables), 3)
-    assert np.allclose(ours, theirs)
-    return f"{seconds:.3f} ms a run; scipy {peer:.3f} ms; ratio {seconds / peer:.2f}"
+    """The two take turns, so that both meet the same load on the machine."""
+    tables, spec = strata(50), hypolang.parse("factor j; response i; H: p_ji = b_i using ml")
+    works = (lambda: [spec.run(table)["H"].statistic for table in tables], lambda: scipy_loop(tables))
+    assert np.allclose(*(work() for work in works))
+    seconds, peer = np.min([[best_time(work, 1)[0] for work in works] for _ in range(60)], axis=0) / len(tables)
+    return f"{1000 * seconds:.3f} ms a run; scipy {1000 * peer:.3f} ms; {against(seconds / peer, 1.5)}"
+
+
+def nonlinear_family(text: str, tables: np.ndarray) -> str:
+    seconds, _ = best_time(lambda: hypolang.parse(text).run(tables, "ml").results[99].statistic, 2)
+    return against(seconds, 2, "s")
+
+
+def dose_responses() -> np.ndarray:
+    risks = 0.8 * (1 - np.exp(-0.5 * np.arange(1, 6)))
+    return np.random.default_rng(0).multinomial(60, np.stack([risks, 1 - risks], axis=1), (100, 5))
+
+
+def squares() -> np.ndarray:
+    return np.random.default_rng(0).poisson(10 + 20 * np.eye(3), (100, 3, 3))
 
 
 def order(name: str, association: float) -> str:
     scores = np.arange(10) - 4.5
     table = np.random.default_rng(0).poisson(30 * np.exp(association * np.outer(scores, scores)))
-    start = time.perf_counter()
+    start = time.process_time()
     result = hypolang.parse(ORDER).run(table, "ml", only=name)[name]
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     return f"{seconds:.1f} s, {peak_megabytes():.0f} MB; G² {result.statistic:.2f}, p {result.p_value:.3g}"
 
 
@@ -54,6 +71,9 @@ CASES = {
     "family of 20,000": lambda: family(20_000),
     "family of 200,000": lambda: family(200_000),
     "repeated runs": repeated,
+    "100 row-column models": lambda: nonlinear_family(SQUARES + "log(p_kij) = a_i + b_j + u_i * v_j", squares()),
+    "100 kappas": lambda: nonlinear_family(SQUARES + "kappa_ij(p_kij) = 0.3", squares()),
+    "100 saturation curves": lambda: nonlinear_family(CURVES, dose_responses()),
     "81 inequalities": lambda: order("ordered", 0.0),
     "independence against them": lambda: order("equal", 0.006),
 }

@@ -10,6 +10,7 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
+from peers import against
 from scipy import special
 
 import hypolang
@@ -100,7 +101,7 @@ def main(wanted: list[str]) -> None:
         seconds, statistic = ours(case)
         line = f"{name:<24}{seconds:7.3f} s  G² {statistic:9.4f}"
         if peer := gnm(case):
-            print(f"{line}   gnm {peer[0]:6.3f} s  G² {peer[1]:9.4f}   {seconds / peer[0]:.2f} (target {TARGET})")
+            print(f"{line}   gnm {peer[0]:6.3f} s  G² {peer[1]:9.4f}   {against(seconds / peer[0], TARGET)}")
         else:
             print(f"{line}   skipped: R with gnm is not installed")
 

@@ -1,4 +1,4 @@
-"""The specialist for each workload. Each returns its seconds and its statistic; R is timed from inside R."""
+"""The specialist for each workload. Each returns its CPU seconds and its statistic; R is timed from inside R."""
 
 import itertools
 import shutil
@@ -15,12 +15,18 @@ class Missing(Exception):
     """The peer is not installed."""
 
 
+def against(figure: float, target: float | None, unit: str = "×") -> str:
+    """Writes a ratio or a time, and says whether it is within its target."""
+    verdict = "" if target is None else f" (target {target:g}: {'met' if figure <= target else 'MISSED'})"
+    return f"{figure:.3g} {unit}{verdict}"
+
+
 def best_time(work: Callable[[], float], rounds: int) -> tuple[float, float]:
     times = []
     for _ in range(rounds):
-        start = time.perf_counter()
+        start = time.process_time()
         statistic = work()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times), statistic
 
 
@@ -90,7 +96,7 @@ def _in_r(table: np.ndarray, setup: str, work: str) -> tuple[float, float]:
             n <- array(readBin(commandArgs(TRUE)[1], "double", {table.size}), c{table.shape})
             {setup}
             times <- c()
-            for (round in 1:3) times[round] <- system.time(value <- {{ {work} }})[["elapsed"]]
+            for (round in 1:3) times[round] <- sum(system.time(value <- {{ {work} }})[1:2])
             cat(min(times), format(value, digits = 15))
         """
         Path(folder, "peer.R").write_text(script)

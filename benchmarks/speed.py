@@ -7,9 +7,9 @@ import compileall
 import json
 import math
 import re
+import resource
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -102,6 +102,11 @@ def compare(name: str) -> str:
     return f"{line}   {case.peer.__name__:<22}{peer_seconds:7.3f} s   {seconds / peer_seconds:.3f}"
 
 
+def children_seconds() -> float:
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
+
+
 def start_up() -> None:
     # An installed package has its bytecode; a checkout may not.
     compileall.compile_dir(Path(hypolang.__file__).parent, quiet=1)
@@ -117,9 +122,9 @@ def start_up() -> None:
     best = dict.fromkeys(runs, math.inf)
     for _ in range(15):
         for name, arguments in runs.items():
-            start = time.perf_counter()
+            start = children_seconds()
             subprocess.run(arguments, check=True, capture_output=True)
-            best[name] = min(best[name], time.perf_counter() - start)
+            best[name] = min(best[name], children_seconds() - start)
     for name, seconds in best.items():
         print(f"{name:<32}{seconds:8.3f} s   {seconds / best['the imports alone']:.2f}")
 

@@ -3,7 +3,7 @@
 import time
 
 import numpy as np
-from peers import Missing, r_mantelhaen
+from peers import Missing, against, r_mantelhaen
 from statsmodels.stats.contingency_tables import StratifiedTable
 
 import hypolang
@@ -36,7 +36,7 @@ def main():
         test, both = by_hypolang(table), by_hypolang(table, exact=True, replicates=10_000)
         try:
             in_r, _ = r_mantelhaen(table.transpose(1, 2, 0))
-            beside_r = f"{in_r:6.2f} s, {test / in_r:.2f} ×"
+            beside_r = f"{in_r:6.2f} s, {against(test / in_r, 0.2 if pairs == 20_000 else None)}"
         except Missing as reason:
             beside_r = str(reason)
         print(f"{pairs:>6,} {test:6.3f} s {both:27.2f} s {seconds(by_statsmodels, table):10.3f} s {beside_r}")

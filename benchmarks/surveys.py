@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from peers import against
 
 import hypolang
 
@@ -54,7 +55,9 @@ def with_replicates(count: int) -> pl.DataFrame:
     return frame.select("weight", ill=1 * ill, age=age, income=income, **replicates)
 
 
-def beside_r(title: str, frame: pl.DataFrame, ours: Callable[[pl.DataFrame], float], theirs: str, folder: Path) -> None:
+def beside_r(
+    title: str, frame: pl.DataFrame, ours: Callable[[pl.DataFrame], float], theirs: str, target: float, folder: Path
+) -> None:
     times = []
     for _ in range(ROUNDS):
         start = time.process_time()
@@ -67,7 +70,7 @@ def beside_r(title: str, frame: pl.DataFrame, ours: Callable[[pl.DataFrame], flo
         return
     frame.write_csv(path := folder / "respondents.csv")
     seconds, figure = map(float, subprocess.check_output(["Rscript", "-e", R.format(theirs), path]).split())
-    print(f"R survey  {seconds:.3f} s, {figure:.8f}\nratio     {min(times) / seconds:.3f}")
+    print(f"R survey  {seconds:.3f} s, {figure:.8f}\nratio     {against(min(times) / seconds, target)}")
 
 
 def rao_scott(frame: pl.DataFrame) -> float:
@@ -101,8 +104,8 @@ def main(is_quick: bool) -> None:
         folder = Path(name)
         if not is_quick:
             from_large_file(folder)
-        beside_r("Rao and Scott's F", respondents(RESPONDENTS), rao_scott, TEST_IN_R, folder)
-        beside_r("A slope's error from replicates", with_replicates(MEASURED), error_of_slope, LOGIT_IN_R, folder)
+        beside_r("Rao and Scott's F", respondents(RESPONDENTS), rao_scott, TEST_IN_R, 0.1, folder)
+        beside_r("A slope's error from replicates", with_replicates(MEASURED), error_of_slope, LOGIT_IN_R, 0.3, folder)
 
 
 if __name__ == "__main__":
