@@ -8,7 +8,7 @@ import warnings
 import click
 
 from hypolang import __version__
-from hypolang.cli import check, compile, diff, explain, fmt, init, lsp, power, run, table
+from hypolang.cli import check, compile, diff, explain, fmt, help, init, lsp, power, run, table
 from hypolang.cli.streams import prepare_streams
 from hypolang.diagnostics import HypolangError
 from hypolang.limits import deep_recursion
@@ -16,7 +16,7 @@ from hypolang.standard_input import STANDARD_INPUT
 
 
 @click.group(
-    commands=[module.command for module in (run, table, compile, check, explain, fmt, diff, power, init, lsp)],
+    commands=[module.command for module in (run, table, compile, check, explain, fmt, diff, power, init, lsp, help)],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 @click.version_option(__version__, message="hypolang %(version)s")
