@@ -35,7 +35,7 @@ from hypolang.simulation.plan import Plan
 @seed_option
 @jobs_option
 @json_option
-@click.option("--details", is_flag=True, help="Show every estimate, fitted value and residual.")
+@click.option("--details", is_flag=True, help="Add AIC, BIC, and every estimate, fitted value and residual.")
 @click.option("--report", "document", type=FILE, metavar="FILE", help=f"Also write a report: {SUFFIXES_IN_WORDS}.")
 def command(
     spec: str | None,

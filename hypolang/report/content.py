@@ -6,7 +6,13 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from hypolang.diagnostics import Diagnostic, counted, listing
-from hypolang.report.estimate_tables import covariance_tables, estimates_table, select_estimates
+from hypolang.report.estimate_tables import (
+    Selection,
+    covariance_tables,
+    estimates_table,
+    select_estimates,
+    untested_parameters,
+)
 from hypolang.report.inequality_tables import claim_sentences, order_tables
 from hypolang.report.many_tests import leading_results
 from hypolang.report.measure_table import measures_table
@@ -14,6 +20,7 @@ from hypolang.report.names import by_name, family_of, is_survey_test, title_of
 from hypolang.report.ratio_table import ratios_table
 from hypolang.report.statistics import statistics_tables
 from hypolang.report.text_tables import TextTable, aligned, decimals_for, fixed, probability
+from hypolang.report.unasked import has_rival_models, tests_with_nuisance_parameters
 from hypolang.results import Cells, Classes, Report, Result, SurveySummary, TableSummary
 
 WEIGHTED = "The counts are weighted, and scaled to add up to the number of subjects."
@@ -42,14 +49,17 @@ def describe_table(table: TableSummary) -> list[str]:
 
 
 def _size(table: TableSummary) -> str:
+    def spread(over: str) -> str:
+        """With a covariate nearly every subject is a population, and their number tells the reader nothing."""
+        cells = "" if over == "cell" else f" × {counted(table.cells_per_population, 'cell')}"
+        return "" if table.covariates else f" in {counted(table.populations, over)}{cells}"
+
     if table.exposure is not None:
-        events = f"{counted(table.observations, 'event')} in {counted(table.populations, 'cell')}"
-        return f"{events}, exposure {_total(table.exposure)}; Poisson"
-    cells = counted(table.cells_per_population, "cell")
+        return f"{counted(table.observations, 'event')}{spread('cell')}, exposure {_total(table.exposure)}; Poisson"
     if not (survey := table.survey):
-        return f"{counted(table.observations, 'observation')} in {counted(table.populations, 'population')} × {cells}"
+        return f"{counted(table.observations, 'observation')}{spread('population')}"
     sampled = f" of {_total(survey.sampled)} sampled" if survey.sampled != survey.subjects else ""
-    return f"{counted(survey.subjects, 'subject')}{sampled} in {counted(table.populations, 'domain')} × {cells}"
+    return f"{counted(survey.subjects, 'subject')}{sampled}{spread('domain')}"
 
 
 def _design(survey: SurveySummary | None) -> Iterator[str]:
@@ -66,28 +76,46 @@ def _total(amount: float) -> str:
 
 
 def report_tables(report: Report, details: bool) -> Iterator[TextTable]:
-    yield from statistics_tables(report, details)
-    yield from own_tables(report.results, by_name(report.results), details)
+    """Yields the tables of the terminal and of notebooks, which are briefer than those of a document."""
+    yield from statistics_tables(report, details, criteria=details or has_rival_models(report.results))
+    every = by_name(report.results)
+    if details:
+        yield from own_tables(report.results, every, details)
+        return
+    unasked = tests_with_nuisance_parameters(report)
+    for own in _tabulated(report.results, every, details):
+        name, outer = own[0].name, every.get(own[0].given or "", [])
+        if own[0].ratio and outer:
+            continue
+        selection = Selection({}) if name in unasked else select_estimates(own, outer, details)
+        if ratios := [each for each in every.get(f"{name}.ratios", []) if each.ratio]:
+            yield ratios_table(ratios, select_estimates(ratios, own, details))
+            selection = untested_parameters(selection)
+        yield from _result_tables(own, selection, details)
 
 
 def own_tables(results: Sequence[Result], every: Mapping[str, Sequence[Result]], details: bool) -> Iterator[TextTable]:
-    """A family's members get tables only with `details`, or when printed alone."""
-    for own in by_name(leading_results(results)).values():
-        if details or not own[0].family or len(every) == 1:
-            yield from result_tables(own, every.get(own[0].given or "", []), details)
+    for own in _tabulated(results, every, details):
+        yield from _result_tables(own, select_estimates(own, every.get(own[0].given or "", []), details), details)
 
 
-def result_tables(results: Sequence[Result], outer: Sequence[Result], details: bool) -> Iterator[TextTable]:
-    """`results` are one analysis by each method, and `outer` those of the model that it is `given`."""
+def _tabulated(results: Sequence[Result], every: Mapping[str, Sequence[Result]], details: bool) -> list[list[Result]]:
+    """Groups the results by analysis. A family's members get tables only with `details`, or when printed alone."""
+    grouped = by_name(leading_results(results)).values()
+    return [own for own in grouped if details or not own[0].family or len(every) == 1]
+
+
+def _result_tables(results: Sequence[Result], selection: Selection, details: bool) -> Iterator[TextTable]:
+    """`results` are one analysis by each method."""
     for result in results:
-        if measures := measures_table(f"Measures: {_full_title(result)}", result, details):
-            yield measures
         yield from order_tables(result, details)
-    selection = select_estimates(results, outer, details)
     if results[0].ratio:
         yield ratios_table(results, selection)
     elif estimates := estimates_table(results, selection, details):
         yield estimates
+    for result in results:
+        if measures := measures_table(f"Measures: {_full_title(result)}", result, details):
+            yield measures
     if details:
         yield from covariance_tables(results)
     for result in results if details else ():

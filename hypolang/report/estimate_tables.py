@@ -80,6 +80,16 @@ def select_estimates(results: Sequence[Result], outer: Sequence[Result], details
     return Selection(_fair_share(rows), f"{MOST_ROWS} of {len(rows):,} shown; --details lists them all.")
 
 
+def untested_parameters(selection: Selection) -> Selection:
+    """Keeps what a model's ratios do not tell: its standard deviation, which has an estimate and no z."""
+    rows = selection.rows.items()
+    return Selection({name: row for name, row in rows if any(map(_is_untested, row.values()))})
+
+
+def _is_untested(estimate: Estimate) -> bool:
+    return estimate.z is None and estimate.estimate is not None and not estimate.reference
+
+
 def array_of(name: str) -> str:
     """The probabilities of a latent model, like `P(a=1 | z=2)`, count as one array."""
     return re.split(r"[\[(]", name, maxsplit=1)[0]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from heapq import nsmallest
 
 from hypolang.diagnostics import counted
-from hypolang.report.names import family_of, statistic_df, statistic_name
+from hypolang.report.names import distinct_statistics, family_of, statistic_df, statistic_name
 from hypolang.report.text_tables import FAILED, TextTable, degrees_of_freedom, fixed, probability, simulated
 from hypolang.results import Report, Result
 from hypolang.semantics.vocabulary import GENERAL_METHODS
@@ -118,7 +118,9 @@ def _failed_row(name: str, header: Sequence[str]) -> list[str]:
 
 def _columns(results: Sequence[Result], details: bool, adjusted: bool = False) -> tuple[list[str], list[list[str]]]:
     """The headline statistic with its p-values, and then any that ask another question or, with `details`, all."""
-    keys = list(dict.fromkeys(key for each in results for key in each.statistics))
+    keys = list(
+        dict.fromkeys(key for each in results for key in (each.statistics if details else distinct_statistics(each)))
+    )
     if results[0].method in GENERAL_METHODS and not details:
         del keys[1:]
     columns = list[tuple[str, list[str]]]()

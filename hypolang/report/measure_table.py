@@ -21,8 +21,8 @@ def measures_table(title: str, result: Result, details: bool) -> TextTable | Non
         stem = key.removesuffix("_chi2").removesuffix("_g2")
         dfs = [fixed(measures[name], 0) for name in (f"{stem}_df", f"{stem}_error_df") if name in measures]
         name = f"χ² for {name_of(stem)}" if key.endswith("_chi2") else name_of(key)
-        p = probability(measures.get(f"{stem}_p_value")) if dfs else ""
+        p = probability(measures[f"{stem}_p_value"]) if f"{stem}_p_value" in measures else ""
         shown = probability(value) if key.startswith("p_") else fixed(value, 2 if dfs else 4)
         rows.append([name, shown, ", ".join(dfs), p])
-    width = 4 if any(row[2] for row in rows) else 2
+    width = 2 + any(row[2] for row in rows) + any(row[3] for row in rows)
     return TextTable(title, ["", "Value", "df", "p"][:width], [row[:width] for row in rows]) if rows else None

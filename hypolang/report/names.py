@@ -56,6 +56,16 @@ def statistic_name(result: Result, key: str) -> str:
     return f"t{name_of(key).removeprefix('z')}" if "t_df" in result.measures else name_of(key)
 
 
+def distinct_statistics(result: Result) -> list[str]:
+    """Leaves out the statistics of `cmh` that repeat an earlier one, as they do where a variable has two levels."""
+    if result.method != "cmh":
+        return list(result.statistics)
+    first: dict[tuple[int | None, str], str] = {}
+    for key, statistic in result.statistics.items():
+        first.setdefault((statistic.df, fixed(statistic.value)), key)
+    return list(first.values())
+
+
 def is_survey_test(result: Result) -> bool:
     """A survey's model that has no test of fit is known by the df of its estimates' t."""
     if not result.statistics:

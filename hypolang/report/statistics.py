@@ -4,7 +4,15 @@ import math
 from collections.abc import Iterator, Sequence
 
 from hypolang.report.many_tests import CHI_BAR_SQUARE, family_tables, term_tables
-from hypolang.report.names import by_name, has_error_df, name_of, statistic_df, statistic_name, title_of
+from hypolang.report.names import (
+    by_name,
+    distinct_statistics,
+    has_error_df,
+    name_of,
+    statistic_df,
+    statistic_name,
+    title_of,
+)
 from hypolang.report.text_tables import FAILED, NOTHING, TextTable, degrees_of_freedom, fixed, probability, simulated
 from hypolang.results import Report, Result, Statistic
 from hypolang.semantics.vocabulary import FITTING_METHODS
@@ -12,26 +20,32 @@ from hypolang.semantics.vocabulary import FITTING_METHODS
 CRITERIA = ("aic", "bic")
 _CRITERIA_DEFINED = "AIC = G² − 2 df and BIC = G² − df log n, of the whole model, with its nominal df."
 _CRITERIA_BY_LIKELIHOOD = "AIC = −2 log L + 2k and BIC = −2 log L + k log n, for k free parameters."
+_PENALISED = "By firth, G² is twice the fall in the penalised log-likelihood."
 
 
-def statistics_tables(report: Report, details: bool = False) -> Iterator[TextTable]:
-    """Yields the general methods side by side, then other tests a line per statistic, then terms and families."""
+def statistics_tables(report: Report, details: bool = False, criteria: bool = True) -> Iterator[TextTable]:
+    """Yields the general methods side by side, then other tests a line per statistic, then terms and families.
+
+    With `criteria`, AIC and BIC stand beside the tests or follow them.
+    """
     single = [result for result in report.results if result.kind == "test" and not (result.family or result.term)]
-    if models := [result for result in single if result.free_parameters is not None and result.measures["aic"]]:
-        rows = [[title_of(m), str(m.free_parameters), fixed(m.log_likelihood), *_criteria(m)] for m in models]
-        header = ["Model", "k", "Log-likelihood", *map(name_of, CRITERIA)]
-        yield TextTable("Models", header, rows, footnote=_CRITERIA_BY_LIKELIHOOD)
     tests = [result for result in single if result.statistics and not result.shows]
-    main = _tests_table(tests, report)
+    main = _tests_table(tests, report, criteria)
     listed = [result for result in tests if not _fits_side_by_side(result) or _has_small_sample_p(result)]
     if main:
         yield main
     if listed:
-        yield _listed_table("Further tests" if main else "Tests", listed)
+        yield _listed_table("Further tests" if main else "Tests", listed, details)
     if shown := [result for result in single if result.shows]:
-        yield _listed_table("One-sided tests", shown)
+        yield _listed_table("One-sided tests", shown, details)
     yield from term_tables(report, details)
     yield from family_tables(report, details)
+    if not criteria:
+        return
+    if models := [result for result in single if result.free_parameters is not None and result.measures["aic"]]:
+        rows = [[title_of(m), str(m.free_parameters), fixed(m.log_likelihood), *_criteria(m)] for m in models]
+        header = ["Model", "k", "Log-likelihood", *map(name_of, CRITERIA)]
+        yield TextTable("Models", header, rows, footnote=_CRITERIA_BY_LIKELIHOOD)
     scored = [result for result in tests if _has_criteria_from_g2(result)]
     if scored and not (main and "AIC" in main.header):
         rows = [[title_of(result), *_criteria(result)] for result in scored]
@@ -40,7 +54,7 @@ def statistics_tables(report: Report, details: bool = False) -> Iterator[TextTab
         )
 
 
-def _tests_table(tests: Sequence[Result], report: Report) -> TextTable | None:
+def _tests_table(tests: Sequence[Result], report: Report, criteria: bool) -> TextTable | None:
     tests = [result for result in tests if _fits_side_by_side(result)]
     lines = list(by_name(tests).values())
     if all(len(results) == 1 and _has_small_sample_p(results[0]) for results in lines):
@@ -50,7 +64,7 @@ def _tests_table(tests: Sequence[Result], report: Report) -> TextTable | None:
         for result in results:
             keys.setdefault(result.method, {}).update(dict.fromkeys(_worth_showing(result, results)))
     one_df = all(len({_df(result) for result in results}) == 1 for results in lines)
-    with_criteria = list(keys) == ["ml"] and any(map(_has_criteria_from_g2, tests))
+    with_criteria = criteria and list(keys) == ["ml"] and any(map(_has_criteria_from_g2, tests))
     headings = {
         method: [*([] if one_df else ["df"]), *(cell for key in shown for cell in (name_of(key), "p"))]
         for method, shown in keys.items()
@@ -75,7 +89,7 @@ def _tests_table(tests: Sequence[Result], report: Report) -> TextTable | None:
         for results in lines
     ]
     remarks = [_CRITERIA_DEFINED] * with_criteria + [CHI_BAR_SQUARE] * any(result.order for result in tests)
-    footnote = " ".join(remarks) or None
+    footnote = " ".join(remarks + [_PENALISED] * ("firth" in keys)) or None
     if with_criteria:
         return TextTable("Tests", [*header, *map(name_of, CRITERIA)], rows, footnote=footnote)
     groups = [("", 1 + one_df), *((method, len(cells)) for method, cells in headings.items())]
@@ -104,12 +118,13 @@ def _worth_showing(result: Result, beside: Sequence[Result]) -> list[str]:
     return [key for key, found in result.statistics.items() if key != "linearized" or not repeats(found.value)]
 
 
-def _listed_table(title: str, tests: Sequence[Result]) -> TextTable:
+def _listed_table(title: str, tests: Sequence[Result], details: bool) -> TextTable:
     rows: list[dict[str, str]] = []
     for results in by_name(tests).values():
         name = title_of(results[0])
         for result in results:
-            for key, statistic in result.statistics.items():
+            for key in result.statistics if details else distinct_statistics(result):
+                statistic = result.statistics[key]
                 value, p = _value_and_p(statistic)
                 row = {"Hypothesis": name, "Statistic": statistic_name(result, key), "Value": value, "p": p}
                 if (df := statistic_df(result, key)) != NOTHING:

@@ -25,7 +25,7 @@ def test_a_survey_states_its_design_and_the_df_of_f_and_t():
     for name, statistic, df in (("same", "Adjusted Wald F ", "2, 17"), ("more", "t from Adjusted Wald F ", "18")):
         assert any(line.startswith(f"{name} {statistic}{report[name].statistic:.2f} {df} ") for line in shown)
     assert any(line.startswith(f"each[a] 1 {report['each[a]'].statistic:.2f} 1, 18 ") for line in shown)
-    assert "Estimate SE 95% lower 95% upper t p" in shown
+    assert "Estimate SE 95% lower 95% upper t p" in lines(report, details=True)
 
 
 def test_rates_count_events_and_exposure():

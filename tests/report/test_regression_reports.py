@@ -29,9 +29,9 @@ def marks(drawing, kind):
     return [mark for mark in flat if isinstance(mark, kind)]
 
 
-def test_a_model_of_subjects_leads_with_its_likelihood_and_has_one_forest_plot():
+def test_a_model_of_subjects_leads_with_its_terms_and_has_one_forest_plot():
     text = str(gallery())
-    assert text.split("\n\n")[1].startswith("Models\n")
+    assert text.split("\n\n")[1].startswith("Terms: adjusted")
     assert "Residual" not in text
     assert gallery().to_frame().select("name", "statistic").row(0) == ("adjusted", None)
     assert "0.000  0.000" not in text

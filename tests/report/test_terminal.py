@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from report.samples import DUMPING, ODD, dumping, huge, lines
 
 import hypolang
@@ -102,7 +103,7 @@ def test_a_long_array_does_not_hide_the_slope_after_it():
 def test_control_characters_in_labels_are_spelt_out():
     report = hypolang.parse(ODD.replace("東京", "\x1b[31m")).run()
     assert "\x1b" not in str(report) + render_report(report, details=True)
-    assert r"\x1b[31m" in str(report)
+    assert r"\x1b[31m" in render_report(report, details=True)
 
 
 def test_wide_characters_keep_the_columns_straight():
@@ -120,3 +121,57 @@ def test_a_plain_run_imports_nothing_heavy():
     code = f"import hypolang, sys; str(hypolang.load({str(DUMPING)!r}).run()); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"rich", "matplotlib", "pandas", "polars", "hypolang.report.formats.html"} & set(loaded)
+
+
+FOURFOLD = "response i {yes, no}; factor j {a, b}; counts[j, i] { 12 8 5 15 }; method ml; "
+
+
+def printed(text, details=False):
+    return render_report(hypolang.parse(text).run(), details)
+
+
+@pytest.mark.parametrize(
+    "claim", ["p_ij = t_i", "t_i = p_ij", "logit(p[yes, j]) = mu", "log(p_ij) = a_i + b_j", "p_ij = a_i * b_j"]
+)
+def test_a_fourfold_test_prints_only_its_answer(claim):
+    report = hypolang.parse(f"{FOURFOLD}H0: {claim}").run()
+    assert lines(report)[-3:] == ["Tests", "Hypothesis df G² p X² p", "H0 1 5.13 0.0235 5.01 0.0252"]
+    assert all(word in render_report(report, details=True) for word in ("AIC", "BIC", "Estimates: H0"))
+    assert all(word in report.model_dump_json() for word in ('"aic"', '"bic"', '"se"'))
+
+
+@pytest.mark.parametrize("claim", ["logit(p[yes, j]) = a_j", "p[yes, j] = b * position(j)"])
+def test_parameters_that_are_the_answer_are_printed(claim):
+    assert "Estimates: H0" in printed(f"{FOURFOLD}H0: {claim}")
+
+
+def test_criteria_are_printed_for_models_that_no_test_compares():
+    assert "AIC" in printed(f"{FOURFOLD}A: p_ij = t_i; B: p[yes, a] = 0.5")
+    assert "AIC" not in printed(f"{FOURFOLD}A: p_ij = t_i; B given A: p[yes, a] = 0.5")
+
+
+def test_cmh_prints_each_statistic_once():
+    assert printed(f"{FOURFOLD}H0: p_ij = t_i using cmh").count("CMH") == 1
+    assert printed(f"{FOURFOLD}H0: p_ij = t_i using cmh", details=True).count("CMH") == 3
+    assert (
+        printed("response i {1..3}; factor j {1..2}; counts[j, i] { 9 8 2 5 9 9 }; H: p_ij = t_i using cmh").count(
+            "CMH"
+        )
+        == 2
+    )
+
+
+def test_ratios_stand_for_the_parameters_of_a_model_with_covariates():
+    report = hypolang.load(DUMPING.with_name("odds-ratios.hyp")).run(only="adjusted")
+    shown = render_report(report)
+    assert lines(report)[1] == "400 observations"
+    assert "Odds ratios: adjusted" in shown
+    assert "Estimates: adjusted" not in shown
+    assert "Estimates: adjusted" in render_report(report, details=True)
+    assert "Odds ratios: adjusted" in str(report["adjusted.ratios"])
+
+
+def test_a_standard_deviation_is_printed_beside_the_ratios():
+    table = "response i {yes, no}; factors k {1..3}, j {a, b}; counts[k, j, i] { 30 9 25 14 9 30 5 33 20 20 14 27 }; "
+    shown = printed(f"{table}m: logit(p[yes, k, j]) = mu + t_j + u_k, u_k ~ normal(0, sigma); ratios m")
+    assert [line.split()[0] for line in shown.split("Estimates: m")[1].splitlines()[2:4]] == ["sigma", "Log-likelihood"]
