@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from hypolang.cli.common import data_option, open_source, show_diagnostics, specs_argument, text_option
+from hypolang.cli.common import activity, data_option, open_source, show_diagnostics, specs_argument, text_option
 from hypolang.diagnostics import Diagnostic, collecting, printable
 
 
@@ -20,7 +20,9 @@ def command(specs: tuple[str, ...], text: str | None, data: Path | None) -> None
         found: list[Diagnostic] = []
         with collecting(found):
             source, folder = open_source(spec, text)
-            found += check_source(source, folder, data).diagnostics
+            with activity() as announce:
+                announce(f"checking {printable(source.name)}")
+                found += check_source(source, folder, data).diagnostics
         show_diagnostics(found)
         if any(each.severity == "error" for each in found):
             failed = True

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from hypolang.cli.common import FILE
+from hypolang.cli.common import FILE, activity
 
 
 @click.command("init")
@@ -13,4 +13,6 @@ def command(data: Path, sheet: str | None, response: str | None) -> None:
     """Print a commented starter spec for a table. DATA is a file, or - for standard input."""
     from hypolang.data.starter import starter_spec
 
-    print(starter_spec(data, sheet, response).text, end="")
+    with activity():
+        text = starter_spec(data, sheet, response).text
+    print(text, end="")
