@@ -5,6 +5,7 @@ import numpy as np
 from hypolang.arrays import Floats
 from hypolang.compiler.hidden.hidden_lowering import is_hidden, lower_hidden, lower_lineage
 from hypolang.compiler.hidden.hidden_model import HiddenModel
+from hypolang.compiler.hidden.item_prediction import with_items
 from hypolang.compiler.layout import Layout
 from hypolang.compiler.lowering import products
 from hypolang.compiler.lowering.blocks import Block, equation_block, make_block, require_finite, with_size_shifts
@@ -150,7 +151,9 @@ class Compiler:
             raise error(
                 "sampling-mismatch", f"{message}, so nothing can be `given` it", hint="use the model that it is given"
             )
-        predict = Prediction(parent, parameters) if parent and contains(analysis, Standardised) else None
+        predict = None
+        if parent and contains(analysis, Standardised):
+            predict = with_items(Prediction(parent, parameters), self.layout)
         return Lowering(frame, Probabilities(self.layout, predict), parameters)
 
     def _blocks(self, hypothesis: Hypothesis, parent: Model | None) -> tuple[Lowering, list[Block]]:

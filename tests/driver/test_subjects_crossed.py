@@ -199,3 +199,32 @@ def test_a_level_with_no_events_leaves_the_tests_of_a_standardised_risk(sampling
     assert report["third"].statistic == pytest.approx(((risk - 0.3) / error) ** 2, rel=1e-5)
     assert pair(report["none"]) == (0, 0)
     assert "no-variance" in codes(report["none"])
+
+
+def test_the_items_of_a_latent_class_model_are_predicted_through_the_classes():
+    random = np.random.default_rng(0)
+    age = np.repeat([40, 50, 60, 70], 60)
+    in_first = random.logistic(size=len(age)) < (age - 55) / 10
+    items = random.uniform(size=(3, len(age))) < np.where(in_first, 0.85, 0.2)
+
+    def chances(beta, age):
+        first = special.expit(beta[0] + beta[1] * (age - 55) / 10)
+        return np.array([first, 1 - first]), special.expit(beta[2:]).reshape(2, 3)
+
+    def minus_log_likelihood(beta):
+        sizes, yes = chances(beta, age)
+        return -np.log((sizes * np.where(items, yes[..., None], 1 - yes[..., None]).prod(1)).sum(0)).sum()
+
+    beta = optimize.minimize(minus_log_likelihood, [0, 1, 2, 2, 2, -1, -1, -1], jac="3-point", tol=1e-7).x
+    sizes, yes = chances(beta, 65)
+    report = run(
+        "responses a {1, 0}, b like a, c like a; latent z {1, 2}; covariate age\n"
+        "M: independent(a, b, c, age | z), logit(P(z = 1 | age)) = m + s * age\n"
+        "estimate one given M: P(a = 1 | at(age = 65))\n"
+        "estimate two given M: P(b = 1 | c = 1, at(age = 65))\n"
+        "estimate summed given M: sum_z(P(z | at(age = 65)) * P(a = 1 | z))",
+        pd.DataFrame({"age": age, **dict(zip("abc", 1 * items, strict=True))}),
+    )
+    assert pair(report["one"])[0] == pytest.approx(sizes @ yes[:, 0], rel=1e-5)
+    assert pair(report["two"])[0] == pytest.approx(sizes @ (yes[:, 1] * yes[:, 2]) / (sizes @ yes[:, 2]), rel=1e-5)
+    assert pair(report["one"]) == pytest.approx(pair(report["summed"]), rel=1e-6)
