@@ -57,7 +57,8 @@ class Study:
         digest.update(repr(table.cells.tolist()).encode() if is_huge else table.cells.astype("<i8", copy=False).data)
         digest.update(table.counts.astype("<f8", copy=False).data)
         for array in _design_arrays(table):
-            digest.update(repr(array.tolist()).encode() if array.dtype == object else array.astype("<f8").tobytes())
+            is_huge = array.dtype == object
+            digest.update(repr(array.tolist()).encode() if is_huge else array.astype("<f8", copy=False).ravel().data)
         return digest.hexdigest()
 
 

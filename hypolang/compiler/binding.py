@@ -9,7 +9,7 @@ from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints, Sparse
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.lowering.graph import Affine, Apply, Margin, Multiply, Node, Unknowns, in_order
-from hypolang.numerics.operations import row_lengths, selection, stack_columns, stack_rows, totals
+from hypolang.numerics.operations import row_lengths, rows_of, selection, stack_columns, stack_rows, totals
 from hypolang.numerics.programs import program as steps
 from hypolang.numerics.programs.program import Program
 
@@ -20,15 +20,16 @@ def usage(root: Affine) -> dict[Node, Bools]:
     for node in reversed(in_order(root)):
         if node not in used:
             continue
+        is_whole = used[node].all()
         for inner in node.inputs:
             read: Ints | Bools = used[node]
             if isinstance(node, Affine):
                 matrix = node.terms[inner]
-                read = (
-                    matrix.indices if used[node].all() else matrix.indices[np.repeat(used[node], row_lengths(matrix))]
-                )
+                read = matrix.indices if is_whole else matrix.indices[np.repeat(used[node], row_lengths(matrix))]
             if len(read):
-                used.setdefault(inner, np.zeros(inner.size, bool))[read] = True
+                # Each of a covariate's many rows reads the same slope.
+                is_single = inner.size == 1 and isinstance(node, Affine)
+                used.setdefault(inner, np.zeros(inner.size, bool))[0 if is_single else read] = True
     return used
 
 
@@ -68,7 +69,7 @@ class Binder:
         if not isinstance(node, Affine):
             return self._linear({node: selection(rows, node.size)}, np.zeros(len(rows)), slots)
         whole = len(rows) == node.size
-        terms = {inner: matrix if whole else matrix[rows] for inner, matrix in node.terms.items()}
+        terms = {inner: matrix if whole else rows_of(matrix, rows) for inner, matrix in node.terms.items()}
         return self._linear({inner: m for inner, m in terms.items() if m.nnz}, node.constant[rows], slots)
 
     def _linear(self, terms: dict[Node, Sparse], constant: Floats, slots: dict[Node, int]) -> steps.Linear:

@@ -25,8 +25,8 @@ from hypolang.numerics.operations import (
     all_finite,
     column_norms,
     reciprocal,
-    row_lengths,
     row_norms,
+    rows_of,
     scale_rows,
     stack_rows,
     to_dense,
@@ -161,10 +161,8 @@ class System:
     @cached_property
     def function_rows(self) -> Ints:
         """The equations that involve p, as opposed to side conditions."""
-        lengths = (row_lengths(matrix) for node, matrix in self.root.terms.items() if node.has_p)
-        involved = reduce(np.add, lengths, np.zeros(self.root.size, int)) > 0
         of_p = [any(term.node.has_p for term in block.grid.terms) for block in self.blocks]
-        return np.flatnonzero(involved | np.repeat(of_p, [block.size for block in self.blocks]))
+        return np.flatnonzero(np.repeat(of_p, [block.size for block in self.blocks]))
 
     @cached_property
     def enumerates(self) -> bool:
@@ -310,7 +308,7 @@ class System:
     def functions(self, cells: Cells) -> Program:
         """F(p) of a separable system: the function rows without their parameters."""
         rows = self.function_rows
-        terms = {node: matrix[rows] for node, matrix in self.root.terms.items() if node.has_p}
+        terms = {node: rows_of(matrix, rows) for node, matrix in self.root.terms.items() if node.has_p}
         root = Affine(len(rows), terms, self.root.constant[rows])
         return self._bind(root, usage(root), cells)
 

@@ -82,6 +82,8 @@ def _is_fixed_by_totals(model: Model, array: Unknowns) -> bool:
     cells, rows = system.cells, system.function_rows
     if system.form != "loglinear" or cells.fixed_totals.min() < 0:
         return False
+    if system is model.simplest and model.linked:
+        return False  # A link is the same whatever a population's total is.
     program = system.written_program(cells)
     at = program.evaluate(cells.normalised(rng.uniform(1, 2, len(cells))), np.zeros(program.parameters))
     move = np.zeros(program.parameters)

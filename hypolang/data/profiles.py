@@ -4,7 +4,7 @@ A *profile* is one combination of the covariates' values. There may be one for e
 of numbers, and get a label only when one is asked for.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,10 +23,10 @@ class Profiles(Levels):
     @classmethod
     def of(cls, columns: Mapping[str, Floats], rows: int) -> "tuple[Profiles, Ints]":
         """Returns the profiles among the rows of `columns`, and the profile of each row."""
-        profile = _ranked_rows(list(columns.values()), rows)
+        profile = ranked_rows(list(columns.values()), rows)
         example = np.zeros(int(profile.max()) + 1, np.int64)
         example[profile] = np.arange(rows)
-        return cls({name: column[example] for name, column in columns.items()}), profile
+        return cls({name: column.take(example) for name, column in columns.items()}), profile
 
     def on(self, names: Collection[str], chosen: Ints) -> "tuple[Profiles, Ints]":
         """Returns the profiles of the covariates `names` among the `chosen` ones, and which of them each is."""
@@ -54,15 +54,20 @@ class Profiles(Levels):
         return tuple(self.labels_at(np.arange(len(self))))
 
 
-def _ranked_rows(columns: list[Floats], rows: int) -> Ints:
+def ranked_rows(columns: Sequence[Floats | Ints], rows: int) -> Ints:
     """Numbers the distinct rows in order. Each column is sorted only where the earlier ones are tied."""
     if not columns:
         return np.zeros(rows, np.int64)
-    rank: Ints = np.unique(columns[0], return_inverse=True)[1]
+    rank = _ranked(columns[0])
     for column in columns[1:]:
         if rank.max() + 1 == rows:
             break
         tied, finer = np.flatnonzero(np.bincount(rank)[rank] > 1), np.zeros(rows, np.int64)
-        finer[tied] = np.unique(column[tied], return_inverse=True)[1]
+        finer[tied] = _ranked(column[tied])
         rank = ranks(rank * (finer.max() + 1) + finer)
     return rank
+
+
+def _ranked(column: Floats | Ints) -> Ints:
+    """Positions, which are never negative, are counted, and measurements are sorted."""
+    return ranks(column.astype(np.int64)) if column.dtype.kind == "i" else np.unique(column, return_inverse=True)[1]

@@ -169,7 +169,7 @@ def combined(codes: Sequence[Ints], size: int) -> Ints:
 
 def ranks(numbers: Ints) -> Ints:
     """Each number's place among the distinct ones; counting is quicker than sorting where they are small."""
-    if numbers.max(initial=0) < len(numbers):
+    if numbers.max(initial=0) < 4 * len(numbers):
         return (np.cumsum(np.bincount(numbers) > 0) - 1)[numbers]
     return np.unique(numbers, return_inverse=True)[1]
 

@@ -204,6 +204,11 @@ def cell_numbers(variables: Sequence[Variable], levels: Mapping[str, Levels], co
 
 def added_up(numbers: Ints, amounts: Floats) -> tuple[Ints, Floats]:
     """The distinct numbers whose amounts have a positive sum, and those sums."""
+    if numbers.dtype != object and numbers.min(initial=0) >= 0 and numbers.max(initial=0) < 8 * len(numbers):
+        # Counting is quicker than sorting where the numbers are small.
+        sums = np.bincount(numbers, amounts).astype(float, copy=False)
+        distinct = np.flatnonzero(sums > 0)
+        return distinct, sums[distinct]
     distinct, group = np.unique(numbers, return_inverse=True)
     sums = np.bincount(group, amounts, len(distinct)).astype(float, copy=False)
     return distinct[sums > 0], sums[sums > 0]

@@ -8,7 +8,7 @@ import numpy as np
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.hidden.observed_rank import is_unconstrained
-from hypolang.compiler.hidden.product_cells import margin_of, tables_of
+from hypolang.compiler.hidden.product_cells import PROBABILITIES, margin_of, tables_of
 from hypolang.compiler.layout import Layout
 from hypolang.fitting.fit import InteriorPoint
 from hypolang.numerics.linear.columns import ScaledColumns
@@ -37,6 +37,9 @@ def _sets_of_populations(layout: Layout, response: int) -> Iterator[Bools]:
     """Yields all populations, and then each set that shares no table of the classes with the rest."""
     yield np.ones(len(layout.populations), bool)
     shared = set.intersection(*(set(table.factors) for table in tables_of(layout) if response in table.responses))
+    # A table this large has a model in its covariates, under which no subject's classes can change places alone.
+    if layout.size > PROBABILITIES.most:
+        shared = {k for k in shared if not layout.frame.factors[k].is_covariate}
     if shared:
         kind = distinct_rows(np.column_stack([layout.factor_codes[k] for k in shared]))[1]
         yield from (kind == each for each in range(kind.max() + 1))

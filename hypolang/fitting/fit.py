@@ -66,6 +66,8 @@ class Fit:
         # The sample's cache will hold this fit; pointing back at it would keep a large table alive until a collection.
         self.sample = replace(self.sample, fits={})
         self._tangents: dict[tuple[System, bytes], TangentSpace] = {}
+        self.estimand: System | None = None
+        """The last estimand that was made a function of this fit's parameters."""
 
     @cached_property
     def found(self) -> InteriorPoint:

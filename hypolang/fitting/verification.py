@@ -19,7 +19,7 @@ from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.engines.ipf import margins
 from hypolang.fitting.fit import Fit
 from hypolang.numerics.linear.columns import ScaledColumns
-from hypolang.numerics.operations import magnitudes, reciprocal, row_norms, scale_columns, sums_by
+from hypolang.numerics.operations import magnitudes, reciprocal, row_norms, scale_columns, sizes_of_terms, sums_by
 from hypolang.numerics.optimisers.trust_region import Objective
 from hypolang.numerics.programs.corners import held_at_corners
 from hypolang.numerics.programs.program import Program
@@ -115,7 +115,7 @@ def _log_linear_fault(fit: Fit, structure: LogLinear) -> str | None:
 class _Equations:
     def __init__(self, fit: Fit, program: Program) -> None:
         self.at = at = program.quickest.evaluate(fit.found.p, fit.found.b)
-        self.term_sizes = at.sensitivity + np.abs(at.program.output.constant) + magnitudes(at.X) @ np.abs(at.b)
+        self.term_sizes = at.sensitivity + np.abs(at.program.output.constant) + sizes_of_terms(at.X, at.b)
         self._variances = np.abs(at.p) / fit.sizes
 
     @cached_property
@@ -166,10 +166,12 @@ class _Lagrangian:
         gradient, weights = first + p * self.by_p, np.abs(weights) + VANISHING_COUNT
         # Each total's multiplier is the one that leaves least, and a cell that is in no total has none.
         total = fit.sampling.fixed_totals + 1
-        of_totals = sums_by(total, p * gradient / weights) * reciprocal(sums_by(total, p * p / weights))
+        weighted = p / weights
+        of_totals = sums_by(total, weighted * gradient) * reciprocal(sums_by(total, weighted * p))
         of_totals[0] = 0
-        gradient = gradient - p * of_totals[total]
-        unmet = np.maximum(np.abs(gradient) - ROUNDING * np.abs(p * of_totals[total]), 0)
+        shares = p * of_totals[total]
+        gradient -= shares
+        unmet = np.maximum(np.abs(gradient) - ROUNDING * np.abs(shares), 0)
         if fit.system.form == "linear" and fit.ruled_out is None:
             prices = (gradient / (p * (fit.sizes + np.abs(of_totals[total]))))[fit.p == 0]
             if prices.min(initial=0) < -NEGLIGIBLE_SHARE:
@@ -178,12 +180,12 @@ class _Lagrangian:
 
     def _stationary_in_parameters(self) -> bool:
         at, gradient = self.equations.at, self.by_b
-        if np.abs(gradient) @ (1 + np.abs(at.b)) < self.tolerance:
-            return True
-        side = np.delete(np.arange(at.program.size), self.fit.system.function_rows)
-        if len(side):
+        if len(rows := self.fit.system.function_rows) < at.program.size:
+            side = np.delete(np.arange(at.program.size), rows)
             conditions = ScaledColumns(at.X[side].T)
             gradient = gradient - conditions.matrix @ conditions.fit(gradient)
+        if np.abs(gradient) @ (1 + np.abs(at.b)) < self.tolerance:
+            return True
         unmet = np.maximum(np.abs(gradient) - ROUNDING * (np.abs(self.multipliers) @ magnitudes(at.X)), 0)
         errors = self.equations.standard_errors
         information = row_norms(scale_columns(at.X.T, (errors > 0) * reciprocal(errors))) ** 2

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hypolang.arrays import Bools, Floats, Ints, Matrix, Sparse
+from hypolang.numerics.tall import CHUNK_ROWS, by_columns, full_view, row_chunks, side_by_side
 
 _FULL = 0.4
 """A matrix with a larger share of its entries filled is quicker dense."""
@@ -28,11 +29,28 @@ def to_sparse(matrix: Matrix) -> Sparse:
     return sparse.csr_array(matrix) if is_dense(matrix) else matrix.tocsr()
 
 
+def as_array(matrix: Matrix) -> Floats:
+    """Like `to_dense`, but the result may share the entries of a sparse matrix, and so must only be read."""
+    view = None if is_dense(matrix) else full_view(matrix)
+    return to_dense(matrix) if view is None else view
+
+
+def is_full(matrix: Matrix) -> bool:
+    return is_dense(matrix) or bool(matrix.nnz > _FULL * matrix.shape[0] * matrix.shape[1])
+
+
 def dense_if_full(matrix: Matrix) -> Matrix:
-    """A dense result is stored by columns, as a tall design is used."""
-    if is_dense(matrix) or matrix.nnz <= _FULL * matrix.shape[0] * matrix.shape[1]:
-        return matrix
-    return np.asfortranarray(matrix.toarray())
+    """A sparse matrix that is full enough is copied by columns, as a tall design is used."""
+    return by_columns(as_array(matrix)) if is_full(matrix) and not is_dense(matrix) else matrix
+
+
+def rows_of(matrix: Matrix, rows: Ints) -> Matrix:
+    """Returns `matrix[rows]`. A long run of neighbouring rows shares its entries with `matrix`."""
+    if len(rows) <= CHUNK_ROWS or is_dense(matrix) or matrix.format != "csr" or (np.diff(rows) != 1).any():
+        return matrix[rows]
+    pointers = matrix.indptr[rows[0] : rows[-1] + 2]
+    own, shape = slice(pointers[0], pointers[-1]), (len(rows), matrix.shape[1])
+    return sparse.csr_array((matrix.data[own], matrix.indices[own], pointers - pointers[0]), shape=shape)
 
 
 def with_data(matrix: Sparse, data: Floats) -> Sparse:
@@ -62,6 +80,8 @@ def scale_columns(matrix: Matrix, factors: Floats) -> Matrix:
     if is_dense(matrix):
         return matrix * factors[..., None, :]
     matrix = matrix.tocsr()
+    if (full := full_view(matrix)) is not None:
+        return with_data(matrix, (full * factors).ravel())
     return with_data(matrix, matrix.data * factors[matrix.indices])
 
 
@@ -72,6 +92,13 @@ def precise_product(left: Matrix, right: Matrix) -> Matrix:
 
 def magnitudes(matrix: Matrix) -> Matrix:
     return np.abs(matrix) if is_dense(matrix) else with_data(matrix, np.abs(matrix.data))
+
+
+def sizes_of_terms(matrix: Matrix, vector: Floats) -> Floats:
+    """Returns what `matrix @ vector` would be if nothing cancelled."""
+    if is_dense(matrix) or (full := full_view(matrix)) is None:
+        return np.asarray(magnitudes(matrix) @ np.abs(vector))
+    return np.concatenate([np.abs(full[rows]) @ np.abs(vector) for rows in row_chunks(len(full))])
 
 
 def row_norms(matrix: Matrix) -> Floats:
@@ -87,6 +114,8 @@ def column_norms(matrix: Matrix) -> Floats:
     if is_dense(matrix):
         return row_norms(matrix.T)
     matrix = matrix.tocsr()
+    if (full := full_view(matrix)) is not None:
+        return column_norms(full)
     return np.sqrt(np.bincount(matrix.indices, matrix.data**2, matrix.shape[1]))
 
 
@@ -95,6 +124,8 @@ def column_maxima(matrix: Matrix) -> Floats:
     if is_dense(matrix):
         return np.asarray(np.abs(matrix).max(0, initial=0))
     matrix, maxima = to_sparse(matrix), np.zeros(matrix.shape[1])
+    if (full := full_view(matrix)) is not None:
+        return np.asarray(np.max([column_maxima(by_columns(full[rows])) for rows in row_chunks(len(full))], axis=0))
     np.maximum.at(maxima, matrix.indices, np.abs(matrix.data))
     return maxima
 
@@ -117,7 +148,9 @@ def stack_columns(matrices: Sequence[Matrix]) -> Matrix:
         return matrices[0]
     if all(map(is_dense, matrices)):
         return np.concatenate(matrices, axis=1)
-    return sparse.hstack([to_sparse(matrix) for matrix in matrices], format="csr")
+    matrices = [to_sparse(matrix) for matrix in matrices]
+    joined = side_by_side(matrices)
+    return sparse.hstack(matrices, format="csr") if joined is None else joined
 
 
 def selection(chosen: Ints, columns: int, weights: Floats | None = None) -> Sparse:

@@ -36,7 +36,13 @@ def distinct(codes: Sequence[Ints], shape: Sequence[int]) -> tuple[tuple[Ints, .
     key = keys(codes, shape)
     if key.ndim == 1 and (key[1:] > key[:-1]).all():
         return tuple(np.broadcast_to(code, key.shape) for code in codes), np.arange(len(key))
-    _, first, which = np.unique(key, return_index=True, return_inverse=True)
+    if key.size and key.min() >= 0 and key.max() < 4 * key.size:
+        # Counting is quicker than sorting where the keys are small.
+        example = np.full(int(key.max()) + 1, -1)
+        example[key.ravel()] = np.arange(key.size)
+        first, which = example[example >= 0], np.asarray((np.cumsum(example >= 0) - 1)[key])
+    else:
+        _, first, which = np.unique(key, return_index=True, return_inverse=True)
     return tuple(np.broadcast_to(code, key.shape).ravel()[first] for code in codes), which.reshape(key.shape)
 
 

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from hypolang.compiler.hidden.hidden_model import HiddenModel
 from hypolang.compiler.hidden.parameter_links import link_equations
-from hypolang.compiler.hidden.product_cells import PROBABILITIES, ProductLayout
+from hypolang.compiler.hidden.product_cells import PROBABILITIES, ProductLayout, check_size
 from hypolang.compiler.hidden.product_terms import (
     Names,
     ProductForm,
@@ -71,7 +71,7 @@ def lower_hidden(layout: Layout, hypothesis: Hypothesis, parent: Model | None, l
         complete = lower(parent.layout, replace(hypothesis, given=parent.hypothesis), parent)
     else:
         if product is None:
-            PROBABILITIES.check(base.size, hypothesis.name_span)
+            check_size(base.frame, base.size, hypothesis.name_span)
         complete = lower_lineage(base, in_force, _stand_ins(base.frame, in_force, product) if product else {}, lower)
     written, simplest = complete.written, complete.simplest
     if product:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hypolang.compiler.hidden.observed_rank import GenericPoint, Observable, log_tangents, points_of, tangents_on_face
-from hypolang.compiler.hidden.product_cells import ProductLayout, transferred
+from hypolang.compiler.hidden.product_cells import FREE_MOVES, ProductLayout, transferred
 from hypolang.compiler.hidden.product_terms import ProductForm
 from hypolang.compiler.model import Model
 from hypolang.diagnostics import Diagnostic, counted, warning
@@ -57,7 +57,9 @@ class HiddenModel(Model):
     @cached_property
     def _dimensions(self) -> tuple[int, int]:
         if self.listed and not self.latent:
-            return (self.observed_cells - self.listed.restrictions,) * 2
+            dimension = self.observed_cells - self.listed.restrictions
+            FREE_MOVES.check(self.layout.size * dimension)
+            return dimension, dimension
         return self.dimensions_on(Observable(self.layout))
 
     @cached_property

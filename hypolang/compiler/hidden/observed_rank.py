@@ -13,15 +13,15 @@ from typing import TypeAlias
 import numpy as np
 from scipy import linalg
 
-from hypolang.arrays import Bools, Floats, Ints
-from hypolang.compiler.hidden.product_cells import PROBABILITIES, ProductLayout, tables_of
+from hypolang.arrays import Bools, Floats, Ints, Matrix
+from hypolang.compiler.hidden.product_cells import FREE_MOVES, PROBABILITIES, ProductLayout, tables_of
 from hypolang.compiler.layout import Layout
 from hypolang.compiler.restrictions import faces_approached, generic_points
 from hypolang.compiler.structure.hierarchy import dimension_of
 from hypolang.compiler.system import System
 from hypolang.diagnostics import error
 from hypolang.numerics.linear.least_squares import LeastSquares
-from hypolang.numerics.operations import selection, to_dense, totals
+from hypolang.numerics.operations import is_dense, selection, to_dense, totals
 from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.tolerances import INTERIOR, RANK_AT_FIT
 from hypolang.records import record
@@ -79,10 +79,24 @@ def tangent_basis(problem: LeastSquares) -> tuple[Floats, Floats]:
     count = len(problem.deviation)
     whitening = selection(np.arange(count), count, 1 / problem.deviation)
     _, restricted, by_parameter = problem.covariance_factors(whitening)
-    free = linalg.qr(to_dense(restricted))[0][:, restricted.shape[1] :] if restricted.shape[1] else np.eye(count)
-    in_b = problem.parameter_factor
+    FREE_MOVES.check(count * (count - restricted.shape[1] + problem.free_parameters))
+    free, in_b = _complement(restricted), problem.parameter_factor
     in_cells = np.hstack([free, to_dense(by_parameter) @ in_b]) * problem.deviation[:, None]
     return in_cells, np.pad(in_b, ((0, 0), (free.shape[1], 0)))
+
+
+def _complement(basis: Matrix) -> Floats:
+    """Returns orthonormal columns that span what the orthonormal columns of `basis` do not."""
+    height, width = basis.shape
+    if not width:
+        return np.eye(height)
+    if is_dense(basis) or 2 * width < height:
+        return np.asarray(linalg.qr(to_dense(basis))[0][:, width:])
+    # Few directions are left, and random ones lead to them with no square matrix. A second pass removes the rounding.
+    found = np.random.default_rng(0).normal(size=(height, height - width))
+    for _ in range(2 if found.size else 0):
+        found = linalg.qr(found - basis @ (basis.T @ found), mode="economic")[0]
+    return found
 
 
 def log_tangents(system: System, point: GenericPoint) -> Floats:
@@ -119,6 +133,7 @@ def _within_totals(p: Floats, total: Ints) -> Floats:
     """For each positive cell but the first of its total, the move in log p that favours it alone."""
     positive = np.flatnonzero(p)
     moving = positive[1:][np.diff(total[positive]) == 0, None]
+    FREE_MOVES.check(len(p) * len(moving))
     return np.asarray((np.arange(len(p)) == moving) - p[moving] * (total == total[moving]))
 
 
@@ -136,8 +151,16 @@ class Observable:
         self.layout, self._unused, latent = layout, unused or {}, layout.latent
         whole = np.array([k in layout.kept and k not in latent for k in range(len(layout.response_shape))])
         self._seen = [whole[None]] * len(layout.populations) if patterns is None else _widest(patterns)
-        self.is_whole = all((seen == whole).all() for seen in self._seen)
+        self._kinds = self._alike()
+        self.is_whole = all((self._seen[own[0]] == whole).all() for own in self._kinds)
         """Whether every population has subjects who gave every response."""
+
+    def _alike(self) -> list[Ints]:
+        """Groups the populations that have the same patterns and the same levels."""
+        kinds: dict[tuple[bytes, ...], list[int]] = {}
+        for population, own in enumerate(zip(self._seen, *self._unused.values(), strict=False)):
+            kinds.setdefault(tuple(each.tobytes() for each in own), []).append(population)
+        return [np.array(members) for members in kinds.values()]
 
     def levels_in(self, population: int) -> list[Ints]:
         """Returns the levels that each response can take."""
@@ -147,14 +170,24 @@ class Observable:
         ]
 
     @cached_property
+    def shapes(self) -> Ints:
+        """The number of levels that each response can take, by population."""
+        shapes = np.tile(self.layout.response_shape, (len(self._seen), 1))
+        for k, unused in self._unused.items():
+            shapes[:, k] -= unused[: len(shapes)].sum(1)
+        return shapes
+
+    @cached_property
     def at_used_levels(self) -> Bools:
         """Marks the cells, or the entries of conditional tables, that some population can take."""
         used = np.full(len(self.layout.all_cells) + 1, not self._unused)
         for table in tables_of(self.layout) if self._unused else ():
-            for population, context in enumerate(table.context):
-                levels = self.levels_in(population)
-                entries = table.entries[context]
-                used[entries[(..., *np.ix_(*(levels[k] for k in table.children)))]] = True
+            for members in self._kinds:
+                levels = self.levels_in(members[0])
+                entries = table.entries[np.unique(table.context[members])]
+                for axis, k in enumerate(table.children, -len(table.children)):
+                    entries = entries.take(levels[k], axis)
+                used[entries] = True
         return used[:-1]
 
     def _profiles(self) -> CellSums:
@@ -162,17 +195,18 @@ class Observable:
         tables, rows = tables_of(layout), []
         shares = (table.entries[0].size / np.bincount(table.context)[table.context] for table in tables)
         budgets = _PROFILES_AN_ENTRY * np.sum(list(shares), axis=0)
-        for population, (widest, budget) in enumerate(zip(self._seen, budgets, strict=True)):
-            wanted = _SPARE_PROFILES + int(budget * min(1, _SPARE_PROFILES / len(widest)))
-            levels = self.levels_in(population)
+        for members in self._kinds:
+            widest, levels = self._seen[members[0]], self.levels_in(members[0])
+            wanted = _SPARE_PROFILES + int(budgets[members].max() * min(1, _SPARE_PROFILES / len(widest)))
             for seen in widest:
                 sizes = np.where(seen, list(map(len, levels)), 1)
                 if sizes.prod(dtype=float) <= wanted or not isinstance(layout, ProductLayout):
-                    codes = np.indices(sizes.tolist()).reshape(len(sizes), -1).T
+                    codes = np.tile(np.indices(sizes.tolist()).reshape(len(sizes), -1).T, (len(members), 1))
                 else:
-                    codes = rng.integers(sizes, size=(wanted, len(sizes)))
+                    codes = rng.integers(sizes, size=(wanted * len(members), len(sizes)))
                 codes = np.column_stack([own[column] for own, column in zip(levels, codes.T, strict=True)])
-                rows.append(np.column_stack([np.full(len(codes), population), np.where(seen, codes, UNSEEN)]))
+                population = np.repeat(members, len(codes) // len(members))
+                rows.append(np.column_stack([population, np.where(seen, codes, UNSEEN)]))
         table = np.vstack(rows)
         profiles = Patterns(table[:, 0], table[:, 1:], np.ones(len(table)))
         return CellSums(tables, layout.response_shape, layout.latent, profiles)
@@ -187,10 +221,10 @@ class Observable:
     def free_cells(self, possible: Bools | None = None) -> int:
         """The dimension of the saturated model. For a listed table, `possible` may hold some cells at zero."""
         layout = self.layout
-        is_countable = all(len(widest) <= _MOST_PATTERNS_TO_COUNT for widest in self._seen)
+        is_countable = all(len(self._seen[own[0]]) <= _MOST_PATTERNS_TO_COUNT for own in self._kinds)
         is_listed = not isinstance(layout, ProductLayout) and layout.size <= PROBABILITIES.most
         if possible is None and layout.excluded is None and (is_countable or not is_listed):
-            return sum(self._identified(population) - 1 for population in range(len(self._seen)))
+            return sum(len(own) * (self._identified(own[0]) - 1) for own in self._kinds)
         cells = layout.all_cells
         p = cells.normalised(1.0 * self.at_used_levels if possible is None else 1.0 * possible)
         if self.is_whole:
@@ -198,7 +232,7 @@ class Observable:
         return self.rank(p, _within_totals(p, cells.population))
 
     def _identified(self, population: int) -> int:
-        widest, shape = self._seen[population], tuple(map(len, self.levels_in(population)))
+        widest, shape = self._seen[population], tuple(self.shapes[population].tolist())
         if len(widest) > _MOST_PATTERNS_TO_COUNT:
             return math.prod(np.where(widest.any(0), shape, 1).tolist())
         return dimension_of(tuple(frozenset(np.flatnonzero(seen).tolist()) for seen in widest), shape)
@@ -210,6 +244,9 @@ def _widest(patterns: Patterns) -> list[Bools]:
     cuts: Ints = np.flatnonzero(np.diff(patterns.population[first])) + 1
     found = []
     for seen in np.split(patterns.seen[first], cuts):
+        if len(seen) == 1:
+            found.append(seen)
+            continue
         seen, widest = seen[np.argsort(-seen.sum(1), kind="stable")], []
         while len(seen):
             widest.append(seen[0])

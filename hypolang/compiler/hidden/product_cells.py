@@ -15,8 +15,9 @@ from scipy import sparse
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.compiler.binding import Binder
 from hypolang.compiler.hidden.product_terms import Names
-from hypolang.compiler.layout import Cells, Layout
+from hypolang.compiler.layout import Cells, Frame, Layout
 from hypolang.compiler.lowering.graph import Affine, Margin, Node, Unknowns
+from hypolang.diagnostics import Span
 from hypolang.limits import Limit
 from hypolang.numerics import tuples
 from hypolang.numerics.operations import sums_by, totals
@@ -31,7 +32,24 @@ PROBABILITIES = Limit(
     "declare fewer responses, or make the table a product of small ones, as `independent(a, b, c | z)` does "
     "if it names every variable",
 )
+_WITH_COVARIATES = Limit(
+    500_000,
+    "probabilities to fit with covariates and missing or latent responses",
+    "each distinct subject has some: round the covariates, so that subjects share values, or name every variable "
+    "in a product, as `independent(a, b, c, age | z)` does",
+)
+FREE_MOVES = Limit(
+    PROBABILITIES.most**2,
+    "probabilities times free parameters with missing or latent responses",
+    "give each probability that depends on a covariate a model, such as `logit(P(z = 1 | ...)) = m + s * age`; "
+    "or round the covariates, so that subjects share values",
+)
 _FURTHER_EQUATIONS = Limit(20_000, "further equations on a product of conditional tables", "name fewer variables")
+
+
+def check_size(frame: Frame, probabilities: int, span: Span | None = None) -> None:
+    """Covariates bring many probabilities, but a model in them has few parameters, and `FREE_MOVES` limits those."""
+    (_WITH_COVARIATES if frame.has_covariates else PROBABILITIES).check(probabilities, span)
 
 
 @record
@@ -50,7 +68,7 @@ class ProductLayout(Layout):
                 levels = frame.shape(frame.factors[k] for k in factors)
                 context = tuples.distinct([layout.factor_codes[k] for k in factors], levels)[1]
             shape = int(context.max()) + 1, *(layout.response_shape[k] for k in (*parents, *children))
-            PROBABILITIES.check(end := start + math.prod(shape))
+            check_size(frame, end := start + math.prod(shape))
             tables.append(ConditionalTable(children, parents, context, np.arange(start, end).reshape(shape), factors))
             start = end
         return cls(frame, layout.populations, layout.sizes, None, layout.summed, layout.sampling, tables=tuple(tables))
@@ -144,7 +162,7 @@ class ProductCells(Cells):
         starts = np.cumsum([0, *(margin.size for margin in margins)])
         stacked = _StackedMargins(self.layout, np.arange(starts[-1]), dict(zip(margins, starts, strict=False)))
         rest = Binder(parameters, used, stacked).program(root)
-        _FURTHER_EQUATIONS.check(rest.size)
+        (_WITH_COVARIATES if self.layout.frame.has_covariates else _FURTHER_EQUATIONS).check(rest.size)
         if not margins:
             return replace(rest, cells=len(self))
         terms = [_margin_terms(self.layout, margin.kept) for margin in margins]

@@ -122,8 +122,11 @@ class Lowering:
                 numbers = np.arange(1.0, len(labels) + 1) if function == "position" else np.array(labels, float)
                 return replace(place, constant=np.asarray(numbers[place.constant]))
             case checked.Covariate(name=name, level=level):
+                values = self.frame.profiles.values[name]
+                if level.index and not level.offset and level.index not in self.scope.tied:
+                    return Grid.known(values, {level.index: len(values)})
                 place = self.scope.positions(level)
-                return replace(place, constant=np.asarray(self.frame.profiles.values[name][place.constant]))
+                return replace(place, constant=np.asarray(values[place.constant]))
             case checked.Reference(target=Let(body=body)):
                 return self._subscripted(self._for_definition(node).value(body), node)
             case checked.Reference(target=Scores() as scores):

@@ -19,6 +19,7 @@ from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints, Sparse
 from hypolang.compiler.lowering.graph import Affine, Node
 from hypolang.numerics.operations import keep_entries, magnitudes, row_lengths, with_data
+from hypolang.numerics.tall import CHUNK_ROWS
 from hypolang.numerics.tolerances import CANCELLATION
 from hypolang.records import record
 from hypolang.semantics.checked import Index
@@ -88,8 +89,24 @@ class Grid:
         return self.mapped(sizes, lambda array: np.expand_dims(array, new))
 
     def times(self, factor: NDArray[Any] | float) -> "Grid":
-        terms = tuple(Term(term.node, term.index, term.weight * factor) for term in self.terms)
-        return replace(self, constant=self.constant * factor, terms=terms)
+        terms = tuple(Term(term.node, term.index, _times(term.weight, factor)) for term in self.terms)
+        # A slope times a covariate has no constant, and need not hold a zero for every subject.
+        stays_zero = terms and np.size(factor) > 1 and _is_only(self.constant, 0) and np.isfinite(factor).all()
+        return replace(self, constant=self.constant if stays_zero else _times(self.constant, factor), terms=terms)
+
+
+def _is_only(values: NDArray[Any] | float, number: float) -> bool:
+    return np.size(values) == 1 and np.asarray(values).item() == number
+
+
+def _times(values: NDArray[Any], factor: NDArray[Any] | float) -> NDArray[Any]:
+    """Multiplies, but shares a long array that is multiplied by one."""
+    for long, other in ((values, factor), (factor, values)):
+        is_long = isinstance(long, np.ndarray) and long.size > CHUNK_ROWS and long.dtype == float
+        if is_long and np.ndim(other) <= np.ndim(long) and _is_only(other, 1):
+            return np.asarray(long)
+    product: NDArray[Any] = values * factor
+    return product
 
 
 def align(*grids: Grid) -> list[Grid]:
@@ -140,7 +157,8 @@ def to_affine(grid: Grid, rows: Sequence[Index] | None = None, kept: Ints | None
     limits.COEFFICIENTS.check(math.prod(grid.shape) * len(grid.terms))
 
     def flat(array: NDArray[Any]) -> NDArray[Any]:
-        whole = np.broadcast_to(array, grid.shape).transpose(order).reshape(height, -1)
+        whole = array if array.shape == grid.shape else np.broadcast_to(array, grid.shape)
+        whole = whole.transpose(order).reshape(height, -1)
         return whole if kept is None else whole[kept]
 
     def present(array: NDArray[Any]) -> NDArray[Any]:
@@ -148,10 +166,14 @@ def to_affine(grid: Grid, rows: Sequence[Index] | None = None, kept: Ints | None
 
     constant = present(grid.constant).sum(1, dtype=float)
     parts: dict[Node, list[Sparse]] = {}
+    pointers: dict[tuple[type, int], Ints] = {}
     for node in dict.fromkeys(term.node for term in grid.terms):
         terms = [term for term in grid.terms if term.node == node]
-        weights = np.concatenate([present(term.weight) for term in terms], axis=1, dtype=float)
-        matrix = _rows_of(weights, np.concatenate([flat(term.index) for term in terms], axis=1), node.size)
+        weights, index = _joined([present(term.weight) for term in terms]), _joined([flat(t.index) for t in terms])
+        kind = np.int32 if max(node.size, weights.size) < 2**31 - 1 else np.int64
+        if (shape := (kind, weights.shape[1])) not in pointers:
+            pointers[shape] = np.arange(0, weights.size + 1, weights.shape[1], dtype=kind)
+        matrix = _rows_of(weights, index, pointers[shape], node.size)
         if not isinstance(node, Affine):
             parts.setdefault(node, []).append(matrix)
             continue
@@ -162,11 +184,15 @@ def to_affine(grid: Grid, rows: Sequence[Index] | None = None, kept: Ints | None
     return Affine(len(constant), {node: matrix for node, matrix in merged.items() if matrix.nnz}, constant)
 
 
-def _rows_of(weights: Floats, index: Ints, width: int) -> Sparse:
+def _joined(arrays: list[NDArray[Any]]) -> NDArray[Any]:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=1)
+
+
+def _rows_of(weights: Floats, index: Ints, pointers: Ints, width: int) -> Sparse:
     height, length = weights.shape
-    kind = np.int32 if max(width, weights.size) < 2**31 - 1 else np.int64
-    pointers = np.arange(height + 1, dtype=kind) * kind(length)
-    matrix = sparse.csr_array((weights.ravel(), index.ravel().astype(kind), pointers), shape=(height, width))
+    columns = np.zeros(index.size, pointers.dtype) if width == 1 else index.astype(pointers.dtype, order="C").ravel()
+    values = np.require(weights, float, ["C", "W"]).ravel()
+    matrix = sparse.csr_array((values, columns, pointers), shape=(height, width))
     matrix = keep_entries(matrix, matrix.data != 0)
     if length == 1:
         return matrix

@@ -192,6 +192,8 @@ class Probabilities:
 
         Those are the shares that cancel the weights, in `1 - x` for a sum, a mean or a pool x of probabilities.
         """
+        if (others := self._other_cells(flat)) is not None:
+            return others
         largest = {margin: self._largest_by_population(margin, matrix) for margin, matrix in flat.terms.items()}
         total = sum((weights.sum(1) for weights in largest.values()), np.zeros(flat.size))
         terms: dict[Node, Sparse] = {}
@@ -204,6 +206,23 @@ class Probabilities:
             ones = ones if margin.alive is None else keep_entries(ones, margin.alive[ones.indices])
             terms[margin] = cancelling_sum([matrix, ones])
         return Affine(flat.size, terms, np.where(total > 0, 0, flat.constant))
+
+    def _other_cells(self, flat: Affine) -> Affine | None:
+        """Settles the usual case, in which each row is one minus one cell, with no sum of matrices."""
+        if len(flat.terms) != 1:
+            return None
+        ((margin, matrix),) = flat.terms.items()
+        assert isinstance(margin, Margin)
+        width = margin.size // len(self.layout.populations)
+        is_usual = (row_lengths(matrix) == 1).all() and (matrix.data == -flat.constant).all()
+        if not is_usual or margin.alive is not None or width < 2 or flat.size * width >= 2**31:
+            return None
+        limits.COEFFICIENTS.check(flat.size * width)
+        kind, own = matrix.indices.dtype, matrix.indices[:, None]
+        columns = own // width * width + np.arange(width - 1, dtype=kind)
+        columns += columns >= own
+        parts = np.repeat(flat.constant, width - 1), columns.ravel(), matrix.indptr * (width - 1)
+        return Affine(flat.size, {margin: sparse.csr_array(parts, shape=matrix.shape)}, np.zeros(flat.size))
 
     def _largest_by_population(self, margin: Node, matrix: Sparse) -> Sparse:
         count = len(self.layout.populations)

@@ -22,7 +22,7 @@ from hypolang.compiler.lowering.arithmetic import multiply, reciprocal
 from hypolang.compiler.lowering.graph import Affine
 from hypolang.compiler.lowering.grid import Grid, Missing, add, align, flagged, to_affine
 from hypolang.compiler.lowering.probabilities import Probabilities, Test
-from hypolang.data.profiles import Profiles
+from hypolang.data.profiles import Profiles, ranked_rows
 from hypolang.diagnostics import HypolangError, error
 from hypolang.numerics import tuples
 from hypolang.numerics.operations import entry_rows, selection, sums_by
@@ -104,8 +104,9 @@ class Standardising(Probabilities):
             frame = replace(frame, levels={**frame.levels, PROFILE.domain: profiles})
         shape = frame.shape(frame.factors)
         codes, target = tuples.distinct(new, shape) if shape else ((), source)
-        order = np.argsort(tuples.keys(old, shape).reshape(-1), kind="stable")
-        place, is_there = tuples.look_up([code[order] for code in old], codes, shape) if shape else (order, order == 0)
+        wider = [size + 1 for size in shape]
+        order = np.argsort(tuples.keys(old, wider).reshape(-1), kind="stable")
+        place, is_there = tuples.look_up([code[order] for code in old], codes, wider) if shape else (order, order == 0)
         numbers = np.zeros(len(place), np.int64 if math.prod(shape) <= limits.POSSIBLE_CELLS.most else object)
         for code, size in zip(codes, shape, strict=True):
             numbers = numbers * size + code.astype(numbers.dtype)
@@ -118,21 +119,35 @@ class Standardising(Probabilities):
         return self._by_setting(grid, grid.constant).reshape(self._settings.constant.size, -1)
 
     def _with_values(self, setting: Ints, observed: Ints, moved: Ints) -> tuple[Profiles, Ints, Ints]:
-        """Returns the profiles before and after the covariates are set, and where `observed` and `moved` then stand."""
+        """Returns the profiles once the covariates are set, and where `observed` and `moved` stand among them.
+
+        An observed profile that is not among them stands one past the last.
+        """
         own = self.layout.frame.profiles
-        both, columns = np.concatenate([observed, moved]), {}
+        columns = {}
         for name, grid in self._values.items():
             table = self._set(grid)
             values = table[setting, moved % table.shape[1]]
             if not np.isfinite(values).all():
                 raise error("not-finite", f"what `at` sets `{name}` to is not a finite number for every subject")
-            columns[name] = np.concatenate([own.values[name][observed], values])
-        rest = own.on(own.values.keys() - columns.keys(), np.arange(len(own)))[1]
-        changed, profile = Profiles.of({PROFILE.name: rest[both] * 1.0, **columns}, len(both))
-        example = np.zeros(len(changed), int)
-        example[profile] = both
-        profiles = Profiles({name: changed.values.get(name, each[example]) for name, each in own.values.items()})
-        return profiles, profile[: len(observed)], profile[len(observed) :]
+            columns[name] = values
+        rest = ranked_rows([each for name, each in own.values.items() if name not in columns], len(own))
+        profile = ranked_rows([rest[moved], *columns.values()], len(moved))
+        example = np.zeros(count := int(profile.max()) + 1, int)
+        example[profile] = np.arange(len(moved))
+        source = moved[example]
+        profiles = Profiles({n: columns[n][example] if n in columns else v[source] for n, v in own.values.items()})
+        # Only a subject who already has values that are set can be in one of the new profiles.
+        near = np.flatnonzero(np.all([np.isin(own.values[name], each) for name, each in columns.items()], axis=0))
+        place = np.full(len(own), count)
+        if len(near):
+            pairs: list[tuple[NDArray[Any], NDArray[Any]]] = [(rest[source], rest)]
+            pairs += [(profiles.values[name], own.values[name]) for name in columns]
+            both = ranked_rows([np.concatenate([new, old[near]]) for new, old in pairs], count + len(near))
+            among = np.full(len(both), count)
+            among[both[:count]] = np.arange(count)
+            place[near] = among[both[count:]]
+        return profiles, place[observed], profile
 
     def _at_targets(self, moves: _Moves, kept: tuple[int, ...], events: Floats) -> list[tuple[Grid, Bools]]:
         """Returns each event's probability at the targets, and where that is known."""

@@ -10,17 +10,20 @@ from hypolang.compiler.layout import Cells
 from hypolang.compiler.structure.log_linear_form import Predictor, eliminate_side_conditions
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import (
+    as_array,
     dense_if_full,
-    entry_rows,
     is_dense,
+    is_full,
     row_lengths,
-    selection,
+    rows_of,
+    scale_rows,
     stack_columns,
     stack_rows,
     to_dense,
 )
 from hypolang.numerics.programs.functions import LINKS, Link
 from hypolang.numerics.programs.program import Elementwise, Linear, Program
+from hypolang.numerics.tall import CHUNK_ROWS, row_chunks
 from hypolang.numerics.tolerances import INTERIOR, RANK_NEAR_BOUNDARY
 from hypolang.records import record
 
@@ -41,7 +44,10 @@ class Links:
 
     def of(self, p: Floats) -> Floats:
         """Returns η for the table `p`. Both have one row a population."""
-        odds = np.einsum("gkc,gc->gk", self.numerators, p) / np.einsum("gkc,gc->gk", self.complements, p)
+        if len(self.numerators) == 1:
+            odds = (p @ self.numerators[0].T) / (p @ self.complements[0].T)
+        else:
+            odds = np.einsum("gkc,gc->gk", self.numerators, p) / np.einsum("gkc,gc->gk", self.complements, p)
         return self.link.of_log_odds(np.log(odds))
 
     @cached_property
@@ -83,6 +89,21 @@ class Linked(Links):
     def distribution(self, beta: Floats) -> "Distribution":
         return self.inverse(self.offset + self.design @ beta)
 
+    @cached_property
+    def chunks(self) -> "list[tuple[slice, Linked]]":
+        """Runs of populations whose arrays fit in the cache, each with the model on it. Sums over them are quickest."""
+        functions = self.numerators.shape[1]
+        if not is_dense(self.design) or len(self.offset) <= CHUNK_ROWS * functions:
+            return []
+        found = []
+        for populations in row_chunks(len(self.offset) // functions):
+            rows = slice(populations.start * functions, populations.stop * functions)
+            own = populations if len(self.numerators) > 1 else slice(None)
+            links = self.link, self.numerators[own], self.complements[own], self.rows[rows], self.slopes[rows]
+            part = Linked(*links, self.design[rows], self.offset[rows], self.predictor, self.columns)
+            found.append((populations, part))
+        return found
+
     def multipliers(self, score: Floats) -> Floats:
         """The equations' Lagrange multipliers, from the score in the linear predictors."""
         multipliers = np.zeros(self.rows.max() + 1)
@@ -99,13 +120,23 @@ class Linked(Links):
 
     def nearest(self, p: Floats) -> Floats:
         """The β whose functions are nearest to those of the table `p`, which has one row a population."""
-        return self.columns.fit(self.of(p).ravel() - self.offset)[self.columns.kept]
+        target = self.target(p)
+        return self.columns.fit(target)[self.columns.kept] if target.any() else np.zeros(self.design.shape[1])
+
+    def target(self, p: Floats) -> Floats:
+        """Returns what `design @ β` would be for the table `p`. A single row of `p` stands for every population."""
+        functions = self.numerators.shape[1]
+        return np.ravel(self.of(p) - self.offset.reshape(-1, functions))
 
     def information(self, blocks: Floats) -> Floats:
         """X'WX for the design X, where W has one of `blocks` for each population."""
+        if self.chunks:
+            return np.asarray(np.sum([part.information(blocks[own]) for own, part in self.chunks], axis=0))
         if is_dense(self.design):
-            by_parameter = self.design.T.reshape(-1, *blocks.shape[:2])
-            weighted = np.einsum("gkl,pgl->pgk", blocks, by_parameter)
+            if blocks.shape[1] == 1:
+                weighted = self.design.T * blocks.ravel()
+            else:
+                weighted = np.einsum("gkl,pgl->pgk", blocks, self.design.T.reshape(-1, *blocks.shape[:2]))
             return np.asarray(weighted.reshape(self.design.T.shape) @ self.design)
         weights = sparse.csr_array((blocks.ravel(), *self._block_pattern), shape=(len(self.offset),) * 2)
         return to_dense(self._transposed @ (weights @ self.design))
@@ -176,43 +207,58 @@ def find_links(program: Program, cells: Cells) -> Links | None:
     if len(rows) != count * (width - 1) or not (row_lengths(above).all() and row_lengths(below).all()):
         return None
     population = above.indices[above.indptr[:-1]] // width
-    if (np.bincount(population, minlength=count) != width - 1).any():
+    if (population[1:] < population[:-1]).any():
+        order = np.argsort(population, kind="stable")
+        population, rows, slopes = population[order], rows[order], slopes[order]
+        above, below = above[order], below[order]
+    if (population.reshape(count, -1) != np.arange(count)[:, None]).any():
         return None
-    order = np.argsort(population, kind="stable")
-    place = np.empty_like(order)
-    place[order] = np.arange(len(order))
-    blocks = np.zeros((2, count, width - 1, width))
-    for block, matrix in zip(blocks, (above, below), strict=True):
-        owner = entry_rows(matrix)
-        cell = matrix.indices - (population * width)[owner]
+    blocks = []
+    for matrix in (above, below):
+        cell = matrix.indices - np.repeat(population * width, row_lengths(matrix))
         if cell.min() < 0 or cell.max() >= width or (matrix.data < 0).any():
             return None
-        block.reshape(-1, width)[place[owner], cell] = matrix.data
-    if (blocks == blocks[:, :1]).all():
-        blocks = blocks[:, :1]
-    a, c = blocks
+        block = sparse.csr_array((matrix.data, cell, matrix.indptr), shape=(len(rows), width)).toarray()
+        blocks.append(block.reshape(count, width - 1, width))
+    a, c = (block[:1].copy() for block in blocks) if all((own[1:] == own[:-1]).all() for own in blocks) else blocks
     p = np.random.default_rng(0).uniform(1, 2, width)
     if np.linalg.svd(a / (a @ p)[..., None] - c / (c @ p)[..., None], compute_uv=False).min() < RANK_NEAR_BOUNDARY:
         return None  # The functions repeat each other, and so do not fix p.
-    return Links(LINKS[name], a, c, rows[order], slopes[order])
+    return Links(LINKS[name], a, c, rows, slopes)
 
 
 def find_linked(program: Program, cells: Cells) -> Linked | None:
     links = None if program.nonlinear_parameters.any() else find_links(program, cells)
     if links is None or (predictor := eliminate_side_conditions(program, rows := np.sort(links.rows))) is None:
         return None
-    ordered = selection(np.searchsorted(rows, links.rows), len(rows), -1 / links.slopes)
-    columns = ScaledColumns(dense_if_full(ordered @ predictor.X))
+    order = None if (rows == links.rows).all() else np.searchsorted(rows, links.rows)
+    constant, factors = predictor.constant if order is None else predictor.constant[order], -1 / links.slopes
+    columns = ScaledColumns(design := _design(predictor, order, factors))
+    design = design if columns.rank == design.shape[1] else design[:, columns.kept]
     functions = links.link, links.numerators, links.complements, links.rows, links.slopes
-    linked = Linked(*functions, columns.matrix[:, columns.kept], ordered @ predictor.constant, predictor, columns)
-    return linked if _has_interior(linked, len(cells.layout.populations)) else None
+    linked = Linked(*functions, design, factors * constant, predictor, columns)
+    return linked if _has_interior(linked) else None
 
 
-def _has_interior(linked: Linked, count: int) -> bool:
+def _design(predictor: Predictor, order: Ints | None, factors: Floats) -> Matrix:
+    """Puts the rows in `order`, unless they are so already, and scales them. A full design is stored by columns."""
+    if order is not None or not (predictor.only_picks and is_full(predictor.written)):
+        return dense_if_full(scale_rows(factors, predictor.X if order is None else predictor.X[order]))
+    written, picks = as_array(predictor.written), to_dense(predictor.basis).T
+    design = np.empty((len(written), len(picks)), order="F")
+    for rows in row_chunks(len(written)):
+        np.multiply(picks @ written[rows].T, factors[rows], out=design[rows].T)
+    return design
+
+
+def _has_interior(linked: Linked) -> bool:
     """Whether some β gives a positive table."""
-    width = linked.numerators.shape[2]
     try:
-        return bool(linked.distribution(linked.nearest(np.ones((count, width)))).p.min() > INTERIOR)
+        beta = linked.nearest(np.ones((1, linked.numerators.shape[2])))
+        if not (beta.any() or linked.offset.any()) and len(linked.numerators) == 1:
+            return bool(linked.inverse(np.zeros(linked.numerators.shape[1])).p.min() > INTERIOR)
+        parts = [part for _, part in linked.chunks] or [linked]
+        return all(part.distribution(beta).p.min() > INTERIOR for part in parts)
     except np.linalg.LinAlgError:
         return False
 
@@ -224,14 +270,14 @@ def log_odds(program: Program) -> tuple[str, Ints, Floats, Sparse, Sparse] | Non
     if output.A is not None or links not in ({"log"}, {"probit"}, {"cloglog"}):
         return None
     (name,) = links
-    outer = stack_columns([matrix for _, matrix in output.inputs])
-    rows = np.flatnonzero(row_lengths(outer))
-    outer = outer[rows] if len(rows) < outer.shape[0] else outer
     inner = [output] if name == "log" else [program.steps[slot - 1] for slot, _ in output.inputs]
     logs = [program.logarithms(step) if isinstance(step, Linear) else None for step in inner]
     parts = [part for part in logs if part]
     if len(parts) < len(logs):
         return None
+    outer = parts[0][0] if name == "log" else stack_columns([matrix for _, matrix in output.inputs])
+    rows = np.flatnonzero(row_lengths(outer))
+    outer = rows_of(outer, rows) if len(rows) < outer.shape[0] else outer
     K, A = outer, stack_rows([part[1] for part in parts])
     if name != "log":
         if outer.nnz != len(rows) or any(isinstance(step, Linear) and step.constant.any() for step in inner):
@@ -240,10 +286,10 @@ def log_odds(program: Program) -> tuple[str, Ints, Floats, Sparse, Sparse] | Non
     if (row_lengths(K) != 2).any():
         return None
     weights, picks = K.data.reshape(-1, 2), K.indices.reshape(-1, 2)
-    if weights.sum(1).any() or (name != "log" and (np.abs(weights) != 1).any()):
+    if (weights[:, 0] + weights[:, 1]).any() or (name != "log" and (np.abs(weights) != 1).any()):
         return None
     first = weights[:, 0] > 0
-    above, below = A[np.where(first, picks[:, 0], picks[:, 1])], A[np.where(first, picks[:, 1], picks[:, 0])]
+    above, below = (rows_of(A, np.where(first, picks[:, k], picks[:, 1 - k])) for k in (0, 1))
     return (
         ("logit", rows, np.abs(weights[:, 0]), above, below)
         if name == "log"

@@ -1,5 +1,7 @@
 """Finds, in the compiled matrices, log-linear models: those with an explicit form for log p."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -13,6 +15,7 @@ from hypolang.numerics.operations import (
     reciprocal,
     row_lengths,
     row_norms,
+    rows_of,
     scale_rows,
     selection,
     stack_columns,
@@ -33,9 +36,25 @@ class Predictor:
     """The equations that involve p, as F(p) + constant + X γ = 0, where b = origin + basis γ meets the others."""
 
     constant: Floats
-    X: Sparse
+    written: Sparse
+    """The coefficients of b."""
     origin: Floats
     basis: Sparse
+
+    @cached_property
+    def X(self) -> Sparse:
+        written, basis = self.written, self.basis
+        if basis.nnz == basis.shape[0] == basis.shape[1] and (basis.diagonal() == 1).all():
+            return written
+        reduced = written @ basis
+        if self.only_picks:
+            return reduced
+        return reduced.multiply(np.abs(reduced) > ELIMINATION_NOISE * (np.abs(written) @ np.abs(basis))).tocsr()
+
+    @property
+    def only_picks(self) -> bool:
+        """Whether the conditions only hold parameters at known values, so that nothing is added up or can cancel."""
+        return bool(self.basis.nnz <= self.basis.shape[1])
 
 
 def eliminate_side_conditions(program: Program, rows: Ints) -> Predictor | None:
@@ -50,12 +69,8 @@ def eliminate_side_conditions(program: Program, rows: Ints) -> Predictor | None:
     if not conditions.spans(target):
         return None
     origin, basis = conditions.fit(target), to_sparse(conditions.null)
-    X = X[rows]
-    reduced = X @ basis
-    # Where the conditions only hold parameters at known values, nothing is added up, and so nothing can cancel.
-    if basis.nnz > basis.shape[1]:
-        reduced = reduced.multiply(np.abs(reduced) > ELIMINATION_NOISE * (np.abs(X) @ np.abs(basis))).tocsr()
-    return Predictor(output.constant[rows] + X @ origin, reduced, origin, basis)
+    X = rows_of(X, rows)
+    return Predictor(output.constant[rows] + (X @ origin if origin.any() else 0), X, origin, basis)
 
 
 @record

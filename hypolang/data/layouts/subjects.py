@@ -67,9 +67,11 @@ def _check_first_rows(records: Records, rows: Rows, matchers: dict[int, Matcher]
 
 def _starts_alone(column: Column, rows: Rows) -> bool:
     """Whether the first label is a text that occurs just once, in a column whose labels otherwise recur."""
+    if is_numeral(trimmed(column.text(0))):
+        return False
     times = np.bincount(column.codes, rows.repeats)
     is_category = 2 * np.count_nonzero(times) <= times.sum()
-    return bool(times[column.codes[0]] == 1 and is_category and not is_numeral(trimmed(column.text(0))))
+    return bool(times[column.codes[0]] == 1 and is_category)
 
 
 def _is_text_over_numbers(column: Column) -> bool:

@@ -46,7 +46,7 @@ def tabulate(entries: Entries, request: Request, origin: Origin) -> Table:
     levels, codes = _levels(entries, {each.domain: matchers[each.domain] for each in variables}, labelled, origin)
     scores = {score.name: _scores(score, entries, codes, levels, labelled, origin) for score in request.score_columns}
     if measured:
-        columns = {variable.name: values[kept] for variable, values in measured.items()}
+        columns = {variable.name: values if kept.all() else values[kept] for variable, values in measured.items()}
         levels[PROFILE.domain], codes[PROFILE.name] = Profiles.of(columns, len(entries.counts))
         variables.append(PROFILE_VARIABLE)
 

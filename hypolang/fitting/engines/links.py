@@ -44,51 +44,78 @@ def fit_linked(structure: Linked, likelihood: Likelihood, counts: Floats) -> Opt
         return None
 
 
-class _Search:
-    def __init__(self, structure: Linked, likelihood: Likelihood, counts: Floats) -> None:
-        self.structure, self.likelihood, self.design = structure, likelihood, structure.design
-        width = structure.numerators.shape[2]
-        self.n = counts.reshape(-1, width)
-        self.empty, self.sizes = self.n == 0, (self.n @ np.ones(width))[:, None]
+class _Populations:
+    """Some populations' share of the deviance and of its derivatives."""
+
+    def __init__(self, structure: Linked, likelihood: Likelihood, n: Floats) -> None:
+        self.structure, self.likelihood, self.n, self.empty = structure, likelihood, n, n == 0
+        self.sizes = n @ np.ones((n.shape[1],) * 2)
         # The barrier lets go of a vanished cell, since a steep link can rightly make one smaller than any float.
         self._floor = VANISHED * self.empty
         self._latest: tuple[bytes, Distribution] | None = None
 
-    def _at(self, beta: Floats) -> Distribution:
+    def at(self, beta: Floats) -> Distribution:
         if self._latest is None or self._latest[0] != beta.tobytes():
             self._latest = beta.tobytes(), self.structure.distribution(beta)
         return self._latest[1]
 
-    def _deviance(self, barrier: float, beta: Floats) -> float:
-        p = self._at(beta).p + self._floor
+    def deviance(self, barrier: float, beta: Floats) -> float:
+        p = self.at(beta).p + self._floor
         if not p.min() > 0:
             return np.inf
         return 2 * self.likelihood.objective(self.n, self.sizes, barrier).value(p)
 
-    def _derivatives(self, barrier: float, beta: Floats) -> tuple[Floats, Floats]:
-        at = self._at(beta)
+    def _counts(self, barrier: float) -> Floats:
+        return self.n + barrier * self.empty if barrier else self.n
+
+    def derivatives(self, barrier: float, beta: Floats) -> tuple[Floats, Floats]:
+        at = self.at(beta)
         p = at.p + self._floor
-        ratio = (self.n + barrier * self.empty) / p
+        ratio = self._counts(barrier) / p
         score, blocks = at.derivatives(ratio, ratio / p)
-        return self.design.T @ score.ravel(), self.structure.information(blocks)
+        return self.structure.design.T @ score.ravel(), self.structure.information(blocks)
+
+    def score(self, barrier: float, beta: Floats) -> Floats:
+        at = self.at(beta)
+        return at.score(self._counts(barrier) / (at.p + self._floor))
+
+
+class _Search:
+    def __init__(self, structure: Linked, likelihood: Likelihood, counts: Floats) -> None:
+        self.structure, self.design = structure, structure.design
+        width = structure.numerators.shape[2]
+        self.n = counts.reshape(-1, width)
+        self.empty, self.sizes = self.n == 0, (self.n @ np.ones(width))[:, None]
+        chunks = structure.chunks or [(slice(None), structure)]
+        self._parts = [_Populations(part, likelihood, self.n[own]) for own, part in chunks]
+
+    def _table(self, beta: Floats) -> Floats:
+        return np.concatenate([part.at(beta).p for part in self._parts])
+
+    def _deviance(self, barrier: float, beta: Floats) -> float:
+        return sum(part.deviance(barrier, beta) for part in self._parts)
+
+    def _derivatives(self, barrier: float, beta: Floats) -> tuple[Floats, Floats]:
+        scores, informations = zip(*(part.derivatives(barrier, beta) for part in self._parts), strict=True)
+        return sum(scores[1:], scores[0]), sum(informations[1:], informations[0])
 
     def _multipliers(self, barrier: float, beta: Floats) -> Floats:
-        at = self._at(beta)
-        return self.structure.multipliers(at.score((self.n + barrier * self.empty) / (at.p + self._floor)))
+        return self.structure.multipliers(np.concatenate([part.score(barrier, beta) for part in self._parts]))
 
     def _maximise(self, beta: Floats, barrier: float, tolerance: float, steps: int) -> tuple[Floats, Floats] | None:
         return maximise(beta, partial(self._deviance, barrier), partial(self._derivatives, barrier), tolerance, steps)
 
     def _start(self) -> Floats:
         start = self.structure.nearest(self.n + 0.5)
-        return start if self._at(start).p.min() > INTERIOR else self.structure.nearest(np.ones(self.n.shape))
+        is_inside = all(part.at(start).p.min() > INTERIOR for part in self._parts)
+        return start if is_inside else self.structure.nearest(np.ones(self.n.shape))
 
     def without_barrier(self) -> Optimum | None:
         """On the way to a boundary the likelihood stops rising but the steps stay long."""
         found = self._maximise(self._start(), 0.0, CONVERGED, 15)
         if found is None or np.abs(self.design @ found[1]).max() > _STILL:
             return None
-        p = np.maximum(self._at(found[0]).p.ravel(), SMALLEST_PROBABILITY)
+        p = np.maximum(self._table(found[0]).ravel(), SMALLEST_PROBABILITY)
         return Optimum(p, InteriorPoint(p, self.structure.parameters(found[0])), self._multipliers(0.0, found[0]))
 
     def along_barrier(self) -> Optimum | None:
@@ -103,7 +130,7 @@ class _Search:
         if len(path) <= round(-math.log(_LAST_BARRIER, FALL)):
             return None
         before, beta = path[-2:]
-        earlier, p = (np.maximum(self._at(each).p, SMALLEST_PROBABILITY) for each in (before, beta))
+        earlier, p = (np.maximum(self._table(each), SMALLEST_PROBABILITY) for each in (before, beta))
         rate = np.log(p / earlier)
         vanishing = vanishing_cells(self.empty, rate, p * self.sizes, last)
         b, multipliers = self.structure.parameters(beta), self._multipliers(last, beta)

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from hypolang import limits
-from hypolang.arrays import Bools, Floats, Matrix
+from hypolang.arrays import Bools, Floats, Ints, Matrix
 from hypolang.compiler.lowering.blocks import LISTED
 from hypolang.compiler.system import System
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count
 from hypolang.fitting.fit import Fit
-from hypolang.fitting.tangent_space import FunctionCovariance
+from hypolang.fitting.tangent_space import NO_CELLS, FunctionCovariance
 from hypolang.inference.estimates.boundary_values import boundary_values, vanishing_derivatives
 from hypolang.inference.estimates.flat_directions import flat_directions
+from hypolang.inference.estimates.link_errors import link_errors
 from hypolang.inference.estimates.parameters import Estimates
 from hypolang.inference.estimates.sampled_averages import factor_of_sizes
 from hypolang.inference.intervals.confidence import Confidence
@@ -45,7 +46,12 @@ def estimand_names(name: str, estimand: System) -> list[str]:
 
 
 def under(fit: Fit, estimand: System) -> System:
-    return System(estimand.layout, estimand.blocks, (), fit.system) if fit.system.arrays else estimand
+    """The estimand as a function of the fit's parameters. The latest is kept, so that its program is made once."""
+    if not fit.system.arrays:
+        return estimand
+    if fit.estimand is None or fit.estimand.blocks is not estimand.blocks or fit.estimand.layout is not estimand.layout:
+        fit.estimand = System(estimand.layout, estimand.blocks, (), fit.system)
+    return fit.estimand
 
 
 def depends_on_coding(fit: Fit, at: Evaluation) -> bool:
@@ -64,17 +70,25 @@ def delta_method(fit: Fit, name: str, estimand: System, scheffe: bool = False) -
     limits.DENSE_ENTRIES.check(program.size * program.parameters)
     if depends_on_coding(fit, at):
         notes.append(f"The model leaves this to the coding, which is `{fit.system.layout.frame.spec.coding}`.")
-    if len(fit.tangent.at_infinity):
+    is_shifted = any(block.shifted for block in estimand.blocks)
+    # A function of a link model's parameters alone needs no tangent space, which has a row for every population.
+    of_links = None if estimand.margins or is_shifted or not len(b) else link_errors(fit)
+    units, far = (of_links.units, NO_CELLS) if of_links else (fit.tangent.problem.units, fit.tangent.at_infinity)
+    if len(far):
         notes.append("A parameter of the model is infinite, and these standard errors hold it there.")
-    H, X = _on_rows(at.H, smooth), _in_the_coding(fit, to_dense(_on_rows(at.X, smooth)), at.b)
+    H, X = _on_rows(at.H, smooth), _in_the_coding(fit, to_dense(_on_rows(at.X, smooth)), at.b, units[: len(b)], far)
     if moved and X.any():
         # The parameters are then those of that table, so that the model's own equations hold in an estimate.
         limits.DENSE_ENTRIES.check(max(X.shape) * len(p))
         H, X = to_dense(H) - np.linalg.lstsq(to_dense(moved.X).T, X.T, RANK_AT_FIT)[0].T @ moved.H, 0 * X
     by_cell = to_data(H) if to_data else H
     vanishing, sizes = vanishing_derivatives(fit, at, H, X) if on_boundary else (None, None)
-    covariance = fit.tangent.covariance_of(by_cell, vanishing, X)
-    if any(block.shifted for block in estimand.blocks):
+    if of_links:
+        nothing = np.zeros((len(X), 0))
+        covariance = FunctionCovariance(nothing, nothing, X @ of_links.factor, np.zeros(len(X), bool))
+    else:
+        covariance = fit.tangent.covariance_of(by_cell, vanishing, X)
+    if is_shifted:
         written = fit.system.scaling.reported(b) if len(b) else b
         of_sizes = factor_of_sizes(fit, under(fit, estimand), at.p, written)
         covariance = replace(covariance, factor=covariance.factor + np.where(smooth[:, None], of_sizes, 0))
@@ -136,9 +150,9 @@ def _on_rows(jacobian: Matrix, kept: Bools) -> Matrix:
     return keep_entries(jacobian, kept[entry_rows(jacobian)])
 
 
-def _in_the_coding(fit: Fit, jacobian: Floats, b: Floats) -> Floats:
-    """Converts a Jacobian from the coded parameters to the fitted ones, holding infinite parameters fixed."""
-    coding, units, far = fit.coding, fit.tangent.problem.units[: len(b)], fit.tangent.at_infinity
+def _in_the_coding(fit: Fit, jacobian: Floats, b: Floats, units: Floats, far: Ints) -> Floats:
+    """Converts a Jacobian from the coded parameters to the fitted ones, holding the infinite ones `far` fixed."""
+    coding = fit.coding
     noise = ELIMINATION_NOISE * np.abs(jacobian * units).max(1, keepdims=True, initial=0)
     jacobian = jacobian - jacobian @ coding.directions @ coding.conditions
     jacobian[np.abs(jacobian * units) < noise] = 0

@@ -15,7 +15,7 @@ from hypolang.fitting.fit import Fit
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.replicate_fits import replicate_fits
 from hypolang.inference.estimates.flat_directions import flat_directions, is_strictly_concave
-from hypolang.inference.estimates.link_errors import link_covariance_factor
+from hypolang.inference.estimates.link_errors import link_errors
 from hypolang.inference.estimates.reparameterised import as_written
 from hypolang.inference.intervals.confidence import Confidence
 from hypolang.numerics.operations import row_norms
@@ -78,9 +78,15 @@ def parameter_estimates(fit: Fit) -> Estimates:
         from hypolang.inference.estimates.hierarchical_errors import hierarchical_parameters
 
         values, errors, covariance = hierarchical_parameters(fit, hierarchy)
-    elif (of_links := link_covariance_factor(fit)) is not None:
-        factor = system.scaling.reported_moves(of_links)
-        values, errors, covariance = system.reported(fit.interior.b), row_norms(factor), lambda: factor @ factor.T
+    elif of_links := link_errors(fit):
+        factor = system.scaling.reported_moves(of_links.factor if of_links.is_free else fit.coding.of(of_links.factor))
+        values = system.reported(fit.interior.b) if of_links.is_free else fit.reported_parameters
+        errors, covariance = row_norms(factor), lambda: factor @ factor.T
+        if not of_links.is_free:
+            # What the coding or a side condition fixes is left with rounding.
+            least = NEGLIGIBLE * system.scaling.reported_sizes(of_links.units)
+            errors[errors < least] = 0
+            values[(errors == 0) & (np.abs(values) < least)] = 0
     else:
         values, errors = linearised_parameters(fit)
 

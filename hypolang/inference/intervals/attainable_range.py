@@ -19,6 +19,13 @@ _UNBOUNDED = 1e7
 """An expression that grows to this multiple of its natural size has no end."""
 
 
+def _gradients(at: Evaluation, row: int) -> tuple[Floats, Floats]:
+    """Returns one row's derivatives in p and in b. An average over many subjects needs no Jacobian of its terms."""
+    if at.program.size == 1 and not at.program.dense:
+        return at.gradients(np.ones(1))
+    return to_dense(at.H[[row]])[0], to_dense(at.X[[row]])[0]
+
+
 class Attainable:
     def __init__(self, program: Program, cells: Cells, p: Floats, b: Floats) -> None:
         self.program, self.cells = program, cells
@@ -42,7 +49,7 @@ class Attainable:
         """
         at, step = self.start, 1.0
         first = float(at.value[row])
-        size = abs(first) + np.nan_to_num(at.sensitivity[row] + np.abs(to_dense(at.X[[row]])).sum(), posinf=0)
+        size = abs(first) + np.nan_to_num(at.sensitivity[row] + np.abs(_gradients(at, row)[1]).sum(), posinf=0)
         in_x, in_b, gain = self._direction(at, row, side)
         for _ in range(_STEPS):
             reached = at.value[row]
@@ -67,7 +74,7 @@ class Attainable:
 
     def _direction(self, at: Evaluation, row: int, side: int) -> tuple[Floats, Floats, float]:
         """Returns a step whose largest element is one, and the most that a unit change in each unknown could gain."""
-        in_p, in_b = (side * to_dense(jacobian[[row]])[0] for jacobian in (at.H, at.X))
+        in_p, in_b = (side * each for each in _gradients(at, row))
         fixed = self.cells.fixed_totals
         in_p = in_p - np.bincount(fixed + 1, at.p * in_p)[fixed + 1] * (fixed >= 0)
         in_p[(at.p < np.exp(_LOWEST_LOG + 1)) & (in_p < 0)] = 0

@@ -50,8 +50,7 @@ def missingness(sample: PatternSample) -> Missingness:
     observable = Observable(layout, patterns, patterns.unused_levels(layout.response_shape))
     if layout.excluded is None:
         rows = patterns.strata[0]
-        shapes = [list(map(len, observable.levels_in(population))) for population in patterns.population[rows]]
-        sizes = np.where(patterns.seen[rows], shapes, 1).tolist()
+        sizes = np.where(patterns.seen[rows], observable.shapes[patterns.population[rows]], 1).tolist()
         separate = sum(math.prod(row) - 1 for row in sizes)
     else:
         cells, separate = layout.all_cells, 0

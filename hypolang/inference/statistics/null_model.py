@@ -29,6 +29,8 @@ def _holds_for_all_alike(fit: Fit) -> bool:
     """Tries a distribution at random, which a model could hold by chance only if it held them all."""
     cells, system = fit.cells, fit.system
     common = np.random.default_rng(0).uniform(1, 2, cells.layout.profiles)
+    if not fit.model.hides_cells and (linked := fit.model.linked):
+        return linked.columns.spans(linked.target(common[None]))
     p: Floats = cells.normalised(common[cells.numbers % cells.layout.profiles])
     if system.form == "parametric":
         try:

@@ -10,8 +10,10 @@ from hypolang import limits
 from hypolang.arrays import Floats, Ints, Matrix
 from hypolang.numerics.linear.column_blocks import BlockFactor, factor_by_blocks
 from hypolang.numerics.operations import (
+    as_array,
     column_norms,
     is_dense,
+    is_full,
     magnitudes,
     reciprocal,
     row_lengths,
@@ -19,6 +21,7 @@ from hypolang.numerics.operations import (
     selection,
     to_dense,
 )
+from hypolang.numerics.tall import CHUNK_ROWS
 from hypolang.numerics.tolerances import RANK, RANK_OF_GRAM, SOLVE_NOISE, SPANNED
 from hypolang.records import record
 
@@ -148,8 +151,15 @@ class ScaledColumns:
 
     def __init__(self, matrix: Matrix, tolerance: float = RANK) -> None:
         self.matrix = matrix
-        self.scale = reciprocal(column_norms(matrix))
-        self.unit = Columns(scale_columns(matrix, self.scale), tolerance)
+        rows, width = matrix.shape
+        if rows > max(CHUNK_ROWS, width) and is_full(matrix):
+            # The scales are applied to the cross products, which spares a copy of a tall matrix.
+            tall = as_array(matrix)
+            self.scale = reciprocal(column_norms(tall))
+            self.unit = Columns(Composed(tall, np.diag(self.scale)), tolerance)
+        else:
+            self.scale = reciprocal(column_norms(matrix))
+            self.unit = Columns(scale_columns(matrix, self.scale), tolerance)
         self.rank, self.kept = self.unit.rank, np.sort(self.unit.kept)
 
     @cached_property

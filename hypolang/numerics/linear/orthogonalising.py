@@ -11,14 +11,16 @@ from hypolang.arrays import Bools, Floats, Ints, Matrix, Sparse
 from hypolang.diagnostics import HypolangError, error
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import (
+    as_array,
     column_maxima,
     column_norms,
-    dense_if_full,
     is_dense,
+    is_full,
     reciprocal,
     row_norms,
     to_dense,
 )
+from hypolang.numerics.tall import CHUNK_ROWS
 from hypolang.numerics.tolerances import RANK_OF_GRAM, ROUNDING, SOLVE_NOISE
 
 NEARLY_PARALLEL = 0.03
@@ -34,7 +36,7 @@ def orthogonalising_basis(design: Sparse) -> Floats | None:
     A column that the others make exactly is left for the coding to deal with.
     """
     height, width = design.shape
-    stored = dense_if_full(design)
+    stored = as_array(design) if is_full(design) else design
     is_score = _varies_in_size(stored)
     scores, plain = np.flatnonzero(is_score), np.flatnonzero(~is_score)
     if not len(scores) or max(height, width) * max(len(scores) ** 2, 100) > _MOST_WORK:
@@ -94,9 +96,13 @@ def _stand_apart(design: Floats, plain: Ints, scores: Ints) -> bool:
 
 def _varies_in_size(design: Matrix) -> Bools:
     """For each column, whether its entries other than zero differ in magnitude, as an indicator's do not."""
-    largest = column_maxima(design)
     if is_dense(design):
-        return np.asarray(((design != 0) & (np.abs(design) != largest)).any(0))
+        # A measurement shows that it varies within the first rows, so only the other columns are read to the end.
+        varies = _varies_in_size(design[:CHUNK_ROWS]) if len(design) > CHUNK_ROWS else np.zeros(design.shape[1], bool)
+        sizes = np.abs(design.T[~varies])
+        varies[~varies] = ((sizes != 0) & (sizes != sizes.max(1, keepdims=True, initial=0))).any(1)
+        return varies
+    largest = column_maxima(design)
     return np.bincount(design.indices, np.abs(design.data) != largest[design.indices], len(largest)) > 0
 
 

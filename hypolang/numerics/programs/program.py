@@ -17,6 +17,7 @@ from hypolang.numerics.operations import (
     all_finite,
     column_norms,
     magnitudes,
+    rows_of,
     scale_rows,
     stack_columns,
     stack_rows,
@@ -51,7 +52,7 @@ class Linear:
         return Linear(self.constant, A, X, tuple((slot, change(matrix)) for slot, matrix in self.inputs))
 
     def on_rows(self, kept: Ints) -> "Linear":
-        return replace(self.changed(lambda matrix: matrix[kept]), constant=self.constant[kept])
+        return replace(self.changed(lambda matrix: rows_of(matrix, kept)), constant=self.constant[kept])
 
 
 @record

@@ -18,6 +18,7 @@ from hypolang.numerics.linear.orthogonalising import NEARLY_PARALLEL, orthogonal
 from hypolang.numerics.operations import column_maxima, magnitudes, precise_product, scale_columns, selection
 from hypolang.numerics.programs.natural_units import natural_units, power_of_two
 from hypolang.numerics.programs.program import Elementwise, Linear, Program, Step
+from hypolang.numerics.tall import row_chunks
 from hypolang.numerics.tolerances import CANCELLATION, NULL_COMPONENT, RANK_AFTER_SOLVE
 from hypolang.records import record
 
@@ -80,10 +81,11 @@ class Scaling:
             if step.X is None:
                 return step
             if basis.nnz == len(self.origin):
-                X = scale_columns(step.X, basis.diagonal())
+                X = step.X if (basis.data == 1).all() else scale_columns(step.X, basis.diagonal())
             else:
                 X = precise_product(step.X, basis)
-            return replace(step, constant=step.constant + step.X @ self.origin, X=X)
+            constant = step.constant + step.X @ self.origin if self.origin.any() else step.constant
+            return replace(step, constant=constant, X=X)
 
         return program.with_linear_steps(in_working)
 
@@ -92,7 +94,7 @@ def find_scaling(program: Program, functions: Ints) -> Scaling:
     """`functions` are the outputs that involve p. The others are side conditions, which say nothing of units."""
     count, output, nonlinear = program.parameters, program.output, program.nonlinear_parameters
     unchanged = Scaling(np.zeros(count))
-    if not nonlinear.any() and (output.X is None or (np.abs(output.X.data) == 1).all()):
+    if not nonlinear.any() and (output.X is None or _are_signs(output.X.data)):
         return unchanged
     program = program.on_outputs(functions)
     mixing = _orthogonalising(program, nonlinear)
@@ -105,6 +107,10 @@ def find_scaling(program: Program, functions: Ints) -> Scaling:
     if mixing.nnz == count and not origin.any() and (units == 1).all():
         return unchanged
     return Scaling(origin, scale_columns(mixing, units))
+
+
+def _are_signs(values: Floats) -> bool:
+    return all((np.abs(values[part]) == 1).all() for part in row_chunks(len(values)))
 
 
 def _orthogonalising(program: Program, nonlinear: Bools) -> Sparse:

@@ -20,7 +20,9 @@ def deviances(counts: Floats, expected: Floats) -> Floats:
     with np.errstate(all="ignore"):
         excess = gap / expected
         # This is an empty cell, or a count so far below its expectation that it has no logarithm here.
-        excess[(counts == 0) | (excess == -1)] = 0
+        excess += excess == -1
+        if np.isnan(excess).any():
+            excess[np.broadcast_to(counts == 0, excess.shape)] = 0
         terms = np.log1p(excess, out=excess)
     terms *= counts
     terms -= gap
