@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo test lint lowest benchmark calibration spark vsix
+.PHONY: demo test lint docs lowest benchmark calibration spark vsix
 
 demo: .venv/installed
 	$(BIN)/hypolang run specs/dumping.hyp
@@ -15,6 +15,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+# The manual opens at build/manual/index.html. Every page is read afresh, since the gallery's output follows the code.
+docs: .venv/installed-dev
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --conf-dir docs/sphinx . build/manual
 
 # The readers lean hardest on other libraries, so their tests also run with the oldest that pyproject.toml allows.
 lowest:
