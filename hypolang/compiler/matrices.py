@@ -177,7 +177,9 @@ class Matrices:
         limits.DENSE_ENTRIES.check(program.size * max(program.size, len(cells)))
         p = cells.normalised(np.ones(len(cells)))
         if self.system.form != "linear":
-            p = next(generic_points(simplest if simplest.cells.numbers.shape == cells.numbers.shape else self.system)).p
+            points = generic_points(simplest if simplest.cells.numbers.shape == cells.numbers.shape else self.system)
+            # A term's model may hold only where cells are empty, as with cut points that are all zero.
+            p = next((point.p for point in points), p)
         jacobian = to_dense(program.evaluate(p, np.zeros(program.parameters)).H) * p
         by_population = np.add.reduceat(
             jacobian, np.searchsorted(cells.population, np.arange(cells.population[-1] + 1)), axis=1

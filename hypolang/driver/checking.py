@@ -30,6 +30,8 @@ class Findings:
     compilable: bool = False
     levels: Mapping[str, Levels] = field(default_factory=dict)
     models: "dict[str, Model]" = field(default_factory=dict)
+    untested: set[str] = field(default_factory=set)
+    """The names of the models that have no test of fit."""
 
 
 def check_text(source: Source, has_data: bool = False, folder: Path | None = None) -> Findings:
@@ -56,6 +58,7 @@ def check_source(source: Source, folder: Path, data: object = None) -> Findings:
 def _compile(found: Findings, spec: CheckedSpec, folder: Path, data: object) -> None:
     from hypolang.driver.cases import cases_of, term_cases
     from hypolang.methods.questions import Questions, models_of
+    from hypolang.methods.thin_tables import why_no_test_of_fit
     from hypolang.numerics.threads import one_thread
     from hypolang.statement_tables import StatementTables
     from hypolang.study import compiler_for, with_written_units
@@ -70,6 +73,8 @@ def _compile(found: Findings, spec: CheckedSpec, folder: Path, data: object) -> 
             if isinstance(analysis, Hypothesis):
                 cases = list(islice(cases_of(analysis, questions, study), _MEMBERS_CHECKED))
                 found.models[analysis.name] = models_of(cases[0].question)[0]
+                if why_no_test_of_fit(analysis, found.models[analysis.name], study.sample if study else None):
+                    found.untested.add(analysis.name)
                 if analysis.nuisance:
                     _ = found.models[analysis.name].dimension  # This finds whether the equations can take the claim.
                 found.diagnostics += [each for case in cases for each in case.warnings]

@@ -18,7 +18,9 @@ from hypolang.semantics.vocabulary import BUILT_IN, CODINGS, FITTING_METHODS, IN
 from hypolang.syntax import tree
 from hypolang.syntax.keywords import (
     DATA_WORDS,
+    DECIMAL_MARKS,
     FORMS,
+    LONELY_RULES,
     SAMPLING_WORDS,
     SHORTHANDS,
     STATEMENT_WORDS,
@@ -38,8 +40,9 @@ _CHOICES = {
     r"intervals": tuple(INTERVALS),
     r"incomplete": INCOMPLETE_RULES,
     r"sampling(\s[^:]*,)?": SAMPLING_WORDS,
-    r"sampling\s([^:]*,\s*)?lonely": ("centre", "certain"),
+    r"sampling\s([^:]*,\s*)?lonely": LONELY_RULES,
     r"data\s+\S+(\s+\w+\s+\S+)*": DATA_WORDS,
+    r"data\s+\S+(\s+\w+\s+\S+)*\s+decimal": tuple(DECIMAL_MARKS),
 }
 """Maps a statement so far to the words that may come next. The first full match wins."""
 _CALLED = re.compile(r"(_\{[^{}]*\}|_[\w']*)?(\[[^\[\]]*\])?\s*\(")
@@ -98,6 +101,8 @@ class Assistant:
     def _word_at(self, offset: int) -> Span:
         """Finds the name at `offset`, or one subscript after `_`."""
         text = self.source.text
+        if (dots := text.find("...", max(offset - 2, 0), offset + 3)) >= 0:
+            return Span(self.source, dots, dots + 3)
         before = re.split(r"\W", text[max(offset - 80, 0) : offset])[-1]
         after = re.split(r"\W", text[offset : offset + 80])[0]
         if before + after not in (*self.scope.indices, *self.scope.covariates):
@@ -114,17 +119,24 @@ class Assistant:
         before = text[max(statement.span.start, word.start - 80) : word.start]
         if re.search(r"(\busing|^method|^intervals)\s+\Z", before):
             return glossary.CHOICES.get(name)
+        if isinstance(statement, tree.Sampling):
+            return glossary.SAMPLING.get(name) if re.search(r"(^sampling|,|\blonely)\s*\Z", before) else None
+        if isinstance(statement, tree.Data):
+            words = _STRING_OR_COMMENT.sub("x", text[statement.span.start : word.start]).split()
+            return glossary.DATA.get(name) if len(words) % 2 == 0 or words[-1] == "decimal" else None
         if re.search(r"_[\w']*\Z", before):
             return None
-        if name in ("at", "rate", "total") and text.startswith("(", word.end):
-            return {"at": glossary.AT, "rate": glossary.RATE, "total": glossary.TOTAL}[name]
+        if name == "..." and re.search(r"(\||\brate\(|,)\s*\Z", before):
+            return glossary.REST
+        if name == "ridits" and before.endswith("cmh("):
+            return glossary.RIDITS
         if _CALLED.match(text, word.end):
-            if name in glossary.CLAIMS and name not in self.measures:
-                return glossary.CLAIMS[name]
+            if name in glossary.CONSTRUCTS and name not in self.measures:
+                return glossary.CONSTRUCTS[name]
             return self.measures[name].span.text[:1000] if name in self.measures else glossary.CALLS.get(name)
         if text[word.end : word.end + 1] in ("_", "[") and name not in self.definitions:
             if name == "rate" and self.scope.is_poisson:
-                return glossary.RATE
+                return glossary.CONSTRUCTS["rate"]
             if name == "effect" and has_effects(*self.statements):
                 return glossary.EFFECT
         return None
@@ -187,6 +199,8 @@ class Assistant:
             yield from (Completion(each.head.span.text, "name") for each in self.definitions.values())
             yield from (Completion(name, "function") for name in (*BUILT_IN, *SHORTHANDS, *self.measures))
             yield from (Completion(name, "name") for name in self.scope.covariates)
+            if last.endswith("cmh("):
+                yield Completion("ridits", "keyword")
             if last.endswith(","):
                 yield Completion("conditional", "function")
             if re.search(r"\||\brate\(", before):

@@ -20,14 +20,14 @@ _PATIENCE_SECONDS = 3.0
 class Summary:
     diagnostics: list[Diagnostic]
     models: Mapping[str, tuple[str, int | None]] = field(default_factory=dict)
-    """The form and the df of each hypothesis. One with `conditional` or `~ normal` has no df."""
+    """The form and the df of each hypothesis. One with no test of fit has no df."""
     levels: Mapping[str, Levels] = field(default_factory=dict)
 
 
 def summarise(source: Source, folder: Path) -> Summary:
     found = check_source(source, folder)
     models = {
-        name: (model.written.form, None if model.hypothesis.nuisance else int(model.df))
+        name: (model.written.form, None if name in found.untested else int(model.df))
         for name, model in found.models.items()
     }
     return Summary(found.diagnostics, models, dict(found.levels))

@@ -73,11 +73,45 @@ CHOICES = {
     "mn": "Miettinen and Nurminen's interval: `score`, with the statistic times (N - 1) / N",
 }
 """The words that follow `using`, `method` and `intervals`."""
-CLAIMS = {
+DATA = {
+    "count": "The column of counts; `count none` makes each row one subject",
+    "sheet": "The sheet of a workbook, or the table of a file that holds several",
+    "events": "The column that counts the events among the `trials`",
+    "trials": "The column that counts all the subjects of a row",
+    "decimal": "The file's decimal mark: `point` or `comma`",
+    "point": "One and a half is written 1.5",
+    "comma": "One and a half is written 1,5",
+}
+"""The words of a `data` statement."""
+SAMPLING = {
+    "weights": "The column of sampling weights",
+    "strata": "The column that names each subject's stratum",
+    "clusters": "The column that names each subject's cluster, at the first stage",
+    "poisson": "The counts are events with no fixed total, and hypotheses speak of `rate`",
+    "exposure": "The column of time at risk; `exposure 1` gives each row one unit",
+    "overdispersed": "Quasi-likelihood: the variances are a multiple, which is estimated, of the model's own",
+    "population": "The column with each stratum's number of clusters in the population, or the fraction sampled",
+    "lonely": "The rule for a stratum with one cluster: `centre` or `certain`",
+    "centre": "A stratum's only cluster adds its squared distance from the mean of all clusters",
+    "certain": "A stratum's only cluster adds no variance",
+    "replicates": 'The R columns of replicate weights, by a pattern such as "rw*"',
+    "jackknife": "The replicates' sum of squares is multiplied by (R - 1) / R",
+    "brr": "Balanced half-samples: the replicates' sum of squares is divided by R",
+    "fay": "Fay's half-samples with coefficient k: the replicates' sum of squares is divided by R (1 - k)²",
+    "bootstrap": "The replicates' sum of squares is divided by R",
+    "sdr": "Successive differences: the replicates' sum of squares is multiplied by 4 / R",
+    "scale": "The number by which the replicates' sum of squares is multiplied",
+    "df": "The design's degrees of freedom, in place of those counted",
+}
+"""The words of a `sampling` statement."""
+CONSTRUCTS = {
     "conditional": "conditional(a): eliminates the array a by conditioning on its totals, as for matched sets",
     "normal": "u_k ~ normal(m, s): the elements of u are random, with mean m and standard deviation s",
+    "rate": "rate: the expected count for each unit of exposure. A collapse mark pools by exposure",
+    "at": "at(arm, age = 60): gives every subject these values, and averages over the subjects",
+    "total": "total(y = yes, g): the estimated number in a survey's population that has these levels",
 }
-RATE = "rate: the expected count for each unit of exposure. A collapse mark pools by exposure"
+"""The words that the grammar knows by the parenthesis after them."""
 EFFECT = "effect_ab: the array of `effects` over those indices"
-AT = "at(arm, age = 60): gives every subject these values, and averages over the subjects"
-TOTAL = "total(y = yes, g): the estimated number in a survey's population that has these levels"
+RIDITS = "ridits: the response is scored by its midranks in each stratum, as in van Elteren's test"
+REST = "...: every factor and covariate that is not otherwise named"

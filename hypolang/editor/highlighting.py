@@ -9,7 +9,16 @@ from typing import ClassVar
 from pygments.lexer import RegexLexer, bygroups
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
 
-from hypolang.syntax.keywords import DATA_WORDS, JOINING_WORDS, SAMPLING_WORDS, STATEMENT_WORDS
+from hypolang.semantics.vocabulary import INTERVALS, METHODS
+from hypolang.syntax.keywords import (
+    DATA_WORDS,
+    DECIMAL_MARKS,
+    JOINING_WORDS,
+    LONE_SAMPLING_WORDS,
+    LONELY_RULES,
+    SAMPLING_WORDS,
+    STATEMENT_WORDS,
+)
 
 
 def _any_of(*words: str) -> str:
@@ -30,14 +39,17 @@ _RULES = (
         Keyword,
     ),
     (rf"([^\W\d_][\w']*)(?={_REST_OF_HEAD})", Name.Label),
-    (rf"({_any_of(*JOINING_WORDS)}|(?<=sampling )(?:poisson|overdispersed)\b)", Keyword),
-    (rf"(?<=, )({_any_of('overdispersed', 'jackknife', 'brr', 'bootstrap', 'sdr')})", Keyword),
+    (rf"({_any_of(*JOINING_WORDS)})", Keyword),
+    (rf"(?:(?<=sampling )|(?<=, )|(?<=,))({_any_of(*LONE_SAMPLING_WORDS)})(?=[ \t]*(?:[,;#]|$))", Keyword),
+    (rf"((?<=lonely ){_any_of(*LONELY_RULES)}|(?<=decimal ){_any_of(*DECIMAL_MARKS)})", Keyword.Constant),
+    (rf"(?:(?<=using )|(?<=method )|(?<=intervals ))({_any_of(*METHODS, *INTERVALS)})", Keyword.Constant),
+    (r"((?<=cmh\()ridits(?=\)))", Keyword.Constant),
     (rf"({_any_of(*DATA_WORDS, *SAMPLING_WORDS)})(?={_OPERAND})", Keyword),
     (rf"({_any_of('first', 'last')})", Keyword.Constant),
     (rf"{_NAME}(?={_BRACKETS}[ \t]*\()", Name.Builtin, Name.Attribute),
     (_NAME, Name, Name.Attribute),
     (r"((?:\d+(?:\.(?!\.)\d*)?|\.\d+)(?:[eE][+-]?\d+)?)", Number),
-    (r"(\.\.|[-+*/^=<>!|~≤≥≠−×])", Operator),
+    (r"(\.\.\.?|[-+*/^=<>!|~∼…≤≥≠−×])", Operator),
 )
 _SCOPES = {
     Comment.Single: "comment.line.number-sign",

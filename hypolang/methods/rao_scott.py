@@ -26,6 +26,7 @@ from hypolang.inference.statistics.design_effects import (
     total_design_effect,
 )
 from hypolang.inference.statistics.distributions import FDistribution
+from hypolang.methods.thin_tables import drop_statistics
 from hypolang.numerics.tolerances import NEGLIGIBLE, RANK_OF_GRAM
 
 
@@ -170,9 +171,8 @@ def _without_test_of_fit(outcome: Outcome, fit: Fit) -> Outcome:
     cause = "missing or latent responses" if fit.model.hides_cells else "fewer than two observations a cell"
     if not (fit.model.hides_cells or has_thin_cells(fit)):
         cause = "most domains in one cluster each"
-    outcome.statistics, outcome.measures = {}, {"t_df": fit.sample.covariance.df}
-    outcome.warnings = [found for found in outcome.warnings if found.code != "small-sample"]
-    outcome.notes = [note for note in outcome.notes if not note.endswith("untested.")]
+    drop_statistics(outcome)
+    outcome.measures = {"t_df": fit.sample.covariance.df}
     outcome.warnings += [] if fit.model.hides_cells else lone_parameter_warning(fit)
     outcome.notes.append(f"With {cause} a survey has no test of fit; test a hypothesis `given` a wider model.")
     return outcome

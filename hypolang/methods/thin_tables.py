@@ -10,7 +10,9 @@ from hypolang.compiler.sample import Sample
 from hypolang.diagnostics import Diagnostic, listing, warning
 from hypolang.inference.outcome import Outcome
 from hypolang.sampling.covariance.design import Design
+from hypolang.semantics.checked import Hypothesis
 from hypolang.semantics.covariates import names_used
+from hypolang.semantics.selection import methods_of
 
 _FEWEST_A_CELL = 2
 THIN = "the cells average fewer than two observations"
@@ -20,6 +22,22 @@ def lacks_test_of_fit(model: Model, sample: Sample) -> bool:
     if model.parent or model.hypothesis.is_show or not sample.layout.frame.spec.covariates:
         return False
     return "overdispersed" in model.choices or is_thin(sample)
+
+
+def why_no_test_of_fit(hypothesis: Hypothesis, model: Model, sample: Sample | None) -> str | None:
+    """Says, without fitting, why `run` will give this model no statistic. Only a `sample` can be thin."""
+    spec = model.layout.frame.spec
+    if hypothesis.given or hypothesis.is_show:
+        return None
+    if hypothesis.nuisance:
+        return "it has a normal array" if hypothesis.nuisance.is_normal else "its likelihood is conditional"
+    if methods_of(hypothesis, spec, ()) == ["firth"]:
+        return "its likelihood is penalised"
+    if spec.sampling and spec.sampling.overdispersed:
+        return "the dispersion takes up any lack of fit"
+    if spec.survey and model.hides_cells:
+        return "a survey has none with missing or latent responses"
+    return THIN if sample and lacks_test_of_fit(model, sample) else None
 
 
 def is_thin(sample: Sample) -> bool:
@@ -60,10 +78,15 @@ def pooling_model_warning(model: Model, sample: Sample) -> list[Diagnostic]:
     return [warning("pooled-factor", message, model.hypothesis.span, hint)]
 
 
-def without_test_of_fit(outcome: Outcome) -> Outcome:
+def drop_statistics(outcome: Outcome) -> None:
+    """Drops a test of fit, with the warnings and notes that are about it."""
     outcome.statistics, outcome.beside = {}, None
     outcome.warnings = [found for found in outcome.warnings if found.code != "small-sample"]
     outcome.notes = [note for note in outcome.notes if not note.endswith("untested.")]
+
+
+def without_test_of_fit(outcome: Outcome) -> Outcome:
+    drop_statistics(outcome)
     if not any("no test of fit" in note for note in outcome.notes):
         outcome.notes.append(f"There is no test of fit, as {THIN}; test a hypothesis `given` a wider model.")
     return outcome

@@ -18,6 +18,8 @@ _BESIDE_CONTRASTS = ("C", "c", "D", "d", "B", "v")
 
 
 def render_compiled(compiled: Compiled, with_matrices: bool) -> str:
+    if not compiled:
+        return "The spec has no hypothesis, so there are no matrices; `hypolang run` makes its estimates."
     sections: list[str | TextTable] = []
     for hypothesis in compiled.values():
         sections.append(printable(summary_line(hypothesis)))

@@ -14,7 +14,7 @@ from hypolang.compiler.sample import lay_out_shape
 from hypolang.diagnostics import Diagnostic, HypolangError, error, warning
 from hypolang.levels import Levels
 from hypolang.methods.questions import Questions, models_of
-from hypolang.methods.thin_tables import lacks_test_of_fit
+from hypolang.methods.thin_tables import why_no_test_of_fit
 from hypolang.records import record
 from hypolang.review.df_formula.formula import Formula, find_formula, fix_implied_sizes
 from hypolang.review.null_models import degrees_of_freedom, spread_members
@@ -113,9 +113,9 @@ class ReviewedSpec:
             self._narrowed[names] = ReviewedSpec(spec, study, shape, self.warnings, is_narrowed=True)
         return self._narrowed[names]
 
-    def lacks_test_of_fit(self, hypothesis: Hypothesis) -> bool:
+    def why_no_test_of_fit(self, hypothesis: Hypothesis) -> str | None:
         model = self.compiled(hypothesis).model
-        return bool(self.study and model and lacks_test_of_fit(model, self.study.sample))
+        return why_no_test_of_fit(hypothesis, model, self.study.sample if self.study else None) if model else None
 
     def compiled(self, analysis: Hypothesis | Estimand) -> CompiledAnalysis:
         if analysis not in self._compiled:
@@ -135,7 +135,7 @@ class ReviewedSpec:
             return CompiledAnalysis(compiler, self._null_model(compiler, analysis), example)
         family = Family(compiler.layout, analysis)
         models = {one.name: self._null_model(own, one) for own, one in spread_members(family, _MOST_MEMBERS)}
-        has_df = not (analysis.is_show or analysis.nuisance)
+        has_df = not (analysis.is_show or why_no_test_of_fit(analysis, next(iter(models.values())), None))
         members = [SingleTest(name, degrees_of_freedom(m) if has_df else None) for name, m in models.items()]
         return CompiledAnalysis(compiler, models[members[0].name], example, members, len(family))
 
@@ -165,12 +165,12 @@ class ReviewedSpec:
         return found
 
     def df(self, hypothesis: Hypothesis) -> int | None:
-        """Returns None for an unknown size, a `show`, a nuisance array, or a family whose members differ in df."""
+        """Returns None for an unknown size, a `show`, no test of fit, or a family whose members differ in df."""
         compiled = self.compiled(hypothesis)
         members_differ = len({one.df for one in compiled.members}) > 1
-        if compiled.example or compiled.model is None or hypothesis.is_show or members_differ or hypothesis.nuisance:
+        if compiled.example or compiled.model is None or hypothesis.is_show or members_differ:
             return None
-        return None if self.lacks_test_of_fit(hypothesis) else degrees_of_freedom(compiled.model)
+        return None if self.why_no_test_of_fit(hypothesis) else degrees_of_freedom(compiled.model)
 
     def df_depends_on_profiles(self, hypothesis: Hypothesis) -> bool:
         """A test of parameters, or within a model that gives each subject's distribution, counts only parameters."""
@@ -192,7 +192,7 @@ class ReviewedSpec:
 
     def _formula_in_place_of_df(self, hypothesis: Hypothesis) -> Formula:
         compiled = self.compiled(hypothesis)
-        if hypothesis.is_show or hypothesis.nuisance or not (compiled.example and compiled.model):
+        if hypothesis.is_show or self.why_no_test_of_fit(hypothesis) or not (compiled.example and compiled.model):
             return Formula([])
         formula = find_formula(self.sizes(hypothesis), hypothesis, _FORMULA_WORK)
         on_example = formula.at([compiled.example[symbol] for symbol in formula.symbols])

@@ -93,7 +93,8 @@ def _analysis(record: AnalysisRecord) -> Iterator[Row]:
 
 def _hypothesis(record: HypothesisRecord) -> Iterator[Row]:
     yield from _field("null", [record.null_hypothesis] if record.null_hypothesis else [])
-    yield Row(f"{record.form} ({_FORMS[record.form or '']}), tested by {record.method}", "form")
+    judged = "tested" if record.has_test_of_fit else "fitted"
+    yield Row(f"{record.form} ({_FORMS[record.form or '']}), {judged} by {record.method}", "form")
     yield from _field("df", [_df(record), *record.df_notes])
     yield from _example(record)
     if record.member_count:

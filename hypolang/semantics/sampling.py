@@ -6,17 +6,16 @@ from hypolang.diagnostics import HypolangError, error, listing, suggestion
 from hypolang.levels import is_number
 from hypolang.semantics.checked import CheckedSpec, ReplicateColumns, StatedSampling, SurveyColumns
 from hypolang.syntax import tree
-from hypolang.syntax.keywords import REPLICATE_KINDS, SAMPLING_WORDS
+from hypolang.syntax.keywords import LONE_SAMPLING_WORDS, LONELY_RULES, REPLICATE_KINDS, SAMPLING_WORDS
 
 Parts = dict[str, tree.Design]
 
 _DESIGNS = "write `sampling weights w, strata s, clusters c`, with any of the three; or `sampling poisson, exposure t`"
 _KINDS = "add one of `jackknife`, `brr`, `fay 0.5`, `bootstrap`, `sdr` and `scale 0.05`, as the survey's manual says"
-_ALONE = ("poisson", "overdispersed", "jackknife", "brr", "bootstrap", "sdr")
 _NUMBERS = {"fay": "0.5", "scale": "0.05", "df": "30"}
 """The words that take a number, each with an example."""
 _SURVEY_COLUMNS = ("weights", "strata", "clusters", "population")
-_LONELY_RULES = {"centre": "centre", "center": "centre", "certain": "certain"}
+_LONELY_RULES = {rule: rule for rule in LONELY_RULES} | {"center": "centre"}
 
 
 def check_sampling(statement: tree.Sampling, spec: CheckedSpec) -> StatedSampling:
@@ -53,7 +52,7 @@ def _check_form(part: tree.Design) -> None:
     if keyword not in SAMPLING_WORDS:
         hint = suggestion(keyword, SAMPLING_WORDS, "sampling terms")
         raise error("bad-setting", f"there is no sampling term `{keyword}`", part.keyword.span, hint)
-    if keyword in _ALONE:
+    if keyword in LONE_SAMPLING_WORDS:
         if value:
             raise _fault(part, f"`{keyword}` takes no column", _DESIGNS)
     elif keyword in _NUMBERS:

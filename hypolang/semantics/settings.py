@@ -14,6 +14,7 @@ from hypolang.semantics.sampling import check_sampling
 from hypolang.semantics.using import method_named
 from hypolang.semantics.vocabulary import CODINGS, INCOMPLETE_RULES, INTERVALS
 from hypolang.syntax import tree
+from hypolang.syntax.keywords import DECIMAL_MARKS
 
 _GIVEN_ONCE = {tree.Data: "the table", tree.Counts: "the table", tree.Missing: "`missing`", tree.Sampling: "`sampling`"}
 
@@ -107,7 +108,7 @@ def _data_file(statement: tree.Data) -> checked.DataFile:
         raise error("bad-setting", "`events` and `trials` are the counts, so there is no `count`", count.span, hint)
     each = count is not None and count.text == "none" and not count.quoted
     column = None if each or count is None else count.text
-    mark = {"point": ".", "comma": ","}.get(statement.decimal.text) if statement.decimal else None
+    mark = DECIMAL_MARKS.get(statement.decimal.text) if statement.decimal else None
     if statement.decimal and mark is None:
         hint = "write `decimal point` or `decimal comma`"
         raise error("bad-setting", "this is no decimal mark", statement.decimal.span, hint)

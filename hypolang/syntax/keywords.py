@@ -36,11 +36,15 @@ STATEMENT_WORDS = (*FORMS, "responses", "factors", "covariates")
 JOINING_WORDS = ("given", "where", "using", "like", "and", "or", "not")
 SHORTHANDS = ("independent", "scored")
 DATA_WORDS = ("count", "sheet", "events", "trials", "decimal")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+LONELY_RULES = ("centre", "certain")
 REPLICATE_KINDS = ("jackknife", "brr", "fay", "bootstrap", "sdr", "scale")
 SAMPLING_WORDS = (
     *("weights", "strata", "clusters", "poisson", "exposure", "overdispersed"),
     *("population", "lonely", "replicates", *REPLICATE_KINDS, "df"),
 )
+LONE_SAMPLING_WORDS = ("poisson", "overdispersed", "jackknife", "brr", "bootstrap", "sdr")
+"""Nothing follows these."""
 _EVERYDAY_WORDS = (
     "covariate",
     "covariates",

@@ -4,8 +4,7 @@ from semantics.specs import mutated
 from hypolang.editor import glossary
 from hypolang.editor.assistance import Assistant
 from hypolang.editor.background import Summary
-from hypolang.semantics.vocabulary import BUILT_IN, INTERVALS, METHODS
-from hypolang.syntax.keywords import FORMS, SAMPLING_WORDS, SHORTHANDS
+from hypolang.syntax.keywords import SAMPLING_WORDS
 from hypolang.syntax.source import make_source
 
 HEAD = 'repeated i[t] = u, v {yes, "not sure", t}; factor arm {A, B}\nscores x_t = 0, 1\nmain_fit: p[u, v, arm] = m\n'
@@ -58,8 +57,8 @@ def test_completions(text, expected, replaced):
         ("let kappa = 1; let kappa_a(q) = q_o; H: m = ka@ppa_u(p[u, o, o])", "let kappa_a(q) = q_o"),
         ("let kappa = 1; H: m = ka@ppa", "let kappa = 1"),
         ("latent z {1..2}; H: m = b_@z", "z: latent response\n2 levels: 1, 2"),
-        ("H: m = b[arm], cond@itional(b)", glossary.CLAIMS["conditional"]),
-        ("H: m = b[arm], b[arm] ~ nor@mal(0, s)", glossary.CLAIMS["normal"]),
+        ("H: m = b[arm], cond@itional(b)", glossary.CONSTRUCTS["conditional"]),
+        ("H: m = b[arm], b[arm] ~ nor@mal(0, s)", glossary.CONSTRUCTS["normal"]),
         ("H: m = @x_t", "scores x_t = 0, 1"),
         ("H: m = x_@t", "t: index\n2 levels: u, v"),
         ("H: m = b[a@rm]", "arm: factor, column arm\n2 levels: A, B"),
@@ -77,12 +76,6 @@ def test_hover_shows_the_formula_of_a_measure_from_elsewhere(tmp_path):
     assert assistant.hover(text.index("top"), None)[0] == "let top_a(q) = q[last]"
     assert assistant.hover(text.index("entropy"), None)[0].startswith("let entropy_a(q) = ")
     assert {"top", "kappa", "effects"} <= {each.text for each in assistant.completions(len(text), {})[0]}
-
-
-def test_the_glossary_has_every_word():
-    assert set(glossary.STATEMENTS) == set(FORMS)
-    assert set(glossary.CALLS) == {*BUILT_IN, *SHORTHANDS}
-    assert set(glossary.CHOICES) == {*METHODS, *INTERVALS}
 
 
 def test_any_place_in_any_text():

@@ -122,14 +122,14 @@ def _describe_hypothesis(record: HypothesisRecord, hypothesis: Hypothesis, revie
     record.claim, record.null_hypothesis = claim_sentence(hypothesis, whole), null_sentence(hypothesis, reviewed.spec)
     record.form = "parametric" if whole.hides_cells else whole.written.form
     record.members, record.member_count, record.example = compiled.members, compiled.member_count, compiled.example
-    record.df, record.has_test_of_fit = reviewed.df(hypothesis), not hypothesis.nuisance
+    record.df = reviewed.df(hypothesis)
     if not isinstance(whole, HiddenModel):
         _add_instances(record, hypothesis, whole)
         record.unknowns = unknowns(whole if model.hides_cells else model)
-    if reviewed.lacks_test_of_fit(hypothesis):
+    if reason := reviewed.why_no_test_of_fit(hypothesis):
         record.has_test_of_fit = False
-        record.df_notes += [f"That is because {THIN}."] * ("overdispersed" not in model.choices)
-    elif compiled.example and record.has_test_of_fit and reviewed.df_depends_on_profiles(hypothesis):
+        record.df_notes.append(f"That is because {reason}.")
+    elif compiled.example and reviewed.df_depends_on_profiles(hypothesis):
         record.df_notes.append(f"It depends on how many subjects differ. There is no test of fit if {THIN}.")
     record.df_notes += _meaning_of_df(record, reviewed.spec)
     if hypothesis.scored and hypothesis.scored.after:
