@@ -217,3 +217,8 @@ def test_independent_rows_across_blocks():
         rows[row] = rng.normal(size=row) @ rows[:row]
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     assert independent_rows(rows).tolist() == np.setdiff1d(np.arange(400), dependent).tolist()
+
+
+def test_the_term_of_the_cut_points_has_contrasts_though_no_positive_table_lacks_it():
+    text = "factor j {1..2}; response i {1..4}; m: logit(p[j, <=i]) = cut_i + b * value(j); terms m"
+    assert np.array_equal(hypolang.parse(text).compile()["m.cut"].C, np.eye(3, 4))
