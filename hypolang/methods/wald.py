@@ -23,6 +23,7 @@ from hypolang.methods.adjustments import adjusted
 from hypolang.methods.ml import ml, notes_on
 from hypolang.methods.rao_scott import needs_wider_fit, wald_under_design
 from hypolang.methods.thin_tables import lacks_test_of_fit
+from hypolang.sampling.combinations import require_allowed
 
 
 def wald(model: Model, sample: Sample) -> Outcome:
@@ -38,6 +39,7 @@ def _by_likelihood(model: Model, sample: Sample) -> Outcome:
     fits = [maximum_likelihood(each, sample) for each in (model, model.parent) if each]
     if not model.parent and (model.hypothesis.is_show or not lacks_test_of_fit(model, sample)):
         # The wider model is the saturated one, whose fit is the observed table.
+        require_allowed([choice for choice in model.choices if choice != "covariates"], "wald")
         outcome = with_empty_cell_rules(_compare, ml, model, sample)
         outcome.fit = outcome.fit if model.hypothesis.is_show else fits[0]
         return outcome

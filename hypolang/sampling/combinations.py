@@ -36,8 +36,8 @@ class Refusal:
     """The error's code, if that is not the choice's own."""
     is_unbuilt: bool = False
     """Whether statistics has a version that does combine, which is not built. Otherwise the reason rules it out."""
-    unless: str | None = None
-    """A further choice that lifts the refusal."""
+    unless: tuple[str, ...] = ()
+    """Further choices, any of which lifts the refusal."""
 
 
 CHOICES = {
@@ -178,7 +178,14 @@ REFUSALS = (
         "use `--method ml`",
         is_unbuilt=True,
     ),
-    Refusal("latent", ("wald",), "`wald` starts from the saturated fit", "use `ml`", is_unbuilt=True, unless="survey"),
+    Refusal(
+        "latent",
+        ("wald",),
+        "`wald` starts from the saturated fit",
+        "use `ml`",
+        is_unbuilt=True,
+        unless=("survey", "covariates"),
+    ),
     Refusal("survey", (NUISANCE,), f"{_CLAIMS} rest on independent subjects", _DROP_ONE, is_unbuilt=True),
     Refusal("overdispersed", (NUISANCE,), f"{_CLAIMS} need the distribution of the counts", _DROP_ONE),
     Refusal("sums", (NUISANCE,), f"{_CLAIMS} work from the count of each cell", is_unbuilt=True),
@@ -236,7 +243,7 @@ def refusal(choices: Sequence[str], *features: str) -> HypolangError | None:
     """Returns the error for the first feature that one of the choices refuses, if there is one."""
     for feature in features:
         for name in choices:
-            if (found := _BY_PAIR.get((name, feature))) and found.unless not in choices:
+            if (found := _BY_PAIR.get((name, feature))) and set(found.unless).isdisjoint(choices):
                 choice = CHOICES[name]
                 message = choice.message.format(found.reason.format(feature)) + UNBUILT * found.is_unbuilt
                 return error(found.code or choice.code, message, hint=found.hint)

@@ -201,7 +201,7 @@ def test_a_level_with_no_events_leaves_the_tests_of_a_standardised_risk(sampling
     assert "no-variance" in codes(report["none"])
 
 
-def test_the_items_of_a_latent_class_model_are_predicted_through_the_classes():
+def test_a_latent_class_model_predicts_its_items_and_has_a_wald_test_of_its_slope():
     random = np.random.default_rng(0)
     age = np.repeat([40, 50, 60, 70], 60)
     in_first = random.logistic(size=len(age)) < (age - 55) / 10
@@ -222,9 +222,12 @@ def test_the_items_of_a_latent_class_model_are_predicted_through_the_classes():
         "M: independent(a, b, c, age | z), logit(P(z = 1 | age)) = m + s * age\n"
         "estimate one given M: P(a = 1 | at(age = 65))\n"
         "estimate two given M: P(b = 1 | c = 1, at(age = 65))\n"
+        "flat given M: s = 0 using wald\n"
         "estimate summed given M: sum_z(P(z | at(age = 65)) * P(a = 1 | z))",
         pd.DataFrame({"age": age, **dict(zip("abc", 1 * items, strict=True))}),
     )
     assert pair(report["one"])[0] == pytest.approx(sizes @ yes[:, 0], rel=1e-5)
     assert pair(report["two"])[0] == pytest.approx(sizes @ (yes[:, 1] * yes[:, 2]) / (sizes @ yes[:, 2]), rel=1e-5)
+    information = sm.tools.numdiff.approx_hess(beta, minus_log_likelihood)
+    assert report["flat"].statistic == pytest.approx(beta[1] ** 2 / np.linalg.inv(information)[1, 1], rel=1e-4)
     assert pair(report["one"]) == pytest.approx(pair(report["summed"]), rel=1e-6)

@@ -16,7 +16,9 @@ def table():
     for each in REFUSALS:
         choice, features = CHOICES[each.choice], ", ".join(f"`{feature}`" for feature in each.features)
         reason = each.reason.replace("`{}`", "each" if each.features[1:] else "it") + UNBUILT * each.is_unbuilt
-        features += f", unless with {CHOICES[each.unless].title.lower()}" if each.unless else ""
+        features += f", unless with {' or '.join(CHOICES[name].title.lower() for name in each.unless)}" * bool(
+            each.unless
+        )
         rows.append(f"| {choice.title} | {features} | {reason} | {each.hint or ''} | `{each.code or choice.code}` |")
     return "\n".join(rows)
 
