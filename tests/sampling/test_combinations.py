@@ -5,22 +5,28 @@ from pathlib import Path
 
 import pytest
 
-from hypolang.sampling.combinations import CHOICES, REFUSALS, UNBUILT, refusal
+from hypolang.sampling.combinations import CHOICES, REFUSALS, refusal
 
 PAGE = Path(__file__).parents[2] / "docs" / "combinations.md"
 TABLE = re.compile(r"(?<=<!-- refusals -->\n\n).*?(?=\n\n<!-- end -->)", re.DOTALL)
 
 
+def row(each):
+    features = ", ".join(f"`{feature}`" for feature in each.features)
+    if each.unless:
+        features += ", unless with " + " or ".join(CHOICES[name].title.lower() for name in each.unless)
+    reason = each.reason.replace("`{}`", "each" if each.features[1:] else "it") + " †" * each.is_unbuilt
+    return f"| {features} | {reason} | {each.hint or ''} |"
+
+
 def table():
-    rows = ["| With | This is refused | Because | Instead | Code |", "|---|---|---|---|---|"]
-    for each in REFUSALS:
-        choice, features = CHOICES[each.choice], ", ".join(f"`{feature}`" for feature in each.features)
-        reason = each.reason.replace("`{}`", "each" if each.features[1:] else "it") + UNBUILT * each.is_unbuilt
-        features += f", unless with {' or '.join(CHOICES[name].title.lower() for name in each.unless)}" * bool(
-            each.unless
+    sections = []
+    for name, choice in CHOICES.items():
+        rows = [row(each) for each in REFUSALS if each.choice == name]
+        sections.append(
+            "\n".join([f"## {choice.title}", "", "| Refused | Because | Instead |", "|---|---|---|", *rows])
         )
-        rows.append(f"| {choice.title} | {features} | {reason} | {each.hint or ''} | `{each.code or choice.code}` |")
-    return "\n".join(rows)
+    return "\n\n".join(sections)
 
 
 def test_the_manual_lists_every_refusal():
