@@ -13,7 +13,7 @@ from hypolang.syntax.source import make_source, read_source
 
 if TYPE_CHECKING:
     from hypolang.compiled import Compiled
-    from hypolang.data.starter import StarterSpec
+    from hypolang.data.starter.first_spec import StarterSpec
     from hypolang.report.observed_table import ObservedTable
     from hypolang.results import PowerReport, Report
     from hypolang.review.documents import Difference, Explanation
@@ -334,7 +334,7 @@ def init(data: object, sheet: str | None = None, response: str | None = None) ->
         >>> "method ml" in hypolang.init("specs/vision.csv").text
         True
     """
-    from hypolang.data.starter import starter_spec
+    from hypolang.data.starter.first_spec import starter_spec
 
     return starter_spec(data, sheet, response)
 

@@ -11,7 +11,7 @@ from hypolang.cli.common import FILE, activity
 @click.option("--response", metavar="COLUMN", help="Write a regression model of this column on the others.")
 def command(data: Path, sheet: str | None, response: str | None) -> None:
     """Print a commented starter spec for a table. DATA is a file, or - for standard input."""
-    from hypolang.data.starter import starter_spec
+    from hypolang.data.starter.first_spec import starter_spec
 
     with activity():
         text = starter_spec(data, sheet, response).text

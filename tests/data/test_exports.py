@@ -16,7 +16,7 @@ from data.reading import CELLS, LONG, SUBJECTS, ask, cells, notes, refusal, warn
 from hypolang.data.read import read_table
 from hypolang.data.sources import packages
 from hypolang.data.sources.isolation import read_isolated
-from hypolang.data.starter import starter_spec
+from hypolang.data.starter.first_spec import starter_spec
 
 FRAME = pd.DataFrame([(*cell, float(count)) for cell, count in CELLS.items()], columns=["arm", "cured", "n"])
 QUALTRICS = SUBJECTS.replace(

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hypolang.data.request import ScoreColumn
-from hypolang.data.starter import starter_spec
+from hypolang.data.starter.first_spec import starter_spec
 from hypolang.diagnostics import HypolangError
 
 seeded = settings(

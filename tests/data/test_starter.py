@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from data.reading import CELLS, LONG, SUBJECTS, WIDE, cells, refusal
 
-from hypolang.data.starter import starter_spec
+from hypolang.data.starter.first_spec import starter_spec
 from hypolang.semantics.checker import check_file
 from hypolang.study import read_spec_table
 from hypolang.syntax.parser import parse_file

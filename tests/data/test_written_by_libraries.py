@@ -12,7 +12,7 @@ from data.reading import ask, cells, notes, refusal, warnings
 
 from hypolang.data.read import read_table
 from hypolang.data.sources import packages
-from hypolang.data.starter import starter_spec
+from hypolang.data.starter.first_spec import starter_spec
 from hypolang.levels import Levels
 
 KEYS = list(itertools.product(["placebo", "low dose", "high"], ["north", "south"], ["worse", "better"]))

@@ -7,7 +7,7 @@ import pytest
 from data.reading import ask, cells, notes, refusal, warnings
 
 from hypolang.data.read import read_table
-from hypolang.data.starter import starter_spec
+from hypolang.data.starter.first_spec import starter_spec
 from hypolang.levels import Levels
 
 pytestmark = pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")

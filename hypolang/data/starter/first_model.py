@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from hypolang.arrays import Floats
-from hypolang.data.column_kinds import named_reference, on_a_scale, reference_first
-from hypolang.data.guess_model import ModelGuess
 from hypolang.data.origin import shown
 from hypolang.data.read import read_table
 from hypolang.data.request import Request
-from hypolang.data.starter_text import (
+from hypolang.data.starter.column_kinds import named_reference, on_a_scale, reference_first
+from hypolang.data.starter.guess_model import ModelGuess
+from hypolang.data.starter.spec_text import (
     comment,
     data_statement,
     declaration,

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hypolang.arrays import Bools, Floats, Ints
-from hypolang.data import column_kinds
-from hypolang.data.column_kinds import MOST_LEVELS, ResponseKind, response_kind, why_not_a_variable
-from hypolang.data.guess import TRIALS, can_be_named, count_column, without_row_names
 from hypolang.data.layouts.cell_or_subject import is_category
 from hypolang.data.numerals import looks_numeric, numbers_in
 from hypolang.data.origin import Origin, shown
 from hypolang.data.quantities import read_numbers
 from hypolang.data.rows import Column, Records, Rows, all_differ, combined, evidence
+from hypolang.data.starter import column_kinds
+from hypolang.data.starter.column_kinds import MOST_LEVELS, ResponseKind, response_kind, why_not_a_variable
+from hypolang.data.starter.guess_table import TRIALS, can_be_named, count_column, without_row_names
 from hypolang.data.words import DOUBTFUL_MARKS, folded, is_missing, trimmed
 from hypolang.diagnostics import HypolangError, listing, suggestion
 from hypolang.records import record

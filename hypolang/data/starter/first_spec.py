@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from hypolang.data.column_kinds import MOST_LEVELS
-from hypolang.data.guess import Guess, guesses
-from hypolang.data.guess_model import ModelGuess, guess_model
 from hypolang.data.origin import Origin
 from hypolang.data.read import read_table, use_records
 from hypolang.data.request import Request
 from hypolang.data.rows import Records
-from hypolang.data.starter_model import ModelStarter, other_responses
-from hypolang.data.starter_text import comment, data_statement, declaration, has_sure_levels, opening, word
+from hypolang.data.starter.column_kinds import MOST_LEVELS
+from hypolang.data.starter.first_model import ModelStarter, other_responses
+from hypolang.data.starter.guess_model import ModelGuess, guess_model
+from hypolang.data.starter.guess_table import Guess, guesses
+from hypolang.data.starter.spec_text import comment, data_statement, declaration, has_sure_levels, opening, word
 from hypolang.data.table import Table
 from hypolang.diagnostics import HypolangError, error, listing, printable
 from hypolang.levels import Levels, label_key

@@ -7,7 +7,6 @@ from dataclasses import field, replace
 
 import numpy as np
 
-from hypolang.data.column_kinds import is_named_as_outcome
 from hypolang.data.layouts.cell_or_subject import (
     SOUNDS_LIKE_COUNTS,
     SOUNDS_LIKE_WEIGHTS,
@@ -26,6 +25,7 @@ from hypolang.data.numerals import looks_numeric, numbers_in
 from hypolang.data.origin import Origin
 from hypolang.data.request import Request
 from hypolang.data.rows import Column, Records, Rows, all_differ, combined, evidence
+from hypolang.data.starter.column_kinds import is_named_as_outcome
 from hypolang.data.words import (
     COUNT_NAMES,
     IDENTIFIER,
