@@ -14,7 +14,7 @@ import polars as pl
 from hypolang.data.layouts import detection  # noqa: F401  Imports are not timed, for either.
 from hypolang.data.read import read_table
 from hypolang.data.request import Request
-from hypolang.data.sources import large_text, opening  # noqa: F401
+from hypolang.data.sources import opening  # noqa: F401
 from hypolang.semantics.checked import Variable
 
 ROWS = 10_000_000

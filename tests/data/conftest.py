@@ -2,7 +2,8 @@ import pytest
 from data.reading import ask, outcome
 
 from hypolang.data.read import read_table
-from hypolang.data.sources import large_text, opening
+from hypolang.data.sources import opening
+from hypolang.data.sources.text import large_text
 
 
 @pytest.fixture

@@ -25,7 +25,8 @@ from sampling.made_up_survey import (
 from scipy import optimize, special, stats
 
 import hypolang
-from hypolang.data.sources import large_text, opening
+from hypolang.data.sources import opening
+from hypolang.data.sources.text import large_text
 
 LINE = np.column_stack([np.ones(SIZE), G])
 HALVES = W[:, None] * np.random.default_rng(0).choice([0.5, 1.5], (18, 8))[CLUSTER]

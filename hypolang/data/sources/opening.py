@@ -12,12 +12,12 @@ from hypolang.data.origin import Origin
 from hypolang.data.request import Request
 from hypolang.data.rows import Records
 from hypolang.data.sources.archives import FILE_BYTES, PACKERS, archived_files, from_archive, unpacked
-from hypolang.data.sources.console_output import may_be_printed, printed_rows
-from hypolang.data.sources.delimited import HEAD_CHARACTERS, find_dialect, read_text
-from hypolang.data.sources.encoding import decode
 from hypolang.data.sources.heading import HEAD_ROWS
-from hypolang.data.sources.markdown_table import is_markdown, markdown_rows
-from hypolang.data.sources.stata_table import stata_header, stata_rows
+from hypolang.data.sources.text.console_output import may_be_printed, printed_rows
+from hypolang.data.sources.text.delimited import HEAD_CHARACTERS, find_dialect, read_text
+from hypolang.data.sources.text.encoding import decode
+from hypolang.data.sources.text.markdown_table import is_markdown, markdown_rows
+from hypolang.data.sources.text.stata_table import stata_header, stata_rows
 from hypolang.data.sources.text_rows import Grid, grid_of
 from hypolang.diagnostics import error, nearest, printable
 from hypolang.standard_input import STANDARD_INPUT
@@ -137,7 +137,7 @@ def _first_lines(text: str) -> list[str]:
 
 def _scanned(source: Path | bytes, size: int, start: str, request: Request, origin: Origin, use: Use[T]) -> list[T]:
     """Returns the result of reading with polars, or none if the text is too irregular."""
-    from hypolang.data.sources.large_text import IrregularTextError, scanning
+    from hypolang.data.sources.text.large_text import IrregularTextError, scanning
 
     _refuse_sheet(request, origin)
     if is_markdown(head := _first_lines(start)) or may_be_printed(head):

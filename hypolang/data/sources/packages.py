@@ -12,8 +12,8 @@ from hypolang.data.request import Request
 from hypolang.data.rows import SAMPLE_ROWS, Column, Rows
 from hypolang.data.sources import package_worker
 from hypolang.data.sources.coded_columns import EXTRA_HINT, coded_column
-from hypolang.data.sources.encoding import code_page
 from hypolang.data.sources.isolation import read_isolated
+from hypolang.data.sources.text.encoding import code_page
 from hypolang.data.sources.text_rows import Grid
 from hypolang.data.words import MENTIONS_SUMMARY, trimmed
 

@@ -16,8 +16,8 @@ from hypolang.data.origin import Origin, shown
 from hypolang.data.request import Request
 from hypolang.data.rows import Column, column_of
 from hypolang.data.sources.coded_columns import EXTRA_HINT, coded_column
-from hypolang.data.sources.encoding import code_page
 from hypolang.data.sources.r_parser import parse_r
+from hypolang.data.sources.text.encoding import code_page
 from hypolang.data.sources.text_rows import Grid
 from hypolang.data.sources.values import cell_text
 from hypolang.data.words import folded, is_total, trimmed

@@ -17,10 +17,10 @@ from hypolang import limits
 from hypolang.data.numerals import BLANKS, LARGEST_COUNT, may_mark_thousands
 from hypolang.data.origin import Origin
 from hypolang.data.rows import SAMPLE_ROWS, Column, Rows, column_of, refuse_identifiers
-from hypolang.data.sources.delimited import Dialect, split_rows
 from hypolang.data.sources.heading import reach
 from hypolang.data.sources.number_columns import NumberColumn
-from hypolang.data.sources.regularity import is_regular
+from hypolang.data.sources.text.delimited import Dialect, split_rows
+from hypolang.data.sources.text.regularity import is_regular
 from hypolang.data.sources.text_rows import LONGEST_FOOTER, SOURCE_NOTE, without_footer
 from hypolang.data.words import MENTIONS_SUMMARY, trimmed
 from hypolang.diagnostics import HypolangError

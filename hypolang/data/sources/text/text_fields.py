@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from hypolang.data.numerals import is_figure
-from hypolang.data.sources.placed_words import Word
+from hypolang.data.sources.text.placed_words import Word
 
 
 @dataclass(eq=False)

@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Sequence
 
 from hypolang.data.origin import Origin
-from hypolang.data.sources.aligned_text import aligned_rows
 from hypolang.data.sources.heading import Cells
-from hypolang.data.sources.placed_words import word_pattern
+from hypolang.data.sources.text.aligned_text import aligned_rows
+from hypolang.data.sources.text.placed_words import word_pattern
 
 _QUOTED = re.compile(r'"[^"]*"')
 _SEPARATOR = re.compile(r"[\t;|]|(?<!\d),|,(?!\d)")

@@ -7,8 +7,8 @@ from itertools import pairwise
 from hypolang.data.numerals import is_figure
 from hypolang.data.origin import Origin
 from hypolang.data.sources.heading import Cells
-from hypolang.data.sources.placed_words import Word, are_flush, parted, parting_gap, words_in
-from hypolang.data.sources.text_fields import Field, cells_of, find_fields, fits, joined, take_header
+from hypolang.data.sources.text.placed_words import Word, are_flush, parted, parting_gap, words_in
+from hypolang.data.sources.text.text_fields import Field, cells_of, find_fields, fits, joined, take_header
 from hypolang.data.words import folded, is_missing
 
 _MOST_HEADER_LINES = 4
