@@ -369,6 +369,11 @@ def test_two_huge_clusters_that_agree_do_not_hide_a_higher_maximum():
     assert result.log_likelihood > table.sum() * np.log(0.5) + 0.05
 
 
+def test_two_unequal_clusters_have_a_maximum_at_zero_and_a_higher_one():
+    table = np.array([[[0, 2], [0, 1]], [[3, 0], [8, 17]]])
+    assert run(CENTRES, table)["m"].log_likelihood == pytest.approx(highest(logistic(table), [-3, 3, 3]), abs=1e-6)
+
+
 def test_a_standard_deviation_written_as_a_multiplier_is_tested_at_its_boundary():
     scaled = TABLES + "m: logit(p[k, j, yes]) = mu + t * [j = new] + s * u_k, u_k ~ normal(0, 1)\n"
     result = run(f"{scaled}h given m: s = 0", table := centres(count=5), only="h")["h"]

@@ -35,8 +35,8 @@ _STARTS = 3
 """The number of starts for a model that is not linear in its parameters."""
 _FIRST_DEVIATIONS = (0.5, 0.02, 3.0)
 """A fit starts with random effects that move the predictors by about the first of these."""
-_UNEQUAL = 10
-"""Clusters this many times the median size can make a maximum of their own, and the others are then tried too."""
+_FEW, _UNEQUAL = 100, 3
+"""Among few clusters whose sizes differ by this factor, the large ones can make a maximum of their own."""
 
 
 @record
@@ -161,10 +161,9 @@ def _starts(likelihood: IntegratedLikelihood, moves: Floats) -> list[Floats]:
     nonlinear = eta.program.nonlinear_parameters[: len(moves)]
     starts: list[Floats] = []
     sizes = np.bincount(eta.cluster[:: len(eta.cluster) // len(likelihood.units.sizes)], likelihood.units.sizes)
-    deviations = (
-        _FIRST_DEVIATIONS if len(moves.T) and sizes.max() > _UNEQUAL * np.median(sizes) else _FIRST_DEVIATIONS[:1]
-    )
-    for deviation in [*deviations, *_FIRST_DEVIATIONS[:1] * (0 if isinstance(eta, LinearPredictors) else _STARTS - 1)]:
+    may_have_rivals = moves.size and len(sizes) <= _FEW and sizes.max() > _UNEQUAL * sizes.min()
+    repeats = 1 if isinstance(eta, LinearPredictors) else _STARTS
+    for deviation in _FIRST_DEVIATIONS if may_have_rivals else _FIRST_DEVIATIONS[:1] * repeats:
         for target in likelihood.units.starts():
             beta = nonlinear * rng.uniform(0.3, 1, len(moves))
             X: Matrix = eta.jacobian(beta, centre)[:, np.flatnonzero(~nonlinear)]
