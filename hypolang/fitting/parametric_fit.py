@@ -198,6 +198,26 @@ def _sizes_of_deviations(space: ParameterSpace, theta: Floats) -> Floats:
     return np.asarray(space.deviations(theta) * np.abs(space.deviation_moves).max(0, initial=0))
 
 
+@record
+class _HeldDeviations:
+    space: ParameterSpace
+    values: Floats
+    is_linear: bool = True
+
+    def __call__(self, theta: Floats) -> tuple[Floats, Floats]:
+        space = self.space
+        rows = space.system.scaling.reported_moves(space.basis)[space.problem.deviations]
+        return space.deviations(theta) - self.values, rows
+
+
+def _fitted_to_deviations(space: ParameterSpace, likelihood: ParametricLikelihood, start: Floats) -> Floats:
+    """Fits the other parameters first, or the search would leave the standard deviations that it was to start from."""
+    if not len(space.problem.deviations) or (theta := space.restored(start)) is None:
+        return start
+    found = maximise(space, likelihood, theta, [_HeldDeviations(space, space.deviations(theta))])
+    return found.theta if found else start
+
+
 @dataclass(eq=False)
 class ParametricFitter:
     """Fits each model of one `given` chain once."""
@@ -228,6 +248,7 @@ class ParametricFitter:
     def _fit(self, model: Model) -> ParametricFit:
         space, found = self.space(model), []
         starts = [space.from_wider(start) for start in self.problem.starts]
+        starts[1:] = (_fitted_to_deviations(space, self.likelihood, start) for start in starts[1:])
         wider = self._fits.get(model.parent) if model.parent else None
         from_wider = space.from_wider(wider.space.basis @ wider.theta) if wider and not wider.open.size else None
         if from_wider is not None and (near := maximise(space, self.likelihood, from_wider)):
