@@ -15,6 +15,7 @@ from hypolang.diagnostics import HypolangError, error
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import column_maxima, row_lengths, scale_rows, to_dense, to_sparse
 from hypolang.numerics.programs.program import Program
+from hypolang.sampling.likelihoods.linked_counts import Multinomials
 from hypolang.sampling.likelihoods.penalised import PenalisedLogLinear, PenalisedUnits
 
 
@@ -46,10 +47,13 @@ def firth_problem(model: Model, sample: Sample) -> Problem:
     likelihood = PenalisedLogLinear(counts, cells.population, offset, design, free)
     targets = (np.log(cells.normalised(each)) for each in (counts + 0.5, np.ones(len(counts))))
     starts = [ScaledColumns(X).fit(target - offset) for target in targets]
-    return Problem(system, likelihood, readings, starts, totals=likelihood.log_totals)
+    return Problem(system, likelihood, readings, starts, zeros=likelihood.log_totals)
 
 
 def _of_units(system: System, program: Program, units: Units) -> Problem:
+    if isinstance(units.counts, Multinomials) and units.counts.ties():
+        message = "a level between two cut points is never observed, so the penalty grows without limit as they meet"
+        raise error("method-mismatch", message, hint="leave that level out of the declaration, or use `ml`")
     rows, targets = system.function_rows[units.rows], units.counts.starts()
     offset, X = _predictors(program, rows, units.slopes)
     offset, shape = offset - units.shifts, targets[0].shape

@@ -1,5 +1,6 @@
 """Makes the conditional likelihood, or the integrated one, from a model's compiled equations and a sample."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +29,7 @@ from hypolang.records import record
 from hypolang.sampling.likelihoods import predictors
 from hypolang.sampling.likelihoods.conditional import ConditionalLikelihood, Strata
 from hypolang.sampling.likelihoods.integrated import IntegratedLikelihood
-from hypolang.sampling.likelihoods.linked_counts import Logits, PoissonCounts
+from hypolang.sampling.likelihoods.linked_counts import Logits, Multinomials, PoissonCounts
 from hypolang.sampling.likelihoods.predictors import LinearPredictors, NonlinearPredictors
 
 _STARTS = 3
@@ -134,7 +135,27 @@ def normal_problem(stand_in: System, whole: System, normal: Normal, sample: Samp
     likelihood = IntegratedLikelihood(units.counts, eta, units.cells)
     moves = readings @ stand_in.scaling.working_moves(np.eye(count)[:, deviations])
     starts = [in_beta @ start for start in _starts(likelihood, moves)]
-    return Problem(stand_in, likelihood, readings, starts, deviations, _left_out(units, sample))
+    ties = _ties(likelihood) if all(map(is_on_table, stand_in.blocks)) else None
+    return Problem(stand_in, likelihood, readings, starts, deviations, _left_out(units, sample), ties)
+
+
+def _ties(likelihood: IntegratedLikelihood) -> Callable[[Floats], tuple[Floats, Floats]] | None:
+    """The cut points about an unused level meet at the maximum, if they can do so at no cost to the other functions."""
+    units, eta = likelihood.units, likelihood.predictors
+    if not (isinstance(units, Multinomials) and isinstance(eta, LinearPredictors) and (pairs := units.ties())):
+        return None
+    zero, z = np.zeros(eta.mean.matrix.shape[1]), np.random.default_rng(0).normal(size=likelihood.clusters)
+    columns = np.column_stack([to_dense(eta.jacobian(zero, z)), eta.values(zero, z[None])[0]])
+    functions, (kept, tied) = columns.reshape(len(units.counts), -1, len(zero) + 1), np.transpose(pairs)
+    gaps = np.unique((functions[:, tied] - functions[:, kept]).reshape(-1, len(zero) + 1), axis=0)
+    gaps[np.abs(gaps) < CANCELLATION * np.abs(columns).max(0)] = 0
+
+    def rank(rows: Floats) -> int:
+        return len(ScaledColumns(rows.reshape(-1, len(zero) + 1)[:, :-1]).kept)
+
+    if rank(np.delete(functions, tied, axis=1)) + rank(gaps) > rank(functions):
+        return None
+    return lambda beta: (gaps[:, :-1] @ beta + gaps[:, -1], gaps[:, :-1])
 
 
 def _on_columns(program: Program, basis: Sparse) -> Program:

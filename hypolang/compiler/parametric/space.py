@@ -48,8 +48,8 @@ class Problem:
     deviations: Ints = field(default_factory=lambda: np.zeros(0, int))
     """The places of the user's parameters in which the likelihood is even, and which are taken as positive."""
     notes: list[str] = field(default_factory=list)
-    totals: Callable[[Floats], tuple[Floats, Floats]] | None = None
-    """Functions of β, with their Jacobian, that are zero where a log-linear model's probabilities add up to one."""
+    zeros: Callable[[Floats], tuple[Floats, Floats]] | None = None
+    """Functions of β, with their Jacobian, held at zero in every fit, such as the logs of the populations' totals."""
 
 
 class Functions(Protocol):
@@ -72,7 +72,7 @@ class Computed(Unknowns, ABC):
 
 
 @record
-class _Totals:
+class _Zeros:
     of_beta: Callable[[Floats], tuple[Floats, Floats]]
     readings: Floats
     is_linear: bool = False
@@ -122,8 +122,8 @@ class ParameterSpace:
         """Maps working parameters to the θ that has the same likelihood and meets the same restrictions."""
         self.readings = readings @ self.basis
         self.restrictions: list[Functions] = [Equations(self, bound, self.basis)] if bound else []
-        if problem.totals:
-            self.restrictions.append(_Totals(problem.totals, self.readings))
+        if problem.zeros:
+            self.restrictions.append(_Zeros(problem.zeros, self.readings))
 
     def bound(self, blocks: Sequence[Block], further: Mapping[Unknowns, Ints] | None = None) -> "Bound":
         """Binds `blocks` to every cell, and to the working parameters followed by any `further` ones."""

@@ -14,7 +14,7 @@ from scipy import special
 
 from hypolang.arrays import Floats
 from hypolang.numerics.programs.functions import Link
-from hypolang.numerics.tolerances import SMALLEST_PROBABILITY
+from hypolang.numerics.tolerances import NEGLIGIBLE, SMALLEST_PROBABILITY
 from hypolang.records import record
 
 
@@ -137,7 +137,19 @@ class Multinomials(LinkedCounts):
 
     def values(self, eta: Floats) -> Floats:
         p = np.array([self.inverse(each).p for each in eta])
-        return np.asarray((self.counts * np.log(np.maximum(p, SMALLEST_PROBABILITY))).sum(-1))
+        values = (self.counts * np.log(np.maximum(p, SMALLEST_PROBABILITY))).sum(-1)
+        # Cut points that cross would give the other cells what they take from an empty one.
+        return np.where(p.min(-1) < -NEGLIGIBLE, -np.inf, values)
+
+    def ties(self) -> list[tuple[int, int]]:
+        """Returns the pairs of functions that only a level with no observations tells apart, like two cut points."""
+        if (is_used := self.counts.any(0)).all():
+            return []
+        with np.errstate(all="ignore"):
+            eta = self.link(np.random.default_rng(0).uniform(1, 2, self.counts.shape) * is_used)
+            gaps = np.abs(eta[:, :, None] - eta[:, None]).max(0)
+        firsts = (gaps < NEGLIGIBLE).argmax(0).tolist()
+        return [(first, other) for other, first in enumerate(firsts) if first < other and gaps[first, other] < NEGLIGIBLE]
 
     def derivatives(self, eta: Floats) -> tuple[Floats, Floats]:
         found = []
