@@ -15,6 +15,7 @@ from hypolang.arrays import Floats, Matrix, Sparse
 from hypolang.compiler.lowering.blocks import Block, listed_block
 from hypolang.compiler.lowering.graph import Affine, Node, Unknowns
 from hypolang.compiler.model import Model
+from hypolang.compiler.parametric.nuisance_model import NuisanceModel
 from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error
 from hypolang.levels import Levels
@@ -51,7 +52,7 @@ def terms_in_turn(model: Model, note: Callable[[str], None]) -> Iterator[tuple[s
         hypothesis = replace(model.hypothesis, name=f"{model.hypothesis.name}.{name}", given=model.hypothesis)
         without = _without(model, hypothesis, array.key, higher)
         is_large = core.layout.frame.has_covariates or len(core.layout.populations) > _MOST_SEARCHED
-        if is_large and core.linked and not (without.collapsed or without).linked:
+        if (is_large or isinstance(model, NuisanceModel)) and joins_cut_points(without):
             # Cut points that are all zero leave no subject a positive table, and a search of them all would be long.
             note(f"The term `{name}` has no test: no table was found that fits the model without it.")
             continue
@@ -65,6 +66,13 @@ def terms_in_turn(model: Model, note: Callable[[str], None]) -> Iterator[tuple[s
             # The totals may give a term a value other than zero, as they do the constant of an additive model.
             elif code != "contradictory":
                 raise
+
+
+def joins_cut_points(term: Model) -> bool:
+    """Whether a link model has no positive table without this term."""
+    term = term.as_ordinary(with_array=False) if isinstance(term, NuisanceModel) else term
+    assert term.parent
+    return bool((term.parent.collapsed or term.parent).linked and not (term.collapsed or term).linked)
 
 
 def _subscripts(hypothesis: Hypothesis) -> dict[ParameterKey, set[str]]:

@@ -145,6 +145,10 @@ class _Run:
 def _rules_out_observations(term: Case, fault: HypolangError) -> bool:
     """Only the likelihood can tell. Least squares just fails to find a table."""
     if fault.diagnostics[0].code in ("no-convergence", "undefined-at-data"):
+        from hypolang.compiler.terms import joins_cut_points
+
+        if term.model and joins_cut_points(term.model):
+            return True
         try:
             run_case(term, "ml", lambda doing: None)
         except HypolangError as by_likelihood:

@@ -67,3 +67,25 @@ def test_firth_holds_a_probability_far_from_its_estimate():
     text = "factor j {1..4}; response i {yes, no}; m: logit(p[j, yes]) = a + b * value(j) + c * value(j)^2 using firth"
     result = hypolang.parse(f"{text}\nh given m: p[1, yes] = 0.5").run(np.column_stack([yes, 5 - yes]))["h"]
     assert result.statistic == pytest.approx(fall([1, 2]) - fall([0, 1, 2]), abs=1e-5)
+
+
+@pytest.mark.parametrize("method", ["ml", "firth"])
+def test_cut_points_that_cannot_all_be_zero_are_a_note_in_a_sparse_table(method):
+    text = "factor j; response i; m: logit(p[j, <=i]) = c_i + b * value(j); terms m"
+    report = hypolang.parse(text).run([[5, 3, 0, 0], [1, 4, 4, 2], [0, 1, 3, 6]], method)
+    assert not report.errors and [each.name for each in report.results] == ["m", "m.b"]
+    assert any("`c` has no test" in note for note in report["m"].notes)
+
+
+def test_firth_refuses_an_unused_level_between_cut_points():
+    with pytest.raises(hypolang.HypolangError, match="never observed"):
+        hypolang.parse("factor j; response i; m: logit(p[j, <=i]) = c_i + t_j").run([[5, 0, 3], [1, 0, 4]], "firth")
+
+
+@pytest.mark.parametrize(("third", "warns"), [([[0, 3], [0, 2]], True), ([[0, 300], [0, 200]], False)])
+def test_a_mean_over_strata_warns_of_a_tiny_one_with_no_events(third, warns):
+    """One event among three would add 1/9 to a mean whose standard error is 0.027."""
+    mean = "mean_k(p[k, 1, 1] - p[k, 2, 1])"
+    text = f"factors k, j; response i; h: {mean} = 0; show s: {mean} > 0; estimate e: {mean}"
+    for result in hypolang.parse(text).run([[[30, 70], [15, 85]], [[42, 68], [21, 99]], third]).results:
+        assert ("no-variance" in [each.code for each in result.warnings]) == warns

@@ -374,6 +374,18 @@ def test_two_unequal_clusters_have_a_maximum_at_zero_and_a_higher_one():
     assert run(CENTRES, table)["m"].log_likelihood == pytest.approx(highest(logistic(table), [-3, 3, 3]), abs=1e-6)
 
 
+@pytest.mark.parametrize("unused", [[1], [1, 1, 2]])
+def test_an_unused_middle_level_joins_its_cut_points_and_changes_nothing_else(unused):
+    rng = np.random.default_rng(0)
+    table = rng.multinomial(8, rng.dirichlet([1, 1, 1], (10, 2)))
+    text = "factors k, j; response i; m: logit(p[k, j, <=i]) = c_i + b * [j = 1] + u_k, u_k ~ normal(0, s); terms m"
+    before, after = (run(text, each) for each in (table, np.insert(table, unused, 0, axis=2)))
+    assert [each.name for each in after.results] == [each.name for each in before.results] == ["m", "m.b"]
+    assert after["m"].log_likelihood == pytest.approx(before["m"].log_likelihood)
+    assert values(after["m"])[[0, 1, -2, -1]] == pytest.approx(values(before["m"])[[0, 0, -2, -1]], abs=1e-5)
+    assert (after["m.b"].statistic, after["m.b"].df) == (pytest.approx(before["m.b"].statistic, abs=1e-5), 1)
+
+
 def test_a_standard_deviation_written_as_a_multiplier_is_tested_at_its_boundary():
     scaled = TABLES + "m: logit(p[k, j, yes]) = mu + t * [j = new] + s * u_k, u_k ~ normal(0, 1)\n"
     result = run(f"{scaled}h given m: s = 0", table := centres(count=5), only="h")["h"]

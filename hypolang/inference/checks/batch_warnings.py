@@ -7,6 +7,7 @@ from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.system import System
 from hypolang.inference.checks.small_samples import are_thin, has_enough_for_given, is_below, restricts_each_cell
+from hypolang.inference.checks.unseen_cells import DECISIVE_SHIFT
 from hypolang.numerics.batches import in_pieces
 from hypolang.numerics.operations import totals
 from hypolang.numerics.tolerances import ROUNDING, VANISHED
@@ -16,7 +17,8 @@ def warning_marks(model: Model, method: str, tables: Floats, fitted: Floats) -> 
     """Returns, with a row for each table, all that the warning depends on. `fitted` are the counts by `ml`."""
     cells, total = model.layout.all_cells, tables.sum(1)
     if method in ("wald", "minchi"):
-        return _small_counts(_effective_counts(model.written, cells, tables, tables))
+        small = _small_counts(_effective_counts(model.written, cells, tables, tables))
+        return np.column_stack([small, _hang_on_empty_cells(model.written, cells, tables)])
     if core := model.collapsed:
         own = core.layout.all_cells
         adding = totals(np.searchsorted(own.numbers, cells.within(core.layout.kept)), len(own)).T
@@ -32,6 +34,24 @@ def _small_counts(counts: Floats) -> Floats:
     """A count of zero stands for a cell or a function that is left out."""
     used = counts > 0
     return np.column_stack([used.sum(1), (used & is_below(counts, 5)).sum(1), (used & is_below(counts, 1)).any(1)])
+
+
+def _hang_on_empty_cells(system: System, cells: Cells, tables: Floats) -> Floats:
+    """Marks the tables that may get `unseen_cells_warning`."""
+    marks, rows = np.zeros(len(tables)), np.flatnonzero(~tables.all(1))
+    if len(rows):
+        program, same = system.program(cells).as_dense(), 1.0 * (cells.population[:, None] == cells.population)
+
+        def some(counts: Floats) -> Floats:
+            sizes = (counts @ same)[:, None]
+            p = counts[:, None] / sizes
+            H = program.evaluate(np.maximum(p[:, 0], VANISHED), np.zeros(program.parameters)).H
+            squares = ((H - (H * p) @ same) / sizes) ** 2
+            variances, shifts = (squares * p * sizes).sum(2), (squares * (p == 0)).max(2)
+            return 1.0 * ((shifts > DECISIVE_SHIFT**2 * variances) & (variances > ROUNDING * shifts)).any(1)
+
+        marks[rows] = in_pieces(some, tables[rows], 4 * program.size * len(cells))
+    return marks
 
 
 def _effective_counts(system: System, cells: Cells, tables: Floats, counts: Floats) -> Floats:
