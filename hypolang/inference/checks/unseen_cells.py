@@ -55,7 +55,7 @@ def _of_complete_subjects(system: System, table: Sample) -> list[Diagnostic]:
     if not len(decisive := empty[np.unique(shifts.indices[shifts.data**2 > bounds[entry_rows(shifts)]])]):
         return []
     message = (
-        f"{listing(cells.labels(decisive[:8]), len(decisive))} is taken to be zero with no variance, though one subject "
-        "there would move the result by over two standard errors"
+        f"{listing(cells.labels(decisive[:8]), len(decisive))} is taken to be zero with no variance, though one "
+        "subject there would move the result by over two standard errors"
     )
     return [warning("no-variance", message, hint="a test by `ml`, or an interval `using profile`, allows for this")]

@@ -149,7 +149,9 @@ class Multinomials(LinkedCounts):
             eta = self.link(np.random.default_rng(0).uniform(1, 2, self.counts.shape) * is_used)
             gaps = np.abs(eta[:, :, None] - eta[:, None]).max(0)
         firsts = (gaps < NEGLIGIBLE).argmax(0).tolist()
-        return [(first, other) for other, first in enumerate(firsts) if first < other and gaps[first, other] < NEGLIGIBLE]
+        return [
+            (first, other) for other, first in enumerate(firsts) if first < other and gaps[first, other] < NEGLIGIBLE
+        ]
 
     def derivatives(self, eta: Floats) -> tuple[Floats, Floats]:
         found = []
