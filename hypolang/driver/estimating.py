@@ -149,6 +149,8 @@ class _Estimation:
                 raise undefined_at_data() from None
             if isinstance(model, HiddenModel) and self._reads_saturated_fit(estimates):
                 warnings += unseen_cells_warning(self.system, completed(model, sample))
+            elif not (self.estimand.given or model.hides_cells) and estimates.interval in ("delta", "log", "logit"):
+                warnings += unseen_cells_warning(self.system, sample)
         else:
             (estimates, notes, warnings), changes, was_filled = on_usable_table(model, sample, self._by_least_squares)
             notes[:0] = changes

@@ -87,5 +87,6 @@ def test_a_mean_over_strata_warns_of_a_tiny_one_with_no_events(third, warns):
     """One event among three would add 1/9 to a mean whose standard error is 0.027."""
     mean = "mean_k(p[k, 1, 1] - p[k, 2, 1])"
     text = f"factors k, j; response i; h: {mean} = 0; show s: {mean} > 0; estimate e: {mean}"
+    text += f"; method wald; estimate by_ml: {mean} using ml"
     for result in hypolang.parse(text).run([[[30, 70], [15, 85]], [[42, 68], [21, 99]], third]).results:
         assert ("no-variance" in [each.code for each in result.warnings]) == warns

@@ -48,7 +48,9 @@ def _hang_on_empty_cells(system: System, cells: Cells, tables: Floats) -> Floats
             H = program.evaluate(np.maximum(p[:, 0], VANISHED), np.zeros(program.parameters)).H
             squares = ((H - (H * p) @ same) / sizes) ** 2
             variances, shifts = (squares * p * sizes).sum(2), (squares * (p == 0)).max(2)
-            return np.asarray(((shifts > DECISIVE_SHIFT**2 * variances) & (variances > ROUNDING * shifts)).any(1), float)
+            return np.asarray(
+                ((shifts > DECISIVE_SHIFT**2 * variances) & (variances > ROUNDING * shifts)).any(1), float
+            )
 
         marks[rows] = in_pieces(some, tables[rows], 4 * program.size * len(cells))
     return marks
