@@ -33,7 +33,8 @@ lowest:
 benchmark: .venv/installed-dev
 	for each in speed nonlinear subjects measurements matched_and_clustered strata surveys latent many_tests \
 			small_tables intervals reading reports; do \
-		$(BIN)/python benchmarks/$$each.py || exit; done
+		echo "== $$each"; $(BIN)/python benchmarks/$$each.py || exit; done
+	$(BIN)/python benchmarks/subjects.py 3000000
 
 calibration: .venv/installed-dev
 	for each in benchmarks/*calibration.py benchmarks/coverage.py; do $(BIN)/python $$each || exit; done

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from peers import against
 
 import hypolang
 
@@ -54,14 +55,14 @@ def by_r(peer: tuple[str, str], frame: pl.DataFrame) -> tuple[float, float] | No
 
 
 def main() -> None:
-    for title, spec, peer, frame in (
-        ("20,000 sets of five", CONDITIONAL, CLOGIT, subjects(20_000, 5, is_matched=True)),
-        ("1,000 clusters of 20", RANDOM, GLMER, subjects(1_000, 20, is_matched=False)),
+    for title, spec, peer, frame, target in (
+        ("20,000 sets of five", CONDITIONAL, CLOGIT, subjects(20_000, 5, is_matched=True), 0.3),
+        ("1,000 clusters of 20", RANDOM, GLMER, subjects(1_000, 20, is_matched=False), 0.2),
     ):
         seconds, slope = min(by_hypolang(spec, frame) for _ in range(3))
         beside = f"{peer[0]} is not installed"
         if in_r := by_r(peer, frame):
-            beside = f"{peer[0]} {in_r[0]:.2f} s, slope {in_r[1]:.5f}: {seconds / in_r[0]:.2f} ×"
+            beside = f"{peer[0]} {in_r[0]:.2f} s, slope {in_r[1]:.5f}: {against(seconds / in_r[0], target)}"
         print(f"{title:22} {seconds:.2f} s, slope {slope:.5f}; {beside}")
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from peers import against
 
 import hypolang
 
@@ -51,8 +52,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             frame.write_csv(path := Path(folder) / "subjects.csv")
             printed = subprocess.run(["Rscript", "-e", GLM, path], capture_output=True, text=True, check=True).stdout
-        seconds, deviance = map(float, printed.split())
-        print(f"R glm     {seconds:.2f} s  G² {deviance:.4f}")
+        theirs, deviance = map(float, printed.split())
+        print(f"R glm     {theirs:.2f} s  G² {deviance:.4f}\nratio     {against(seconds / theirs, 1)}")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from peers import against
 
 import hypolang
 
@@ -48,12 +49,12 @@ def main(count: int) -> None:
     timed(MODEL, frame.head(1000))
     seconds, error = min(timed(MODEL, frame) for _ in range(3 if is_compared else 1))
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"hypolang  {seconds:.2f} s  SE {error:.10f}  {megabytes:.0f} MB at most", flush=True)
+    print(f"hypolang  {seconds:.2f} s  SE {error:.10f}  peak {against(megabytes / 1000, 2, 'GB')}", flush=True)
     if is_compared and shutil.which("Rscript"):
         with tempfile.TemporaryDirectory() as folder:
             frame.write_csv(path := Path(folder) / "subjects.csv")
             theirs, error = map(float, subprocess.check_output(["Rscript", "-e", GLM, path]).split())
-        print(f"R glm     {theirs:.2f} s  SE {error:.10f}\nratio     {seconds / theirs:.2f}", flush=True)
+        print(f"R glm     {theirs:.2f} s  SE {error:.10f}\nratio     {against(seconds / theirs, 0.4)}", flush=True)
     for title, statement in FURTHER.items() if is_compared else ():
         print(f"{title}  {timed(MODEL + statement, frame)[0]:.2f} s", flush=True)
 

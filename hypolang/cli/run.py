@@ -80,5 +80,8 @@ def command(
     if document and report.results:
         from hypolang.report.formats.documents import write_document
 
-        show_diagnostics(write_document(report, document, details))
+        with activity() as announce:
+            announce("writing the report")
+            found = write_document(report, document, details)
+        show_diagnostics(found)
     sys.exit(1 if report.errors else 0)

@@ -20,11 +20,14 @@ from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.fitting.starts.multistart import Optimum, reason_of, start_count
 from hypolang.fitting.verification import fault_of
 from hypolang.fitting.weighted_least_squares import least_neyman, linearise
+from hypolang.numerics.budget import budget
 from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.tolerances import NEGLIGIBLE_COUNT, SOLVE_NOISE
 
 _MOST_GIVEN_UP, _GIVEN_UP = 4, 0.05
 """How many cells get a start of their own, and the share of its probability that each starts with."""
+_CELLS_FOR_ONE_SEARCH = 600
+"""Where one engine has failed there is seldom a minimum, so on a larger table the next gets fewer steps."""
 
 
 def _search(search: ConstrainedSearch, model: Model, sample: Sample) -> Optimum:
@@ -71,11 +74,12 @@ def _nonlinear(model: Model, sample: Sample) -> Fit:
     cells = sample.cells if sparse else system.layout.all_cells
     surface = Surface(system.program(cells), cells.fixed_totals)
     search = ConstrainedSearch(surface, Neyman, sample.counts, sample.sampling_on(cells).cell_sizes, sample.counts > 0)
-    reasons = []
+    reasons: list[str] = []
     engines = (_with_forced_zeros,) if sparse else (_by_parameters, _search)
     for engine in engines:
         try:
-            optimum = engine(search, model, sample)
+            with budget(_CELLS_FOR_ONE_SEARCH / len(cells) if reasons else np.inf):
+                optimum = engine(search, model, sample)
         except HypolangError as fault:
             reasons.append(reason_of(fault).reason)
             continue

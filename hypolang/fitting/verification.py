@@ -17,6 +17,7 @@ from hypolang.compiler.structure.hierarchy import Hierarchy
 from hypolang.compiler.structure.log_linear_form import LogLinear
 from hypolang.fitting.cell_sum_fit import CellSumFit
 from hypolang.fitting.engines.ipf import margins
+from hypolang.fitting.engines.pooled_cells import is_pooled_maximum
 from hypolang.fitting.fit import Fit
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import magnitudes, reciprocal, row_norms, scale_columns, sizes_of_terms, sums_by
@@ -54,6 +55,8 @@ def fault_of(fit: Fit, criterion: Callable[[Floats, Floats, float], Objective] |
     model, objective = fit.model, (criterion or fit.sample.likelihood.objective)(fit.counts, fit.sizes, 0.0)
     if criterion is None and model.hierarchy and model.hierarchy.exists.all():
         return _hierarchy_fault(fit, model.hierarchy)
+    if criterion is None and is_pooled_maximum(fit):
+        return None
     with np.errstate(all="ignore"):
         equations = _Equations(fit, fit.program)
         if not equations.hold:
