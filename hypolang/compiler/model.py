@@ -47,6 +47,11 @@ class Model:
         return self.written.layout
 
     @property
+    def widest(self) -> "Model":
+        """The first model of the `given` chain."""
+        return self.parent.widest if self.parent else self
+
+    @property
     def listed(self) -> "Model | None":
         return self
 

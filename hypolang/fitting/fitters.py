@@ -14,7 +14,4 @@ def fitter_for(model: Model, sample: Sample, method: str) -> ParametricFitter | 
         return None
     from hypolang.compiler.parametric.firth_problem import firth_problem
 
-    widest = model
-    while widest.parent:
-        widest = widest.parent
-    return sample.once((widest, method), lambda: ParametricFitter.of(firth_problem(widest, sample)))
+    return sample.once((model.widest, method), lambda: ParametricFitter.of(firth_problem(model.widest, sample)))

@@ -47,9 +47,7 @@ def _free_distributions(model: Model, sample: Sample) -> list[Diagnostic]:
     That is harmless if the likelihood has a factor for the open part alone. It is not for a mean score, or for the
     margins of two responses with nothing said of their association.
     """
-    while model.parent:
-        model = model.parent
-    model, count = model.collapsed or model, len(sample.layout.populations)
+    model, count = model.widest.collapsed or model.widest, len(sample.layout.populations)
     if model.layout.has_rates or model.latent or model.linked or model.log_linear or model.explicit:
         return []
     # With a restriction on nearly every free cell, little is left open.

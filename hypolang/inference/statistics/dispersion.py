@@ -17,9 +17,7 @@ def with_dispersion(fit: Fit, wider: Fit | None = None) -> Fit:
     if not isinstance(fit.sample.covariance, Dispersion):
         return fit
     widest = wider or fit
-    model = widest.model
-    while model.parent:
-        model = model.parent
+    model = widest.model.widest
     if widest.at_data or model is not widest.model:
         widest = maximum_likelihood(model, fit.sample)
     return _scaled(fit, *_estimate(widest))
