@@ -43,9 +43,8 @@ def collapsed(table: Table, variables: Sequence[Variable], covariates: Collectio
     units, rows = (each and each.moved(entry[each.cells]) for each in (table.units, table.rows))
     smaller = replace(table, variables=tuple(variables), levels=levels, survey=survey, units=units, rows=rows)
     if exposure := table.exposure:
-        events: Floats = np.zeros(len(exposure.cells))
-        events[np.searchsorted(exposure.cells, table.cells)] = table.counts
-        events, exposure = added(events), replace(exposure, cells=cells, amounts=added(exposure.amounts))
+        events = added(table.events_by_exposed_cell())
+        exposure = replace(exposure, cells=cells, amounts=added(exposure.amounts))
         return replace(smaller, cells=cells[events > 0], counts=events[events > 0], exposure=exposure)
     counts = added(np.concatenate([table.counts, table.incomplete.counts]) if table.incomplete else table.counts)
     if table.incomplete:

@@ -171,6 +171,13 @@ class Table:
         cells, totals = added_up(cell_numbers(variables, levels, codes), counts)
         return cls(tuple(variables), levels, cells, totals, reading)
 
+    def events_by_exposed_cell(self) -> Floats:
+        """Returns the counts of a table of rates in the order of `Exposure.cells`, with the zeros."""
+        assert self.exposure
+        events = np.zeros(len(self.exposure.cells))
+        events[np.searchsorted(self.exposure.cells, self.cells)] = self.counts
+        return events
+
     def codes_of(self, cells: Ints) -> Ints:
         """The level positions of numbered cells: one row a cell, and one column a variable in slot order."""
         codes = np.zeros((len(cells), len(self.variables)), np.int64)

@@ -60,8 +60,7 @@ def with_units(table: Table) -> Table:
 
 def _population_units(table: Table) -> DispersionUnits:
     if exposure := table.exposure:
-        cells, counts = np.arange(len(exposure.cells)), np.zeros(len(exposure.cells))
-        counts[np.searchsorted(exposure.cells, table.cells)] = table.counts
+        cells, counts = np.arange(len(exposure.cells)), table.events_by_exposed_cell()
         return DispersionUnits("cell", cells, cells, counts, np.ones_like(cells), exposure.amounts)
     profiles = math.prod(len(table.levels[variable.domain]) for variable in table.variables if not variable.is_factor)
     population, cells = np.unique(table.cells // profiles, return_inverse=True)[1], np.arange(len(table.cells))
