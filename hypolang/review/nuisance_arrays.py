@@ -10,6 +10,7 @@ from hypolang.compiler.terms import term_models
 from hypolang.review.null_models import lowered
 from hypolang.review.phrases import joined
 from hypolang.semantics.checked import CheckedSpec, Estimand, Hypothesis, Nuisance, Parameter, Probability, walk
+from hypolang.semantics.linear_terms import variables_of
 
 
 def nuisance_in(analysis: Hypothesis | Estimand) -> Nuisance | None:
@@ -21,7 +22,7 @@ def treatment(analysis: Hypothesis | Estimand, spec: CheckedSpec) -> str:
     """Says which likelihood the analysis has, in words that are the same whenever that is."""
     if (claim := nuisance_in(analysis)) is None:
         return "the ordinary likelihood"
-    names = {level.index.base for level in claim.array.subscripts if level.index}
+    names = variables_of(claim.array)
     columns = joined(sorted(variable.column for variable in spec.variables if variable.name in names))
     return f"a normal effect for each {columns}" if claim.is_normal else f"the likelihood given each total by {columns}"
 

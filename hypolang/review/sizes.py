@@ -28,6 +28,7 @@ from hypolang.semantics.checked import (
     Scores,
     walk,
 )
+from hypolang.semantics.covariates import with_model
 from hypolang.semantics.level_checks import ORDER_OPERATORS
 
 Domain = tuple[int, str]
@@ -40,7 +41,7 @@ _SPARE_PROFILES = 6
 
 def narrowed(spec: CheckedSpec, *analyses: Hypothesis | Estimand) -> CheckedSpec:
     """Keeps only these analyses, their given hypotheses and the definitions that they use."""
-    kept = tuple(dict.fromkeys(one for a in analyses for one in (*(a.given.lineage if a.given else ()), a)))
+    kept = tuple(dict.fromkeys(one for a in analyses for one in with_model(a)))
     used = set(walk(*kept, *spec.exclusions))
     return replace(spec, analyses=kept, definitions={n: d for n, d in spec.definitions.items() if d in used})
 
@@ -278,7 +279,7 @@ def _level_uses(spec: CheckedSpec, nodes: list[checked.Node]) -> Iterable[tuple[
     unattached: list[Level] = []
     for analysis in spec.analyses:
         slots: dict[object, list[Level]] = {}
-        for node in walk(*(analysis.given.lineage if analysis.given else ()), analysis):
+        for node in walk(*with_model(analysis)):
             if isinstance(node, Parameter):
                 for position, level in enumerate(node.subscripts):
                     slots.setdefault((node.key, position), []).append(level)

@@ -6,6 +6,7 @@ from hypolang.diagnostics import error, listing, suggestion
 from hypolang.semantics import checked
 from hypolang.semantics.checked import Equation, Hypothesis, Nuisance, Parameter, Probability, free_indices, walk
 from hypolang.semantics.expressions import Resolver, resolve_each
+from hypolang.semantics.linear_terms import variables_of
 from hypolang.syntax import tree
 
 
@@ -115,7 +116,7 @@ def is_within_clusters(root: checked.Node, claim: Nuisance) -> bool:
 
 def _uses(root: checked.Node, claim: Nuisance) -> Iterator[tuple[checked.Node, bool]]:
     """Yields what depends on the array, and whether it is of single clusters and not an average over them."""
-    cluster = {level.index.base for level in claim.array.subscripts if level.index}
+    cluster = variables_of(claim.array)
     assigned: dict[checked.Node, set[str]] = {}
     for node in walk(root):
         if isinstance(node, checked.Standardised):
