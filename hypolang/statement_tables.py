@@ -43,7 +43,7 @@ class StatementTables:
     def of(self, analysis: Hypothesis | Estimand) -> tuple[Questions, Study | None]:
         if self._study is None or not (self._study.spec.covariates or _pools_tiny_populations(analysis, self._study)):
             return self._questions, self._study
-        names = variables_of(analysis, self._study.spec)
+        names = table_variables(analysis, self._study.spec)
         if names not in self._made:
             study = self._finish(self._on(names, self._study))
             self._made[names] = Questions(study.compiler), study
@@ -88,7 +88,7 @@ def spec_on(names: Set[str], spec: CheckedSpec) -> CheckedSpec:
         spec,
         variables=variables,
         exclusions=tuple(each for each in spec.exclusions if _rules_out_cells(each, names, spec)),
-        analyses=tuple(each for each in spec.analyses if variables_of(each, spec) == names),
+        analyses=tuple(each for each in spec.analyses if table_variables(each, spec) == names),
     )
 
 
@@ -100,12 +100,12 @@ def _pools_tiny_populations(analysis: Hypothesis | Estimand, study: Study) -> bo
     sample, spec = study.observed, study.spec
     if spec.sampling or sample.total >= _FEWEST_SUBJECTS * len(sample.layout.populations):
         return False
-    names = variables_of(analysis, spec)
+    names = table_variables(analysis, spec)
     is_whole = not (study.table.counts % 1).any()
     return is_whole and not spec.all_margins_fixed and any(v.is_factor and v.name not in names for v in spec.slots)
 
 
-def variables_of(analysis: Hypothesis | Estimand, spec: CheckedSpec) -> frozenset[str]:
+def table_variables(analysis: Hypothesis | Estimand, spec: CheckedSpec) -> frozenset[str]:
     """The names of the variables and covariates in the table on which the statement is analysed."""
     names = names_used(*with_model(analysis))
     if not analysis.given and contains(analysis, Standardised):

@@ -32,7 +32,7 @@ from hypolang.semantics.checked import (
     walk,
 )
 from hypolang.semantics.lints import unconfirmed_labels
-from hypolang.statement_tables import StatementTables, spec_on, variables_of
+from hypolang.statement_tables import StatementTables, spec_on, table_variables
 from hypolang.study import Study, load_study, shape_levels
 
 _FORMULA_WORK, _FORMULA_WORK_WHERE_KNOWN = 4000, 1000
@@ -97,7 +97,7 @@ class ReviewedSpec:
         """With covariates, returns the spec as if only the variables of this statement had been declared."""
         if self.is_narrowed or not self.spec.covariates:
             return self
-        if (names := variables_of(analysis, self.spec)) not in self._narrowed:
+        if (names := table_variables(analysis, self.spec)) not in self._narrowed:
             spec, study = spec_on(names, self.spec), self._tables.of(analysis)[1] if self.study else None
             spec = narrowed(spec, *spec.analyses)
             nodes = walk(*spec.analyses, *spec.exclusions, *spec.definitions.values())

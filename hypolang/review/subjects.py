@@ -15,12 +15,12 @@ from hypolang.semantics.checked import (
     walk,
 )
 from hypolang.semantics.covariates import names_used
-from hypolang.statement_tables import variables_of
+from hypolang.statement_tables import table_variables
 
 
 def predictors_of(analysis: Hypothesis | Estimand, spec: CheckedSpec) -> list[Variable]:
     """The factors and covariates of the table on which the statement is analysed."""
-    names = variables_of(analysis, spec)
+    names = table_variables(analysis, spec)
     return [each for each in (*spec.slots, *spec.covariates) if each.is_factor and each.name in names]
 
 
