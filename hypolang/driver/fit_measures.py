@@ -15,7 +15,7 @@ from hypolang.diagnostics import HypolangError, listing
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.fitters import fitter_for
 from hypolang.inference.intervals.confidence import Confidence
-from hypolang.inference.statistics.binary_fit import Risks
+from hypolang.inference.statistics.binary_fit import RiskGroups
 from hypolang.inference.statistics.distributions import ChiSquare
 from hypolang.inference.statistics.null_model import null_test
 from hypolang.methods.ml import CRITERIA
@@ -112,7 +112,7 @@ def add_measures_of_fit(result: Result, model: Model, fit: Fit | None, sample: S
     if cells.layout.profiles != 2:
         return
     is_first = cells.numbers % 2 == 0
-    risks = Risks.of(sample.layout.sizes, cells.totals(sample.on(cells) * is_first), cells.totals(p * is_first))
+    risks = RiskGroups.of(sample.layout.sizes, cells.totals(sample.on(cells) * is_first), cells.totals(p * is_first))
     groups, result.measures["auc"] = risks.by_decile(), risks.auc
     if len(groups.fitted) > 2:
         result.calibration = _calibration(groups, sample, has_tests)
@@ -135,7 +135,7 @@ def _as_test(name: str, stem: str, value: float, df: int) -> dict[str, float | N
     return {name: value, f"{stem}_df": df, f"{stem}_p_value": ChiSquare(df).p_value(value) if df else None}
 
 
-def _calibration(groups: Risks, sample: Sample, is_binomial: bool) -> Calibration:
+def _calibration(groups: RiskGroups, sample: Sample, is_binomial: bool) -> Calibration:
     frame = sample.layout.frame
     response = next(each for each in frame.responses if len(frame.levels[each.domain]) == 2)
     observed, lower, upper = groups.events / groups.subjects, np.zeros(0), np.zeros(0)

@@ -11,7 +11,7 @@ _GROUPS = 10
 
 
 @record
-class Risks:
+class RiskGroups:
     """Groups of subjects in increasing order of their fitted probability of the first level."""
 
     subjects: Floats
@@ -20,7 +20,7 @@ class Risks:
     fitted: Floats
 
     @classmethod
-    def of(cls, subjects: Floats, events: Floats, fitted: Floats) -> "Risks":
+    def of(cls, subjects: Floats, events: Floats, fitted: Floats) -> "RiskGroups":
         """Probabilities that differ only by the error of the fit are ties, and make one group."""
         order = np.argsort(fitted)
         rising = fitted[order]
@@ -35,7 +35,7 @@ class Risks:
         pairs = self.events.sum() * others.sum()
         return float(self.events @ (np.cumsum(others) - others / 2) / pairs) if pairs > 0 else None
 
-    def by_decile(self) -> "Risks":
+    def by_decile(self) -> "RiskGroups":
         """Cuts at the deciles of the subjects' probabilities. A group holds its upper end, and none is empty.
 
         A decile that is interpolated between two neighbouring subjects cuts just as the lower of them does.
@@ -47,7 +47,7 @@ class Risks:
         subjects, events, expected = (
             sums_by(groups, each, groups[-1] + 1) for each in (self.subjects, self.events, self.subjects * self.fitted)
         )
-        return Risks(subjects, events, expected / subjects)
+        return RiskGroups(subjects, events, expected / subjects)
 
     @property
     def pearson(self) -> float:
