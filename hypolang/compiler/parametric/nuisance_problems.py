@@ -123,11 +123,11 @@ def normal_problem(stand_in: System, whole: System, normal: Normal, sample: Samp
     in_beta = selection(columns.kept, count).T.tocsr()
     program = _on_columns(program, sparse.block_diag([in_beta, sparse.eye(len(elements))], format="csr"))
 
-    def moment(of: Affine) -> predictors.Affine:
+    def moment(of: Affine) -> predictors.Moment:
         rows = Affine(len(elements), {node: own[elements] for node, own in of.terms.items()}, of.constant[elements])
         output = program_of(rows, stand_in, {}).output
         X = sparse.csr_array((len(elements), count)) if output.X is None else output.X
-        return predictors.Affine(output.constant, X @ in_beta)
+        return predictors.Moment(output.constant, X @ in_beta)
 
     cluster = _clusters(program, len(columns.kept), len(units.counts.counts), whole)
     kind = LinearPredictors if len(program.steps) == 1 else NonlinearPredictors

@@ -18,7 +18,9 @@ from hypolang.records import record
 
 
 @record
-class Affine:
+class Moment:
+    """The clusters' means, or their standard deviations, as a linear function of β."""
+
     offset: Floats
     matrix: Sparse
 
@@ -30,8 +32,8 @@ class Affine:
 class Predictors(ABC):
     program: Program
     """Computes the predictors from β followed by the clusters' effects."""
-    mean: Affine
-    deviation: Affine
+    mean: Moment
+    deviation: Moment
     cluster: Ints
     """The cluster of each predictor."""
 
