@@ -163,7 +163,7 @@ class ParametricFit:
         moves, information = space.readings @ tangent, self.likelihood.information(self.beta, self.at)
         bending = space.curvature(theta, tangent, self.at.gradient @ space.readings)
         sizes, axes = np.linalg.eigh(moves.T @ information @ moves + bending)
-        return tangent @ axes, sizes, sizes > RANK_NEAR_BOUNDARY + SOLVE_NOISE * sizes.max(initial=0)
+        return tangent @ axes, sizes, are_informed(sizes)
 
     @cached_property
     def factor(self) -> Floats:
@@ -192,6 +192,11 @@ class ParametricFit:
         """The number of free parameters, counting those that are infinite or on the boundary."""
         flat = self.open.shape[1] if self.recession is None else 0
         return int(self.space.tangent(self.theta).shape[1] - flat)
+
+
+def are_informed(sizes: Floats) -> Bools:
+    """Marks the eigenvalues of an information matrix that are more than rounding."""
+    return np.asarray(sizes > RANK_NEAR_BOUNDARY + SOLVE_NOISE * sizes.max(initial=0))
 
 
 def _sizes_of_deviations(space: ParameterSpace, theta: Floats) -> Floats:

@@ -5,9 +5,9 @@ import numpy as np
 from hypolang.arrays import Floats
 from hypolang.compiler.parametric.space import ParameterSpace, null_space
 from hypolang.fitting.nested import difference
-from hypolang.fitting.parametric_fit import ParametricFit
+from hypolang.fitting.parametric_fit import ParametricFit, are_informed
 from hypolang.numerics.operations import reciprocal, row_norms
-from hypolang.numerics.tolerances import FEASIBLE, RANK_AT_FIT, RANK_IN_DOUBT, RANK_NEAR_BOUNDARY, SOLVE_NOISE
+from hypolang.numerics.tolerances import FEASIBLE, RANK_AT_FIT, RANK_IN_DOUBT
 from hypolang.sampling.likelihoods.parametric import Derivatives
 
 
@@ -52,7 +52,7 @@ def score_statistic(at: Derivatives, wider: ParameterSpace, theta: Floats) -> fl
     """`theta` is the restricted fit in the wider model's coordinates. There is none where the likelihood is convex."""
     moves = wider.readings @ wider.tangent(theta)
     sizes, axes = np.linalg.eigh(moves.T @ at.information @ moves)
-    scores, informed = at.gradient @ moves @ axes, sizes > RANK_NEAR_BOUNDARY + SOLVE_NOISE * sizes.max(initial=0)
+    scores, informed = at.gradient @ moves @ axes, are_informed(sizes)
     if (np.abs(scores[~informed]) > RANK_IN_DOUBT).any():
         return None
     return float((scores[informed] ** 2 / sizes[informed]).sum())
