@@ -20,7 +20,7 @@ from hypolang.compiler.model import Model
 from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error, listing
 from hypolang.levels import Levels
-from hypolang.numerics.operations import selection, to_sparse
+from hypolang.numerics.operations import selection, to_sparse, without_row_noise
 from hypolang.numerics.tolerances import CHAIN_NOISE
 from hypolang.records import record
 from hypolang.semantics.checked import Hypothesis, Indicator, ParameterKey, Probability, walk
@@ -63,7 +63,7 @@ def ratio_contrasts(model: Model) -> Contrasts:
         contrasts, place = recoding[whole.places[array]], np.arange(count)[whole.places[array]]
         if array.key in holders:
             contrasts = contrasts - contrasts[_references(groups, rule)]
-        contrasts = np.where(np.abs(contrasts) > CHAIN_NOISE * np.abs(contrasts).max(1, keepdims=True), contrasts, 0)
+        contrasts = without_row_noise(contrasts, CHAIN_NOISE)
         # An interaction is zero all along two of its edges, which its main effects already show as the references.
         kept = contrasts.any(1) | ((~of_response).sum() < 2)
         rows, places, shown = [*rows, contrasts[kept]], [*places, *place[kept].tolist()], [*shown, *own]

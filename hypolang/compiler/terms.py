@@ -20,7 +20,7 @@ from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error
 from hypolang.levels import Levels
 from hypolang.numerics.linear.columns import ScaledColumns
-from hypolang.numerics.operations import scale_columns, selection, stack_rows, to_sparse, totals
+from hypolang.numerics.operations import scale_columns, selection, stack_rows, to_sparse, totals, without_row_noise
 from hypolang.numerics.tolerances import CHAIN_NOISE
 from hypolang.semantics.checked import Hypothesis, Parameter, ParameterKey, walk
 
@@ -159,7 +159,7 @@ def _sum_conditions(system: System) -> Floats:
         frame = replace(layout.frame, spec=replace(layout.frame.spec, coding="sum"))
         system = System(replace(layout, frame=frame), system.blocks, system.arrays)
     conditions = system.written_coding.conditions[: system.written_coding.conventional]
-    return np.where(np.abs(conditions) > CHAIN_NOISE * np.abs(conditions).max(1, keepdims=True), conditions, 0)
+    return without_row_noise(conditions, CHAIN_NOISE)
 
 
 def _zero_block(model: Model, rows: dict[Unknowns, Sparse]) -> Block:

@@ -204,3 +204,8 @@ def equilibrate(deviations: Floats, X: Matrix) -> tuple[Floats, Floats]:
         rows[:functions] = np.where(random, rows[:functions], reciprocal(sizes))
         columns = reciprocal(column_norms(scale_rows(rows[:functions], X)))
     return rows, columns
+
+
+def without_row_noise(matrix: Floats, share: float) -> Floats:
+    """Sets to zero each entry that is at most this share of the largest in its row."""
+    return np.where(np.abs(matrix) > share * np.abs(matrix).max(1, keepdims=True), matrix, 0)
