@@ -37,7 +37,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python benchmarks/subjects.py 3000000
 
 calibration: .venv/installed-dev
-	for each in benchmarks/*calibration.py benchmarks/coverage.py; do $(BIN)/python $$each || exit; done
+	for each in benchmarks/*calibration.py benchmarks/*coverage.py; do $(BIN)/python $$each || exit; done
 
 # Spark needs Java, and takes too long to start for `make test`.
 spark: .venv/installed-dev

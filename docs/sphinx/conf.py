@@ -19,6 +19,7 @@ source_suffix = {".md": "markdown", ".hyp": "markdown"}
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "pages", "gallery", "formulas"]
 
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 # Curly quotes and dashes would spoil options and labels that a reader copies.
 smartquotes = False
@@ -28,7 +29,7 @@ default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_default_options = {"exclude-members": "model_config, model_post_init"}
-napoleon_use_ivar = True
+napoleon_use_ivar = python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
