@@ -78,7 +78,7 @@ def _predictors(program: Program, rows: Ints, slopes: Floats) -> tuple[Floats, F
 def _coordinates(X: Matrix) -> tuple[Floats, Floats]:
     """Splits X into orthogonal columns whose largest entry is one, times the matrix that reads their coordinates."""
     columns = ScaledColumns(X := to_dense(X))
-    axes = X @ (columns.scale[:, None] * columns.unit.whitener)
+    axes = X @ columns.whitener
     sizes = column_maxima(axes)
     return axes / sizes, axes.T @ X * sizes[:, None]
 

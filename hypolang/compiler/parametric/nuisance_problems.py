@@ -98,7 +98,7 @@ def conditional_problem(stand_in: System, whole: System, array: Unknowns, sample
     noise, design = CANCELLATION * column_maxima(design), design - np.take(design.T, first, axis=1).T
     design[np.abs(design) <= noise] = 0
     independent = ScaledColumns(design)
-    axes = ((independent.scale[:, None] * independent.unit.whitener).T @ design.T).T
+    axes = (independent.whitener.T @ design.T).T
     sizes = column_maxima(axes)
     readings = axes.T @ design * sizes[:, None]
     strata = Strata(strata.stratum, strata.events, strata.sizes, strata.offset - strata.offset[first], axes / sizes)

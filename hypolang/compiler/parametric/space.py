@@ -116,7 +116,7 @@ class ParameterSpace:
         coefficients = to_dense(bound.program.parameter_coefficients[:, :count]) if bound else np.zeros((0, count))
         read = np.vstack([readings, coefficients * reciprocal(row_norms(coefficients))[:, None]])
         self._columns = ScaledColumns(read)
-        self.basis = self._columns.scale[:, None] * self._columns.unit.whitener
+        self.basis = self._columns.whitener
         """The working parameters are `basis @ θ`, and a change of one in θ is about as large as one in β."""
         self.coordinates = (read @ self.basis).T @ read
         """Maps working parameters to the θ that has the same likelihood and meets the same restrictions."""

@@ -167,6 +167,11 @@ class ScaledColumns:
         basis = to_dense(self.unit.null)
         return np.where(np.abs(basis) > SOLVE_NOISE, basis, 0) * self.scale[:, None] / self.scale[self.unit.dropped]
 
+    @property
+    def whitener(self) -> Floats:
+        """The combinations of the matrix's columns that are orthonormal."""
+        return np.asarray(self.scale[:, None] * self.unit.whitener)
+
     def fit(self, target: Floats) -> Floats:
         return (self.unit.fit(target).T * self.scale).T
 
