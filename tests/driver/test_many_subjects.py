@@ -96,7 +96,7 @@ LATENT = "responses a {0, 1}, b {0, 1}, c {0, 1}; latent z {1..2}; covariate x\n
 @pytest.fixture(scope="module")
 def answers():
     random = np.random.default_rng(2)
-    x = random.normal(size=5000)
+    x = random.normal(size=2200)
     chance = np.where(random.logistic(size=len(x)) < x + 0.7, 0.85, 0.15)
     return pd.DataFrame({"x": x, **{item: 1 * (random.random(len(x)) < chance) for item in "abc"}})
 

@@ -42,7 +42,7 @@ FREE_MOVES = Limit(
     PROBABILITIES.most**2,
     "probabilities times free parameters with missing or latent responses",
     "give each probability that depends on a covariate a model, such as `logit(P(z = 1 | ...)) = m + s * age`; "
-    "or round the covariates, so that subjects share values",
+    "leave out a response that has none; or round the covariates, so that subjects share values",
 )
 _FURTHER_EQUATIONS = Limit(20_000, "further equations on a product of conditional tables", "name fewer variables")
 

@@ -18,7 +18,7 @@ from scipy import sparse
 from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints, Sparse
 from hypolang.compiler.lowering.graph import Affine, Node
-from hypolang.numerics.operations import keep_entries, magnitudes, row_lengths, with_data
+from hypolang.numerics.operations import keep_entries, magnitudes, row_lengths, scale_rows, with_data
 from hypolang.numerics.tall import CHUNK_ROWS
 from hypolang.numerics.tolerances import CANCELLATION
 from hypolang.records import record
@@ -216,7 +216,18 @@ def cancelling_sum(matrices: list[Sparse]) -> Sparse:
     return matrices[0] if len(matrices) == 1 else _cleaned(reduce(lambda a, b: a + b, map(_tracked, matrices)))
 
 
+def _is_diagonal(matrix: Sparse) -> bool:
+    """Whether a tall matrix only scales each subject's own row."""
+    if not CHUNK_ROWS < matrix.nnz == matrix.shape[0] == matrix.shape[1]:
+        return False
+    places = np.arange(matrix.nnz, dtype=matrix.indices.dtype)
+    return bool((matrix.indices == places).all() and (matrix.indptr[:-1] == places).all())
+
+
 def _product(left: Sparse, right: Sparse) -> Sparse:
+    if _is_diagonal(left):
+        scaled = right if (left.data == 1).all() else scale_rows(left.data, right)
+        return keep_entries(scaled, scaled.data != 0)
     limits.COEFFICIENTS.check(float(row_lengths(right)[left.indices].sum()))
     if row_lengths(left).max(initial=0) <= 1:
         return left @ right

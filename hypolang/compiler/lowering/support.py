@@ -24,7 +24,7 @@ from hypolang.semantics.checked import Index, Level
 
 FEWEST_COMBINATIONS = 20_000
 """A grid over fewer combinations than this is cheap whole."""
-_LEAST_SAVING = 4
+_LEAST_SAVING, _LEAST_SAVING_WITH_COVARIATES = 4, 1.5
 _SLOT = Index(-1, 0, "slot", "")
 
 
@@ -33,12 +33,14 @@ class Support:
         self.layout, self.scope = layout, Scope(layout.frame)
         self._found: dict[checked.Node, Joint | None] = {}
         possible = math.prod(layout.frame.shape(layout.frame.factors))
-        self._is_sparse = possible > _LEAST_SAVING * len(layout.populations)
+        # Even a factor of two levels leaves half the grid absent, if each subject has a profile of their own.
+        self._least_saving = _LEAST_SAVING_WITH_COVARIATES if layout.frame.has_covariates else _LEAST_SAVING
+        self._is_sparse = possible > self._least_saving * len(layout.populations)
 
     def worth_listing(self, node: checked.Node) -> Joint | None:
         """The support of `node`, if that is far smaller than its whole grid."""
         joint = self._of(node) if self._is_sparse else None
-        if joint is None or joint.possible <= max(FEWEST_COMBINATIONS, _LEAST_SAVING * joint.count):
+        if joint is None or joint.possible <= max(FEWEST_COMBINATIONS, self._least_saving * joint.count):
             return None
         # An array of parameters over all those indices is as large as the grid, whose axes then show a hierarchy.
         arrays = (inner for inner in checked.walk(node) if isinstance(inner, checked.Parameter))

@@ -59,6 +59,8 @@ class Attainable:
                 break
             trial = self._at(np.log(at.p) + step * in_x, at.b + step * in_b)
             if np.isfinite(trial.value[row]) and side * (trial.value[row] - reached) > 0:
+                if enough is not None and side * (trial.value[row] - enough) >= 0:
+                    return None
                 at, (in_x, in_b, gain) = trial, self._direction(trial, row, side)
                 step = min(3 * step, _LONGEST_STEP if in_x.any() else np.inf)
             else:

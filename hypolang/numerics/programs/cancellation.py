@@ -7,7 +7,7 @@ Shares of 1/7, 2/7 and 4/7 need not add up to exactly one in floats. A variance 
 import numpy as np
 
 from hypolang.arrays import Floats
-from hypolang.numerics.operations import magnitudes
+from hypolang.numerics.operations import sizes_of_terms
 from hypolang.numerics.programs.program import Evaluation, Linear, Step
 from hypolang.numerics.tolerances import CANCELLATION
 
@@ -20,5 +20,5 @@ class CancellingEvaluation(Evaluation):
         # A parameter is known only to the rounding of its natural size, which is one.
         terms = [(step.A, self.p), (step.X, np.abs(self.b) + (self.b != 0))]
         terms += [(matrix, self.values[slot]) for slot, matrix in step.inputs]
-        sizes = sum(magnitudes(matrix) @ np.abs(vector) for matrix, vector in terms if matrix is not None)
+        sizes = sum(sizes_of_terms(matrix, vector) for matrix, vector in terms if matrix is not None)
         return np.where(np.abs(value) < CANCELLATION * sizes, 0.0, value)
