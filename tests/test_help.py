@@ -14,7 +14,8 @@ def asked(*words):
 
 @pytest.mark.parametrize("spelling", ["single-level", "warning[single-level]:", "[single-level]", "Single-Level"])
 def test_a_code_has_its_cause_and_cure(spelling):
-    assert asked(spelling) == (0, "single-level Cause `{3}` is one level called 3. What to do Write `{1..3}`.")
+    entry = "single-level Cause Warning: `{3}` is one level called 3. What to do Write `{1..3}`."
+    assert asked(spelling) == (0, entry)
 
 
 def test_markup_becomes_text():
