@@ -27,7 +27,9 @@ def power_tables(report: PowerReport) -> list[TextTable]:
 
 def power_footnote(report: PowerReport) -> str:
     verb = "counts" if report.table.exposure is None else "is"
-    return f"n {verb} the {meaning_of_n(report)}. {ways(report)}."
+    unit = "population" if report.table.exposure is None else "cell"
+    defined = f" A {unit} is one observed combination of the factors and covariates that a statement uses."
+    return f"n {verb} the {meaning_of_n(report)}.{defined * bool(report.table.covariates)} {ways(report)}."
 
 
 def render_power_messages(report: PowerReport) -> str:

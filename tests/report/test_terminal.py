@@ -175,3 +175,11 @@ def test_a_standard_deviation_is_printed_beside_the_ratios():
     table = "response i {yes, no}; factors k {1..3}, j {a, b}; counts[k, j, i] { 30 9 25 14 9 30 5 33 20 20 14 27 }; "
     shown = printed(f"{table}m: logit(p[yes, k, j]) = mu + t_j + u_k, u_k ~ normal(0, sigma); ratios m")
     assert [line.split()[0] for line in shown.split("Estimates: m")[1].splitlines()[2:4]] == ["sigma", "Log-likelihood"]
+
+
+def test_power_says_what_a_population_is_where_the_head_does_not_count_them(tmp_path):
+    (tmp_path / "doses.csv").write_text("dose,dead,total\n1,4,20\n2,9,20\n4,11,20\n")
+    (tmp_path / "doses.hyp").write_text(
+        'response i {dead, alive}; covariate dose; data "doses.csv" events dead trials total; H: p[dead] = m'
+    )
+    assert "A population is one observed combination" in str(hypolang.load(tmp_path / "doses.hyp").power(n=50))
