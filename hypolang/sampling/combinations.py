@@ -212,7 +212,9 @@ REFUSALS = (
             (
                 ("power",),
                 "`power` needs a likelihood of independent cells",
-                "find n without the claim; `using cmh` has the power of a conditional score test",
+                "find n without the claim; `using cmh` has the power of a conditional score test"
+                if choice == "conditional"
+                else "find n without the claim, and multiply it by the design effect of the clusters",
             ),
         )
     ),
