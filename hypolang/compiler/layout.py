@@ -125,6 +125,11 @@ class Layout:
     def resized(self, sizes: Floats) -> "Layout":
         return replace(self, sizes=sizes)
 
+    def unobserved(self, frame: Frame, populations: Ints) -> "Layout":
+        """Returns a layout of populations to predict for, which have this one's likelihood and no data or design."""
+        sampling = Sampling(self.sampling.likelihood)
+        return Layout(frame, populations, np.ones(len(populations)), None, sampling=sampling, rate_unit=self.rate_unit)
+
     def summed_over(self, responses: tuple[int, ...]) -> "Layout":
         kept = tuple(k for k in range(len(self.response_shape)) if k not in responses)
         sampling = self.sampling.renumbered(lambda cells: Cells(self, cells).within(kept))

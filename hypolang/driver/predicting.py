@@ -13,6 +13,7 @@ from hypolang.compiler.lowering.blocks import listed_block
 from hypolang.compiler.lowering.graph import Affine
 from hypolang.compiler.lowering.grid import to_affine
 from hypolang.compiler.model import Model
+from hypolang.compiler.parametric.substitution import as_affine
 from hypolang.compiler.prediction import Prediction
 from hypolang.compiler.system import System
 from hypolang.data.listed_rows import ListedRows, read_rows
@@ -32,9 +33,8 @@ from hypolang.levels import Levels
 from hypolang.methods.questions import Questions
 from hypolang.methods.suitability import require_suitable
 from hypolang.numerics import tuples
-from hypolang.numerics.operations import selection, sums_by
+from hypolang.numerics.operations import sums_by
 from hypolang.sampling.likelihoods.integrated import IntegratedLikelihood
-from hypolang.sampling.sampling_model import Sampling
 from hypolang.semantics.checked import (
     PROFILE,
     CheckedSpec,
@@ -121,8 +121,7 @@ class RowByRow:
                 p = likelihood.table(beta)[0]
             return sums_by(model.layout.all_cells.entries(margin), p, margin.size)
         fit = maximum_likelihood(model, self._sample)
-        entries = Affine(margin.size, {margin: selection(np.arange(margin.size), margin.size)}, np.zeros(margin.size))
-        program = under(fit, self._system(entries)).program(fit.cells)
+        program = under(fit, self._system(as_affine(margin))).program(fit.cells)
         return program.evaluate(fit.p, np.zeros(program.parameters)).value
 
     def predicted(self, new: object) -> Numbers:
@@ -254,8 +253,7 @@ def _targets(rows: ListedRows, layout: Layout) -> tuple[Layout, Ints, Bools]:
         frame = replace(frame, levels={**frame.levels, PROFILE.domain: profiles})
     numbers = cell_numbers(frame.factors, frame.levels, codes) if frame.factors else np.zeros(count, int)
     populations, target = np.unique(numbers, return_inverse=True)
-    sizes, sampling = np.ones(len(populations)), Sampling(layout.sampling.likelihood)
-    return Layout(frame, populations, sizes, None, sampling=sampling, rate_unit=layout.rate_unit), target, is_whole
+    return layout.unobserved(frame, populations), target, is_whole
 
 
 def _observed(rows: ListedRows, response: Variable | None, levels: int, exposes_each_row: bool) -> Floats | None:

@@ -27,7 +27,6 @@ from hypolang.diagnostics import HypolangError, error
 from hypolang.numerics import tuples
 from hypolang.numerics.operations import entry_rows, selection, sums_by
 from hypolang.records import record
-from hypolang.sampling.sampling_model import Sampling
 from hypolang.semantics.checked import PROFILE, Index
 
 ROW = Index(-1, 0, "row", "")
@@ -110,8 +109,7 @@ class Standardising(Probabilities):
         numbers = np.zeros(len(place), np.int64 if math.prod(shape) <= limits.POSSIBLE_CELLS.most else object)
         for code, size in zip(codes, shape, strict=True):
             numbers = numbers * size + code.astype(numbers.dtype)
-        sampling = Sampling(layout.sampling.likelihood)
-        targets = Layout(frame, numbers, np.ones(len(numbers)), None, sampling=sampling, rate_unit=layout.rate_unit)
+        targets = layout.unobserved(frame, numbers)
         return _Moves(average, source, weights.data[entries], target, targets, np.where(is_there, order[place], -1))
 
     def _set(self, grid: Grid) -> NDArray[Any]:

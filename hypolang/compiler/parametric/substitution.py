@@ -33,7 +33,7 @@ class Substitution:
             case Affine():
                 terms, constant = dict[Node, Sparse](), node.constant
                 for old, matrix in node.terms.items():
-                    inner = _as_affine(self.node(old))
+                    inner = as_affine(self.node(old))
                     constant = constant + matrix @ inner.constant
                     for leaf, own in inner.terms.items():
                         terms[leaf] = terms[leaf] + matrix @ own if leaf in terms else matrix @ own
@@ -41,7 +41,7 @@ class Substitution:
         return node
 
 
-def _as_affine(node: Node) -> Affine:
+def as_affine(node: Node) -> Affine:
     if isinstance(node, Affine):
         return node
     return Affine(node.size, {node: selection(np.arange(node.size), node.size)}, np.zeros(node.size))
