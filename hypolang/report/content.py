@@ -6,19 +6,19 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from hypolang.diagnostics import Diagnostic, counted, listing
-from hypolang.report.estimate_tables import (
+from hypolang.report.names import by_name, family_of, is_survey_test, title_of
+from hypolang.report.result_tables.estimates import (
     Selection,
     covariance_tables,
     estimates_table,
     select_estimates,
     untested_parameters,
 )
-from hypolang.report.inequality_tables import claim_sentences, order_tables
-from hypolang.report.many_tests import leading_results
-from hypolang.report.measure_table import measures_table
-from hypolang.report.names import by_name, family_of, is_survey_test, title_of
-from hypolang.report.ratio_table import ratios_table
-from hypolang.report.statistics import statistics_tables
+from hypolang.report.result_tables.inequalities import claim_sentences, order_tables
+from hypolang.report.result_tables.many_tests import leading_results
+from hypolang.report.result_tables.measures import measures_table
+from hypolang.report.result_tables.ratios import ratios_table
+from hypolang.report.result_tables.statistics import statistics_tables
 from hypolang.report.text_tables import TextTable, aligned, decimals_for, fixed, probability
 from hypolang.report.unasked import has_rival_models, tests_with_nuisance_parameters
 from hypolang.results import Cells, Classes, Report, Result, SurveySummary, TableSummary

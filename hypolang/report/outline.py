@@ -12,11 +12,11 @@ from hypolang.data.table import Table
 from hypolang.diagnostics import counted, listing
 from hypolang.notation.typeset import Typesettable
 from hypolang.report.content import describe_sample, messages_of, own_tables, owned_notes, result_notes
-from hypolang.report.inequality_tables import claim_sentences
 from hypolang.report.names import by_name, family_of
 from hypolang.report.parts import Block, Checksum, Equations, Facts, Listing, Notes, Outline, Paragraph, Section
 from hypolang.report.plots.figures import estimate_plots, family_plots, fit_plots
-from hypolang.report.statistics import headline, statistics_tables
+from hypolang.report.result_tables.inequalities import claim_sentences
+from hypolang.report.result_tables.statistics import headline, statistics_tables
 from hypolang.report.subject_table import subjects_table
 from hypolang.results import Report, Result, TableSummary
 from hypolang.semantics.checked import CheckedSpec

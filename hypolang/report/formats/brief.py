@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from hypolang.diagnostics import counted, printable
 from hypolang.report.names import title_of
-from hypolang.report.statistics import headline
+from hypolang.report.result_tables.statistics import headline
 from hypolang.report.text_tables import fixed
 from hypolang.results import PowerReport, PowerResult, Report, Result
 

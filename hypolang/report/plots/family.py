@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from hypolang.report.many_tests import SIGNIFICANCE, holm_p_values
 from hypolang.report.plots.drawing import WIDTH, Dot, Drawing, Group, Label, Line, Mark, Scale
+from hypolang.report.result_tables.many_tests import SIGNIFICANCE, holm_p_values
 from hypolang.report.text_tables import probability
 from hypolang.results import Result
 

@@ -6,8 +6,6 @@ from heapq import nlargest
 from hypolang.diagnostics import listing
 from hypolang.inference.statistics.distributions import interval_quantile
 from hypolang.report.content import WEIGHTED, cells_table
-from hypolang.report.estimate_tables import array_of, intervals_of, level_of, select_estimates
-from hypolang.report.many_tests import MOST_IN_FULL, SIGNIFICANCE, families_of
 from hypolang.report.parts import Block, Paragraph, Plot
 from hypolang.report.plots.agreement import MOST_BARS, Point, agreement_plot, all_fitted_alike
 from hypolang.report.plots.calibration import calibration_plot
@@ -18,7 +16,9 @@ from hypolang.report.plots.family import family_plot
 from hypolang.report.plots.forest import forest_plot
 from hypolang.report.plots.intervals import interval_plot
 from hypolang.report.plots.mosaic import mosaic_plot, splitting_order
-from hypolang.report.ratio_table import ratio_name
+from hypolang.report.result_tables.estimates import array_of, intervals_of, level_of, select_estimates
+from hypolang.report.result_tables.many_tests import MOST_IN_FULL, SIGNIFICANCE, families_of
+from hypolang.report.result_tables.ratios import ratio_name
 from hypolang.report.text_tables import TextTable
 from hypolang.results import Result, TableSummary
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from hypolang.diagnostics import display_width
-from hypolang.report.estimate_tables import REFERENCE, Selection, array_of
 from hypolang.report.plots.drawing import LETTER, WIDTH, Drawing, Group, Label, Line, Mark, Scale, shortened
 from hypolang.report.plots.intervals import LEGEND_HEIGHT, legend, reference_mark, series_style, symbol
-from hypolang.report.ratio_table import ratio_cells
+from hypolang.report.result_tables.estimates import REFERENCE, Selection, array_of
+from hypolang.report.result_tables.ratios import ratio_cells
 from hypolang.report.text_tables import NOTHING
 from hypolang.results import Estimate
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from hypolang.diagnostics import display_width
-from hypolang.report.estimate_tables import REFERENCE, Selection, array_of
 from hypolang.report.plots.drawing import (
     LETTER,
     WIDTH,
@@ -17,6 +16,7 @@ from hypolang.report.plots.drawing import (
     Scale,
     shortened,
 )
+from hypolang.report.result_tables.estimates import REFERENCE, Selection, array_of
 from hypolang.results import Estimate
 
 LEGEND_HEIGHT, _AXIS, _WIDEST_LABELS = 22, 27, 170

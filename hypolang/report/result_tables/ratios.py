@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from hypolang.report.estimate_tables import REFERENCE, Selection, intervals_of, level_of
+from hypolang.report.result_tables.estimates import REFERENCE, Selection, intervals_of, level_of
 from hypolang.report.text_tables import NOTHING, TextTable, fixed, probability
 from hypolang.results import Estimate, Result
 

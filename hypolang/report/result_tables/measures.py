@@ -1,7 +1,7 @@
 """The table of a result's measures."""
 
 from hypolang.report.names import name_of
-from hypolang.report.statistics import CRITERIA
+from hypolang.report.result_tables.statistics import CRITERIA
 from hypolang.report.text_tables import TextTable, fixed, probability
 from hypolang.results import Result
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from hypolang.report.many_tests import CHI_BAR_SQUARE, family_tables, term_tables
 from hypolang.report.names import (
     by_name,
     distinct_statistics,
@@ -13,6 +12,7 @@ from hypolang.report.names import (
     statistic_name,
     title_of,
 )
+from hypolang.report.result_tables.many_tests import CHI_BAR_SQUARE, family_tables, term_tables
 from hypolang.report.text_tables import FAILED, NOTHING, TextTable, degrees_of_freedom, fixed, probability, simulated
 from hypolang.results import Report, Result, Statistic
 from hypolang.semantics.vocabulary import FITTING_METHODS
