@@ -1,4 +1,4 @@
-"""The recipes of docs/recipes.md that write a method out in full, against statsmodels. Their counts are made up."""
+"""The recipes of docs/recipes.md, against statsmodels and R. Their inline counts are made up."""
 
 import re
 from pathlib import Path
@@ -45,3 +45,31 @@ def test_agreement_of_several_raters():
     terms = (agree - 2 * (1 - ac1) * chance) / (1 - chance.mean())
     found = report["ac1"].estimates[0]
     assert (found.estimate, found.se) == pytest.approx((ac1, terms.std() / np.sqrt(len(votes))))
+
+
+THREE_WAY = "litters", "responses i = size, j = treatment, k = depletions"
+ORDERED = "litters", 'response i = depletions {0, 1, "2+"}; factor j = size'
+SQUARE = "vision", "responses i = right, j = left like i"
+
+
+@pytest.mark.parametrize(
+    ("call", "table", "deviance"),
+    [
+        ("loglin(table", THREE_WAY, 9.763338),
+        ("glm(count ~ (i + j + k)^2", THREE_WAY, 3.158788),
+        ("glm(y ~ compound", ("doses", "factors c = compound, d = dose; response y = outcome"), 0.828713),
+        ("vglm(y ~ j, cumulative", ORDERED, 6.280861),
+        ("acat(", ORDERED, 8.333956),
+        ("sratio(", ORDERED, 16.894847),
+        ("gnm(count ~ Symm", SQUARE, 19.249187),
+        ("count ~ i + j + Symm", SQUARE, 7.270762),
+        ("count ~ i + j + Diag", SQUARE, 199.106187),
+        ("count ~ i + j + Mult", ("schooling", "responses i = schooling, j = reading"), 2.561916),
+    ],
+)
+def test_a_model_of_a_table_has_the_deviance_of_its_call_in_r(call, table, deviance):
+    """The figures are from tests/r/recipes.R."""
+    claim = re.search(rf"^\| `{re.escape(call)}[^|]* \| `([^`]+)`", PAGE, re.MULTILINE)[1].replace("\\|", "|")
+    name, declarations = table
+    report = hypolang.parse(f"{declarations}; H: {claim}").run(Path(__file__).parents[2] / f"specs/{name}.csv", "ml")
+    assert report["H"].statistic == pytest.approx(deviance, abs=1e-4)
