@@ -307,3 +307,17 @@ def test_the_warning_of_many_parameters_names_the_claims():
 def test_a_claim_that_the_equations_cannot_take_is_found_without_data():
     with pytest.raises(hypolang.HypolangError, match="bad-claim"):
         hypolang.parse(COMMON.replace("logit", "probit")).compile(shape={"k": 3})
+
+
+@pytest.mark.parametrize(("size", "cases", "slope"), [(300, 150, 30), (300, 297, 300), (1500, 40, 5), (50, 20, -60)])
+def test_a_large_stratum_is_exact_when_the_odds_differ_hugely(size, cases, slope):
+    """The denominator is built up subject by subject, in logarithms."""
+    from hypolang.sampling.likelihoods.conditional import ConditionalLikelihood, Strata
+
+    x, y = np.random.default_rng(0).normal(size=size), 1.0 * (np.arange(size) < cases)
+    logs = np.append(0, np.full(cases, -np.inf))
+    for eta in slope * x:
+        logs[1:] = np.logaddexp(logs[1:], logs[:-1] + eta)
+    strata = Strata(np.zeros(size, int), y, np.ones(size), np.zeros(size), x[:, None])
+    value = ConditionalLikelihood(strata, False, 0).value(np.array([1.0 * slope]))
+    assert value == pytest.approx(slope * x @ y - logs[-1], abs=1e-8)
