@@ -13,7 +13,7 @@ response do, share out the mass of their union. An event is fixed if it is a lin
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import combinations
 
 import numpy as np
@@ -44,6 +44,8 @@ from hypolang.semantics.covariates import names_used
 
 _MOST_CELLS, _MOST_FACTS = 4096, 200
 """An equation over more cells of one population, or with more kinds of instance, is not solved."""
+_CERTAIN = 40.0
+"""A cloglog levels off smoothly at this value, long after its probability is 1 and before its hazard overflows."""
 
 
 @record
@@ -269,12 +271,18 @@ class _Masses:
                                 sets.append(far)
                                 logs.append(add(log, fact.predictor.times(sign)))
             if (whole := self.of(sum(sets[1:], sets[0]))) is not None:
-                total = apply("log", add(*(apply("exp", log) for log in logs)))
+                total = reduce(_log_of_sum, logs)
                 for cells, log in zip(sets, logs, strict=True):
                     self._add(cells, multiply(whole, apply("exp", add(log, total.times(-1)))))
 
 
+def _log_of_sum(one: Grid, other: Grid) -> Grid:
+    """Returns log(exp(one) + exp(other)), even where a subject's predictor is in the thousands."""
+    return add(one, apply("softplus", add(other, one.times(-1))))
+
+
 def _inverse_link(link: str, predictor: Grid) -> Grid:
     if link == "cloglog":
+        predictor = _log_of_sum(Grid.known(-_CERTAIN), predictor.times(-1)).times(-1)
         return add(Grid.known(1.0), apply("exp", apply("exp", predictor).times(-1)).times(-1))
     return apply("expit" if link == "logit" else "normalcdf", predictor)

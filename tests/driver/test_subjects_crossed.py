@@ -231,3 +231,17 @@ def test_a_latent_class_model_predicts_its_items_and_has_a_wald_test_of_its_slop
     information = sm.tools.numdiff.approx_hess(beta, minus_log_likelihood)
     assert report["flat"].statistic == pytest.approx(beta[1] ** 2 / np.linalg.inv(information)[1, 1], rel=1e-4)
     assert pair(report["one"]) == pytest.approx(pair(report["summed"]), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("function", "link"),
+    [("cloglog(P(y = yes | age))", "CLogLog"), ("log(P(y = yes | age) / P(y = no | age))", "Logit")],
+)
+def test_a_subject_far_out_on_a_covariate_leaves_an_average_its_error(function, link):
+    is_far = np.arange(len(ROWS)) == YES.argmax()
+    fit = sm.GLM(YES[~is_far], X[~is_far][:, [0, 2]], sm.families.Binomial(getattr(sm.families.links, link)()))
+    fit, older = fit.fit(tol=1e-13), X[~is_far][:, [0, 2]] + [0, 0.1]
+    slope = fit.family.link.inverse_deriv(older @ fit.params) @ older / len(ROWS)
+    expected = (fit.predict(older).sum() + 1) / len(ROWS), np.sqrt(slope @ fit.cov_params() @ slope)
+    text = f"{HEAD}M: {function} = a + b * age\nestimate e given M: P(y = yes | at(age = age + 1))"
+    assert pair(run(text, ROWS.assign(age=np.where(is_far, 1e5, AGE)))["e"]) == pytest.approx(expected, rel=1e-5)

@@ -30,6 +30,11 @@ def _expit(x: Floats) -> Derivatives:
     return value, value * complement, value * complement * (complement - value)
 
 
+def _softplus(x: Floats) -> Derivatives:
+    """This is log(1 + exp(x)), without the overflow."""
+    return np.logaddexp(0, x), *_expit(x)[:2]
+
+
 def _lgamma(x: Floats) -> Derivatives:
     # The reflection formula spares scipy a loop of -x steps where x is negative.
     trigamma = special.zeta(2, np.where(x < 0, 1 - x, x))
@@ -96,6 +101,7 @@ FUNCTIONS: dict[str, Callable[[Floats], Derivatives]] = {
     "exp": _exp,
     "abs": _abs,
     "expit": _expit,
+    "softplus": _softplus,
     "lgamma": _lgamma,
     "tan": _tan,
     "atan": _atan,
