@@ -172,9 +172,10 @@ def test_an_unused_level_leaves_the_predictions_of_the_others(model, other):
     risk = special.expit(fit.params[0])
     error = risk * (1 - risk) * fit.bse[0]
     text = f"response g {{1..3}}; covariate age\nM: {model}\nestimate e given M: P(g | at(age = 55))"
-    found = run(text, ROWS.assign(g=np.where(YES, 1, other)))["e"].estimates
+    report = run(text, ROWS.assign(g=np.where(YES, 1, other)))
+    assert report["M"].measures["null_df"] == 1
     expected = {1: (risk, error), other: (1 - risk, error), 5 - other: (0, 0)}
-    for level, each in enumerate(found, 1):
+    for level, each in enumerate(report["e"].estimates, 1):
         assert (each.estimate, each.se) == pytest.approx(expected[level], rel=1e-4, abs=0)
 
 

@@ -21,8 +21,14 @@ def null_test(fit: Fit) -> tuple[float, int] | None:
     if len(fit.cells) < layout.size or not _holds_for_all_alike(fit):
         return None
     pooled = sums_by(fit.cells.numbers % layout.profiles, fit.counts, layout.profiles) / fit.sample.layout.sizes.sum()
-    deviance = fit.sampling.likelihood.deviance(fit.counts, fit.sizes * pooled[fit.cells.numbers % layout.profiles])
-    return difference([deviance, fit.deviance]), fit.model.dimension - (layout.profiles - (not layout.has_rates))
+    common = pooled[fit.cells.numbers % layout.profiles]
+    deviance = fit.sampling.likelihood.deviance(fit.counts, fit.sizes * common)
+    df = fit.model.dimension - (layout.profiles - (not layout.has_rates))
+    if not layout.has_rates and not pooled.all() and ((fit.p == 0) == (common == 0)).all():
+        # A level that nobody gave has no slopes to test.
+        free = (np.count_nonzero(pooled) - 1) * (len(layout.populations) - 1)
+        df = min(df, max(int(free) - fit.tangent.problem.df, 0))
+    return difference([deviance, fit.deviance]), df
 
 
 def _holds_for_all_alike(fit: Fit) -> bool:
