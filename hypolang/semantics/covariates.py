@@ -7,7 +7,7 @@ from hypolang.semantics import checked
 from hypolang.semantics.checked import Clause, Covariate, Estimand, Hypothesis, Node, Probability, Standardised, walk
 
 
-def with_model(analysis: Hypothesis | Estimand) -> tuple[Node, ...]:
+def with_model(analysis: Hypothesis | Estimand) -> tuple[Hypothesis | Estimand, ...]:
     return (*(analysis.given.lineage if analysis.given else ()), analysis)
 
 

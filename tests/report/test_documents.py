@@ -98,7 +98,7 @@ def test_latex_compiles(tmp_path):
 
 
 def test_a_notebook_shows_tables_with_labels_as_text():
-    report = hypolang.parse(ODD).run()
+    report = hypolang.parse(ODD + "estimate share: p_ij").run()
     for shown in (report._repr_html_(), report["same"]._repr_html_()):
         assert "<table>" in shown
         assert html.escape(LABELS[0]) in shown
