@@ -234,6 +234,9 @@ _HINTS = {
         "many-parameters": _POOL_STRATA,
         "small-sample": "merge the sparse levels",
     },
+    "covariates": {
+        "no-convergence": "the estimate may not exist: try `firth`, a simpler model, or the log of a skewed covariate"
+    },
     "poisson": {"many-parameters": f"{_POOL_STRATA}; a model of `log(rate)` has no such bias"},
 }
 """Hints, by choice and code, to replace a usual hint that suggests something which the choice refuses."""
