@@ -25,6 +25,7 @@ def app(context: click.Context) -> None:
     """Test hypotheses about tables of counts, written as a paper prints them."""
     if context.invoked_subcommand != "lsp":
         STANDARD_INPUT.offer()
+        context.call_on_close(STANDARD_INPUT.withdraw)
 
 
 @deep_recursion()
@@ -43,5 +44,4 @@ def main() -> None:
     except MemoryError:
         sys.exit("error[too-large]: there is not enough memory for this table and hypothesis")
     finally:
-        STANDARD_INPUT.withdraw()
         gc.freeze()
