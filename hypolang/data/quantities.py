@@ -1,6 +1,6 @@
 """One rule for every column of numbers: counts, weights, exposures, scores and covariates."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _NINES = [10.0**digits - less for digits in range(2, 10) for less in (1, 2, 3, 0
 _HIGH_CODES = np.array([*_NINES, *(float(digit * times) for digit in "678" for times in range(3, 7))])
 _CODES = np.concatenate([_HIGH_CODES, -_HIGH_CODES, -np.arange(1.0, 10), [-66, -77, -88]])
 """Codebooks give these numbers to a missing measurement: 99, 998, 99.9, 8888, -9 and the like."""
+_COVARIATE_CODES = np.append(_CODES, 9)
+"""A covariate may be an indicator or a short scale, whose code for no answer is 9."""
 _FAR = 3
 
 
@@ -37,20 +39,20 @@ def read_quantities(
     missing: Collection[str] = (),
     *,
     signed: bool = False,
-    always_missing: bool = False,
+    is_covariate: bool = False,
 ) -> Floats:
     """Reads `columns` in one number style, as a rows-by-columns array with NaN where a value is missing.
 
     Text, a number too large, and a negative number unless `signed`, are the error `bad-NOUN`. A code such as 9999
     that stands apart from the other values is missing if the spec's `missing` lists it, and otherwise gets a warning.
     `missing {9}` is more often meant for the labels than for a weight of 9, so a listed number among the other values
-    is kept with a warning, unless `always_missing`.
+    is kept with a warning, unless `is_covariate`.
     """
     values = read_numbers(columns, rows, origin, noun, hint, missing)
     marks = [float(mark) for mark in missing if is_number(mark)]
     for column, own in zip(columns, values.T, strict=True):
-        strays = stray_codes(own)
-        meant = [mark for mark in marks if always_missing or mark in strays or (mark < 0 and not signed)]
+        strays = stray_codes(own, _COVARIATE_CODES if is_covariate else _CODES)
+        meant = [mark for mark in marks if is_covariate or mark in strays or (mark < 0 and not signed)]
         own[np.isin(own, meant)] = np.nan
         refuse_out_of_range(column, own, rows, origin, noun, hint, signed)
         for row in np.flatnonzero(np.isin(own, marks))[:1]:
@@ -116,18 +118,24 @@ def _described(column: Column, row: int, noun: str) -> str:
     return f"the {noun} {shown(trimmed(column.text(row)))} in column {shown(column.name)}"
 
 
-def stray_codes(values: Floats) -> list[float]:
+def may_hide_code(extremes: Floats, first_values: Callable[[], Floats]) -> bool:
+    """Whether values that a source has added up must be read one by one, to judge by the least and the greatest."""
+    return bool(np.isin(extremes, _CODES).any() and stray_codes(np.append(first_values(), extremes)))
+
+
+def stray_codes(values: Floats, usual: Floats = _CODES) -> list[float]:
     """The usual codes that lie several times further from the other values than those do from each other.
 
     Below values that are never negative, the usual gap is the measure; elsewhere the widest is, since tails thin out.
     """
     # A code that stands apart is the least or the greatest value, or lies beside another code that is.
-    if not len(values) or not np.isin([np.fmin.reduce(values), np.fmax.reduce(values)], _CODES).any():
+    if not len(values) or not np.isin([np.fmin.reduce(values), np.fmax.reduce(values)], usual).any():
         return []
-    is_code = np.isin(values, _CODES)
-    if not is_code.any() or len(others := np.unique(values[~is_code & np.isfinite(values)])) < 2:
+    is_code = np.isin(values, usual)
+    if not len(others := np.unique(values[~is_code & np.isfinite(values)])):
         return []
-    gaps, strays = np.diff(others), []
+    # Where the others are all alike, as weights of 1 are, their size stands for their gaps.
+    gaps, strays = np.diff(others) if len(others) > 1 else np.maximum(np.abs(others), 1), []
     codes = np.unique(values[is_code])
     for side, edge in ((codes[codes < others[0]][::-1], others[0]), (codes[codes > others[-1]], others[-1])):
         for code in side:

@@ -9,10 +9,12 @@ import sys
 import zipfile
 
 import pandas as pd
+import polars as pl
 import pyreadstat
 import pytest
 from data.reading import CELLS, LONG, SUBJECTS, ask, cells, notes, refusal, warnings
 
+import hypolang
 from hypolang.data.read import read_table
 from hypolang.data.sources import packages
 from hypolang.data.sources.isolation import read_isolated
@@ -30,12 +32,11 @@ def test_the_three_header_rows_of_qualtrics(read):
         assert (cells(table), warnings(table), "Skipped 2 rows" in notes(table)) == (CELLS, [], True)
 
 
-def test_the_hint_on_a_frame_from_qualtrics_can_be_followed_twice():
-    frame, marks = pd.read_csv(io.StringIO(QUALTRICS)), ()
-    for row in range(2):
-        assert warnings(read_table(frame, ask(options={"missing": marks}))) == ["repeated-header"]
-        marks += tuple(frame.iloc[row])
-    assert cells(read_table(frame, ask(options={"missing": marks}))) == CELLS
+def test_the_rows_of_qualtrics_in_a_frame_and_in_a_file_written_from_it(read):
+    frame = pd.read_csv(io.StringIO(QUALTRICS))
+    frames = (frame, frame[1:], pl.read_csv(QUALTRICS.encode()).lazy())
+    for table in (read(frame.to_csv()), *(read_table(each, ask()) for each in frames)):
+        assert (cells(table), warnings(table), "Qualtrics" in notes(table)) == (CELLS, [], True)
 
 
 WONDER = """Notes\tAge\tSex\tDeaths
@@ -119,6 +120,24 @@ def test_a_labelled_code_for_no_answer(tmp_path):
     assert ("`Refusal` (code -9)" in doubt.message, "`missing {-9}`" in doubt.hint) == (True, True)
     table = read_table(path, ask("pain", options={"missing": ("-9",)}))
     assert (cells(table), warnings(table)) == ({("worse",): 1, ("better",): 2}, [])
+
+
+@pytest.mark.parametrize(
+    ("lines", "codes"),
+    [
+        ("covariate scale", ["doubtful-label"]),
+        ("covariate scale; missing {8}", []),
+        ("sampling strata scale", ["doubtful-label"]),
+        ('sampling weights w, replicates "rw*", brr', []),
+    ],
+)
+def test_a_labelled_code_in_a_column_that_is_read_as_numbers(tmp_path, lines, codes):
+    frame = pd.DataFrame({"y": [0, 1] * 6, "scale": [1, 2, 3, 4, 5, 8] * 2, "w": 1, "rw1": [0, 2] * 6, "rw2": 1})
+    labels = {"scale": {1: "Least", 5: "Most", 8: "Refused"}, "rw1": {0: "Left out"}}
+    pyreadstat.write_dta(frame, str(tmp_path / "t.dta"), variable_value_labels=labels)
+    table = hypolang.parse(f'response y; data "x" count none; {lines}').table(tmp_path / "t.dta")
+    assert [each.code for each in table.warnings if "`Refused`" in each.message] == codes
+    assert len(table.warnings) == len(codes)
 
 
 def test_a_reader_finds_what_its_caller_can_import(tmp_path, monkeypatch):

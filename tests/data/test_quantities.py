@@ -1,7 +1,10 @@
 """Weights, exposures, scores, strata and clusters get the checks that counts and labels get. The data are made up."""
 
+import re
+
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from data.reading import ask, refusal, warnings
 
@@ -79,6 +82,9 @@ def test_clusters_that_differ_only_in_letter_case():
         ([-1, 0, 1], []),
         ([-9, -4, 0, 5], []),
         ([99, 1990, 2000, 2010], []),
+        ([1, 1, 9999], [9999]),
+        ([-1, 1], []),
+        ([-1, 0], []),
     ],
 )
 def test_the_codes_that_stand_apart(values, codes):
@@ -95,6 +101,53 @@ def test_a_population_that_is_repeated_for_each_cause(read):
     visits = [("ab"[subject % 2], subject, visit, 2 if visit else 8, 1) for subject in range(20) for visit in range(4)]
     panel = pd.DataFrame(visits, columns=["group", "subject", "visit", "years", "deaths"])
     assert warnings(read_table(panel, rates())) == []
+
+
+def test_a_population_that_is_repeated_for_causes_that_do_not_recur(read):
+    text = "group,cause,years,deaths\na,C18,2059,3\na,C34,2059,4\na,I21,2059,9\nb,J44,807,5\nb,X59,807,1\n"
+    assert warnings(read(text, rates())) == ["bad-exposure"]
+    assert warnings(read(text.replace("cause", "patient"), rates())) == []
+
+
+def test_counts_beside_the_weights_of_a_survey(read):
+    assert warnings(read(PEOPLE.assign(k=[31, 4, 18] * 4).to_csv(index=False), survey())) == ["unused-counts"]
+    assert warnings(read(pd.concat([PEOPLE] * 2).assign(age=range(20, 92, 3)).to_csv(index=False), survey())) == []
+
+
+def test_a_9_in_a_covariate_that_is_an_indicator():
+    frame = pd.DataFrame({"y": ["no", "yes"] * 10, "smokes": [0, 0, 1, 1, 9] * 4})
+    (doubt,) = hypolang.parse("response y; covariate smokes").table(frame).warnings
+    assert "`missing {9}`" in doubt.hint
+
+
+@pytest.mark.parametrize("value", ["9999", "1.234", "1.230"])
+@pytest.mark.parametrize(
+    ("column", "lines"),
+    [
+        ("w", "response y; sampling weights w"),
+        ("rw2", 'response y; sampling weights w, replicates "rw*", brr'),
+        ("w", 'factor y; data "x" count rw1; sampling poisson, exposure w'),
+        ("w", 'response y; covariate w; data "x" count none'),
+    ],
+)
+def test_a_doubtful_number_far_down_a_table_that_its_source_adds_up(tmp_path, monkeypatch, column, lines, value):
+    monkeypatch.setattr("hypolang.data.rows._EVIDENCE_ROWS", 200)
+    frame = pd.DataFrame(np.random.default_rng(0).integers(100, 400, (2100, 3)), columns=["w", "rw1", "rw2"])
+    frame = frame.astype(str).assign(y=["no", "yes"] * 1050)
+    frame.loc[2050, column] = value
+    frame.to_csv(path := tmp_path / "t.csv", index=False)
+
+    def read(data):
+        table = hypolang.parse(lines).table(data)
+        return re.sub(r"(\.\d{6})\d+", r"\1", table.to_csv()), [each.hint for each in table.warnings]
+
+    expected = read(path)
+    assert len(expected[1]) == (value != "1.230")
+    if value == "9999":
+        assert read(pd.read_csv(path).convert_dtypes()) == read(pl.scan_csv(path)) == expected
+    for size in ("opening.LARGE_FROM_BYTES", "text.large_text.MERGE_FROM_BYTES"):
+        monkeypatch.setattr(f"hypolang.data.sources.{size}", 0)
+        assert read(path) == expected
 
 
 def test_the_spec_can_state_the_decimal_mark(tmp_path):

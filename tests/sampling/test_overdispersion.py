@@ -171,6 +171,11 @@ def test_refusals(text, rows, code):
     assert codes(fault) == [code]
 
 
+def test_a_model_that_pools_over_a_factor_is_told_so():
+    with pytest.raises(hypolang.HypolangError, match="pooled over `year`"):
+        run(f"{BINOMIAL}factor year; M: logit(P(i = dead | j)) = a_j", LITTERS.with_columns(year=np.arange(36)))
+
+
 def test_there_is_nothing_to_draw_replicates_from():
     report = run(f"{BINOMIAL}{LOGIT}H given M: t_j = 0", replicates=10)
     assert [(each.name, each.code) for each in report.errors] == [("H", "sampling-mismatch")]

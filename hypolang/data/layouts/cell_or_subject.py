@@ -188,14 +188,30 @@ def check_unused_columns(records: Records, roles: Roles, cells: Floats, origin: 
     if not suspects:
         return
     names = listing([shown(name) if (name := roles.header[p]) else "with no name" for p in suspects])
-    first = quoted(roles.header[suspects[0]])
-    hint = f"end the `data` statement with `count {first}`, or with `count none` if each row is one observation"
+    hint = _count_hint(roles.header[suspects[0]])
     if each == 1 and spare:
         message = f"every row is a different cell, and the column {names} holds numbers"
         raise origin.error("ambiguous-count", message, hint)
     sign = "no two rows have the same labels, and " if spare or each == 1 else ""
     sign = f"every cell has {each:.0f} rows, and " if each and each > 1 else sign
     origin.warn("unused-counts", f"each row was counted once, but {sign}the column {names} may hold counts", hint)
+
+
+def check_unused_in_survey(records: Records, roles: Roles, origin: Origin) -> None:
+    """A survey has many columns of numbers, so one is in doubt only if the rows list each cluster's cells."""
+    if not 0 < len(roles.unused) <= _MOST_SUSPECTS:
+        return
+    rows = records.sample()
+    design = [roles.named[word] for word in ("strata", "clusters") if word in roles.named]
+    keys = [rows.columns[p] for p in (*_labels(rows, roles), *design)]
+    spare = [column for p in roles.unused if could_be_counts(column := rows.columns[p])]
+    if len(spare) == 1 and all(map(is_category, keys)) and lists_cells(keys, [], len(rows)):
+        message = f"each row was counted once, but no two are alike, and {shown(spare[0].name)} may hold counts"
+        origin.warn("unused-counts", message, _count_hint(spare[0].name))
+
+
+def _count_hint(name: str) -> str:
+    return f"end the `data` statement with `count {quoted(name)}`, or with `count none` if each row is one observation"
 
 
 def spare_counts(rows: Rows, labels: Sequence[int], unused: Sequence[int]) -> list[int]:

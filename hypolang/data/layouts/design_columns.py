@@ -7,12 +7,12 @@ import numpy as np
 from hypolang.data.column_roles import Roles, find_roles
 from hypolang.data.layouts.cell_or_subject import is_category, lists_cells
 from hypolang.data.layouts.doubtful_labels import looks_like_mark
-from hypolang.data.numerals import numbers_in
+from hypolang.data.numerals import looks_numeric, numbers_in
 from hypolang.data.origin import Origin, shown
 from hypolang.data.quantities import read_quantities, stray_codes
 from hypolang.data.request import Request
 from hypolang.data.rows import AddsUp, Column, Records, Rows, all_differ, column_of, combined, evidence
-from hypolang.data.words import folded, is_missing, marks_total, trimmed
+from hypolang.data.words import IDENTIFIER, folded, is_missing, marks_total, trimmed
 from hypolang.diagnostics import HypolangError, listing
 from hypolang.levels import is_number, label_key
 from hypolang.syntax.keywords import quoted, spelling
@@ -76,6 +76,10 @@ def warn_of_repeated_exposure(records: Records, roles: Roles, count: int, origin
     telling = [column for column in others if all_differ([group, column.codes], len(rows))]
     if not telling and len(sizes) == exposure.distinct() and lists_cells(keys, others, len(rows)):
         telling = [column for column in others if combined([group, column.codes], len(rows)).max() >= len(sizes)]
+    if not telling and len(sizes) == exposure.distinct() == combined([c.codes for c in keys[1:]], len(rows)).max() + 1:
+        # Each cell has one exposure, which is its own, so the causes need not recur from cell to cell.
+        named = (rows.columns[p] for p in roles.unused if p != count and not IDENTIFIER.fullmatch(roles.header[p]))
+        telling = [c for c in named if not looks_numeric(c) and all_differ([group, c.codes], len(rows))]
     if telling:
         name = telling[0].name
         message = f"the same {shown(exposure.name)} is given for each {shown(name)}, and the copies were added up"

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hypolang.data.column_roles import Roles
-from hypolang.data.layouts.cell_or_subject import check_unused_columns
+from hypolang.data.layouts.cell_or_subject import check_unused_columns, check_unused_in_survey
 from hypolang.data.layouts.entries import Entries
 from hypolang.data.layouts.labels import Matcher, matcher_for
 from hypolang.data.layouts.tabulate import tabulate
@@ -28,8 +28,7 @@ def read_subjects(records: Records, roles: Roles, request: Request, origin: Orig
     if request.exposes_each_row and not request.one_row_each:
         hint = "end the `data` statement with `count COLUMN`, or with `count none` if each row is one event"
         raise origin.error("ambiguous-count", "nothing says which column holds the events", hint)
-    # A replicate weight may be negative, so only its column's values can tell whether a listed -9 is a mark.
-    if roles.replicates and isinstance(records, AddsUp) and not any(mark.startswith("-") for mark in request.missing):
+    if roles.replicates and isinstance(records, AddsUp):
         records = records.adding_up(roles.replicates)
     rows = records.fetch(roles.used, measure=roles.measure)
     labelled = (pair for pair in roles.variables.items() if not pair[0].is_covariate)
@@ -42,6 +41,8 @@ def read_subjects(records: Records, roles: Roles, request: Request, origin: Orig
     table = tabulate(entries, request, origin)
     if not request.one_row_each and table.survey is None:
         check_unused_columns(records, roles, table.counts, origin)
+    elif not request.one_row_each:
+        check_unused_in_survey(records, roles, origin)
     return replace(table, reading=origin.reading(entries.layout, rows_dropped=table.reading.rows_dropped))
 
 

@@ -109,7 +109,7 @@ def _measurements(entries: Entries, covariate: Variable, request: Request, origi
     hint = "a covariate is a number; list a mark of a missing value in `missing {…}`, or declare a `factor`"
     columns = [entries.column(covariate)]
     values = read_quantities(
-        columns, entries.rows, origin, "covariate", hint, request.missing, signed=True, always_missing=True
+        columns, entries.rows, origin, "covariate", hint, request.missing, signed=True, is_covariate=True
     )
     return values[:, 0]
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from hypolang.data.column_roles import wanted_names
 from hypolang.data.layouts.doubtful_labels import codes_apart
 from hypolang.data.layouts.labels import Matcher
 from hypolang.data.origin import Origin, shown
+from hypolang.data.quantities import stray_codes
 from hypolang.data.request import Request
 from hypolang.data.rows import Column, column_of
 from hypolang.data.sources.values import cell_text
 from hypolang.data.words import folded
 from hypolang.diagnostics import listing
+from hypolang.levels import is_number
 
 EXTRA_HINT = "install it with `pip install 'hypolang[formats]'`, or export the table as CSV"
 
@@ -35,8 +38,12 @@ def coded_column(
     matcher = Matcher(request.declared.get(variable.domain) if variable else None, request.missing if variable else ())
     shared = {label for label, times in Counter(labels.values()).items() if times > 1}
     named = {code: f"{label} ({cell_text(code)})" if label in shared else label for code, label in labels.items()}
-    is_named = variable is None and folded(name) in wanted_names(request)
+    is_named = variable is None and (folded(name) in wanted_names(request) or _is_replicate(name, request))
     if is_named or _wants_codes(name, named, matcher, request):
+        if named.keys() & places and not matcher.is_declared:
+            _warn_of_labelled_numbers(
+                name, [c for c in places if c is not None and not is_declared_missing(c)], named, request, origin
+            )
         named = {}
 
     texts, absent = {}, []
@@ -65,6 +72,24 @@ def _warn_of_codes_apart(name: str, labels: Mapping[str, str], origin: Origin) -
         taken = "was taken as a level" if len(codes) == 1 else "were taken as levels"
         hint = f"if so, add `missing {{{', '.join(codes)}}}`; otherwise declare the levels"
         origin.warn("doubtful-label", f"{which} in {shown(name)} {taken}, but may mark a missing value", hint)
+
+
+def _warn_of_labelled_numbers(
+    name: str, codes: Iterable[Any], labels: Mapping[Any, str], request: Request, origin: Origin
+) -> None:
+    """A label on a code that stands apart, such as 8 after 1 to 5, is a sign that the number alone does not give."""
+    texts = {text: code for code in codes if is_number(text := cell_text(code))}
+    warned = stray_codes(np.array(list(map(float, texts))))
+    listed = Matcher(None, request.missing)
+    for text in codes_apart(list(texts)):
+        if texts[text] in labels and float(text) not in warned and not listed.is_missing(text):
+            message = f"{shown(labels[texts[text]])} in {shown(name)} was read as {text}, but may mark a missing value"
+            origin.warn("doubtful-label", message, f"if so, add `missing {{{text}}}`")
+
+
+def _is_replicate(name: str, request: Request) -> bool:
+    replicates = request.survey.replicates if request.survey else None
+    return replicates is not None and fnmatchcase(name.casefold(), replicates.pattern.casefold())
 
 
 def _is_marked(code: Any, matcher: Matcher) -> bool:

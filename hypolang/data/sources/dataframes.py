@@ -17,8 +17,10 @@ from hypolang import limits
 from hypolang.arrays import Floats, Ints
 from hypolang.data.numerals import LARGEST_COUNT
 from hypolang.data.origin import Origin, shown
+from hypolang.data.quantities import may_hide_code
 from hypolang.data.request import Request
 from hypolang.data.rows import SAMPLE_ROWS, Column, Rows, refuse_identifiers
+from hypolang.data.sources.heading import holds_import_ids, note_qualtrics_rows
 from hypolang.data.sources.number_columns import NumberColumn
 from hypolang.data.sources.values import cell_text
 from hypolang.data.words import MENTIONS_SUMMARY, trimmed
@@ -28,6 +30,7 @@ from hypolang.records import value_record
 _LIBRARIES = {"pyarrow": "Arrow", "duckdb": "DuckDB", "dask": "Dask", "pyspark": "Spark"}
 _PROBE_ROWS = 2000
 _MOMENTS = ("x", "nx", "nxx")
+_EXTREMES = ["least", "greatest"]
 
 
 @value_record
@@ -60,7 +63,7 @@ class Frame:
                 if schema[f"c{position}"].is_nested():
                     message = f"the column {shown(self.header[position])} holds lists or records"
                     raise self.origin.error("unsupported-data", message, "give each variable a column of plain values")
-            positions = [position for position in positions if position not in self.added]
+            asked, positions = positions, [position for position in positions if position not in self.added]
             keys, added = ([f"c{position}" for position in each] for each in (positions, self.added))
             frame = self.frame.select(*keys, *added, *(["row"] if "row" in schema else []))
             is_plain = count is None and measure is None and not added
@@ -76,10 +79,23 @@ class Frame:
             if measure is not None and schema[f"c{measure}"].is_numeric():
                 frame = _with_moments(frame, f"c{measure}", f"c{count}" if "kind" in keys else None)
                 sums += [nw.col(name).sum() for name in _MOMENTS]
+                sums.append(nw.col("x").max().alias("greatest x"))
             if added:
                 frame, keys = _with_gaps_marked(frame, added), [*keys, "has_gap"]
                 sums += [nw.col(name).sum().alias(f"sum {name}") for name in added]
-            return self._checked_rows(_collected(frame.group_by(keys).agg(sums)), positions, count)
+                sums += [nw.col("least").min(), nw.col("greatest").max()]
+            found = _collected(frame.group_by(keys).agg(sums))
+            if self._hides_code(found, ["greatest x"], [f"c{measure}"]) or self._hides_code(found, _EXTREMES, added):
+                return replace(self, added=()).fetch(asked, count, merge)
+            return self._checked_rows(found, positions, count)
+
+    def _hides_code(self, found: "nw.DataFrame[Any]", extremes: Sequence[str], summed: Sequence[str]) -> bool:
+        if extremes[0] not in found.columns or not len(found):
+            return False
+        values, first = found.select(extremes).to_numpy(), self.frame.select(nw.col(*summed).cast(nw.Float64))
+        return may_hide_code(
+            np.array([values.min(), values.max()]), lambda: _collected(first.head(_PROBE_ROWS)).to_numpy()
+        )
 
     def _checked_rows(self, found: "nw.DataFrame[Any]", positions: Sequence[int], count: int | None) -> Rows:
         if len(found) > limits.LEVELS.most:
@@ -186,6 +202,13 @@ def _prepared(frame: Any, header: Sequence[str] | None, is_numbered: bool, origi
         frame = frame.with_row_index("row")
     elif frame.implementation.is_polars():
         frame = nw.from_native(frame.to_native().with_row_index("row"))
+    texts = [f"c{position}" for position, kind in enumerate(schema.values()) if kind == nw.String]
+    # The rows under Qualtrics's header make texts of its columns.
+    if 2 * len(texts) > len(schema) and "row" in frame.collect_schema():
+        for number, row in enumerate(_collected(frame.select(texts).head(2)).rows(), 1):
+            if holds_import_ids([cell if isinstance(cell, str) else "" for cell in row]):
+                note_qualtrics_rows(number, origin)
+                frame = frame.filter(nw.col("row") >= number)
     return Frame([trimmed(str(name)) for name in header or schema], frame, orders, is_numbered, origin)
 
 
@@ -216,9 +239,10 @@ def _with_moments(frame: Any, measure: str, count: str | None) -> Any:
 
 
 def _with_gaps_marked(frame: Any, names: Sequence[str]) -> Any:
-    """Makes a missing number infinite, since engines leave it out of a sum, and marks its row."""
+    """Makes a missing number infinite, since engines leave it out of a sum, and gives each row's extremes."""
     frame = frame.with_columns(nw.col(*names).cast(nw.Float64).fill_nan(None).fill_null(np.inf))
-    return frame.with_columns(has_gap=nw.max_horizontal(*names) == np.inf)
+    frame = frame.with_columns(least=nw.min_horizontal(*names), greatest=nw.max_horizontal(*names))
+    return frame.with_columns(has_gap=nw.col("greatest") == np.inf)
 
 
 def _moments(found: "nw.DataFrame[Any]") -> Floats:

@@ -45,13 +45,22 @@ def find_heading(head: Sequence[Cells], wanted: Set[str], origin: Origin, row_na
         origin.notes.append(f"The header is row {at + 1}: skipped {counted(len(above), 'row')} above it, from {title}.")
     if stack:
         return _stacked(stack, max(map(reach, rows)), origin)
-    for last in (n for n in filled if at < n <= at + 2 and all(map(_IMPORT_ID.match, filter(None, rows[n])))):
-        origin.notes.append(f"Skipped {counted(last - at, 'row')} that Qualtrics writes under the header.")
+    for last in (n for n in filled if at < n <= at + 2 and holds_import_ids(rows[n])):
+        note_qualtrics_rows(last - at, origin)
         return Heading(tuple(rows[at]), last + 1)
     names, below = rows[at], [rows[number] for number in filled if number > at]
     if row_names != "no" and _lacks_corner(names, below):
         return Heading(_completed(names, below, wanted, row_names == "quoted", origin), at + 1)
     return Heading(_with_name_over(rows[at - 1] if at else [], names, below, wanted, origin), at + 1)
+
+
+def holds_import_ids(row: Cells) -> bool:
+    """Whether this is the last row of Qualtrics's header. Columns that were added since have something else in it."""
+    return 2 * sum(_IMPORT_ID.match(cell) is not None for cell in row) > sum(map(bool, row))
+
+
+def note_qualtrics_rows(number: int, origin: Origin) -> None:
+    origin.notes.append(f"Skipped {counted(number, 'row')} that Qualtrics writes under the header.")
 
 
 def _with_name_over(

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hypolang.diagnostics import counted, error
+from hypolang.diagnostics import counted, error, listing
 from hypolang.fitting.fit import Fit
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
 from hypolang.numerics.operations import sums_by
 from hypolang.numerics.tolerances import RANK_AT_FIT, SAME_MINIMUM
 from hypolang.sampling.covariance.dispersion import Dispersion
+from hypolang.semantics.covariates import names_used
 
 
 def with_dispersion(fit: Fit, wider: Fit | None = None) -> Fit:
@@ -47,6 +48,11 @@ def _estimate(fit: Fit) -> tuple[float, int]:
     # A population's first unit has the free counts of the table, which the model's restrictions leave over.
     df = int(((number - 1) * (1 if layout.has_rates else cells - 1)).sum()) + fit.model.restrictions
     if df <= 0:
+        used = names_used(fit.model.hypothesis)
+        if pooled := [f"`{each.name}`" for each in layout.frame.factors if each.name not in used]:
+            message = f"`{name}` is about counts pooled over {listing(pooled)}, so it says nothing of single units"
+            hint = f"condition on every factor, as `P(… | ...)` does, or do not declare {listing(pooled)}"
+            raise error("no-dispersion", message, hint=hint)
         message = f"`{name}` fits each of the {counted(number.sum(), 'unit')} exactly, so it has no dispersion"
         raise error("no-dispersion", message, hint="give a row for each unit, or a model with fewer parameters")
     seen = units.counts > 0

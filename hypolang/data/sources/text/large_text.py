@@ -3,9 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
@@ -16,6 +16,7 @@ import polars as pl
 from hypolang import limits
 from hypolang.data.numerals import BLANKS, LARGEST_COUNT, may_mark_thousands
 from hypolang.data.origin import Origin
+from hypolang.data.quantities import may_hide_code
 from hypolang.data.rows import SAMPLE_ROWS, Column, Rows, column_of, refuse_identifiers
 from hypolang.data.sources.heading import reach
 from hypolang.data.sources.number_columns import NumberColumn
@@ -32,6 +33,7 @@ _GLIMPSE_BYTES = 2**16
 _PROBE_ROWS = 2000
 _TAIL_LINES = 5 * LONGEST_FOOTER
 _MOST_COPIED_BYTES = 2**30
+_EXTREMES = ["least", "greatest"]
 _NOT_BLANK = pl.any_horizontal(pl.exclude("row").str.contains(r"\S"))
 
 
@@ -54,10 +56,16 @@ class LargeText:
     added: Sequence[int] = ()
 
     def adding_up(self, positions: Sequence[int]) -> "LargeText":
-        first = _collect(self.frame.head(SAMPLE_ROWS).select(_numbers(position) for position in positions))
-        return (
-            replace(self, added=positions) if self.has_decimal_points and np.isfinite(first.to_numpy()).all() else self
-        )
+        return replace(self, added=positions) if self._kind_of_numbers(positions) else self
+
+    def _kind_of_numbers(self, positions: Sequence[int]) -> type[pl.DataType] | None:
+        """Returns the type in which the first rows leave no value in doubt, as `1.234` would be among whole numbers."""
+        first = self.frame.select(map(str, positions)).head(max(SAMPLE_ROWS, _PROBE_ROWS // len(positions)))
+        texts = [text for row in _collect(first).rows() for text in row if text and text not in BLANKS]
+        if not any("." in text for text in texts):
+            return pl.Int64
+        is_doubtful = may_mark_thousands(texts) and any(map(str.isdecimal, texts))
+        return pl.Float64 if self.has_decimal_points and not is_doubtful else None
 
     def sample(self, size: int = SAMPLE_ROWS) -> Rows:
         # Behind a filter, polars reads far past the rows that are asked for.
@@ -71,37 +79,53 @@ class LargeText:
     def fetch(
         self, positions: Sequence[int], count: int | None = None, merge: bool = True, measure: int | None = None
     ) -> Rows:
-        positions = [position for position in positions if position not in self.added]
-
-        measured = [position for position in self.measured if position in positions and self.has_decimal_points]
+        measured = [position for position in self.measured if position in positions]
         if measured:
             first = _collect(self.frame.select(map(str, measured)).head(_PROBE_ROWS))
             merge = merge and first.n_unique() < len(first)
-            measured = [p for p in measured if not may_mark_thousands(first[str(p)].drop_nulls().to_list())]
-
-        def fetched(frame: pl.LazyFrame) -> Rows:
-            names, added = list(map(str, positions)), list(map(_numbers, self.added))
-            frame = frame.with_columns(map(_measurements, measured))
-            if merge and self.worth_merging:
-                found = _collect(_merged(frame, names, measure if self.has_decimal_points else None, added))
-            else:
-                found = _collect(frame.select(*names, "row", *added, repeats=1))
-            if len(found) > limits.LEVELS.most:
-                labels = [str(position) for position in positions if position not in (count, measure, *measured)]
-                refuse_identifiers(max((found[name].n_unique() for name in labels), default=0))
-            rows = self._rows(found, [position for position in positions if position not in measured])
-            numbers = {p: NumberColumn(self.header[p], found[str(p)].to_numpy()) for p in measured}
-            return replace(rows, columns={p: numbers.get(p) or rows.columns[p] for p in positions})
-
-        try:
-            rows = fetched(self.with_integers if self.worth_merging else self.frame)
-        except IrregularTextError:
-            measured = []
-            rows = fetched(self.frame)
+        merge = merge and self.worth_merging
+        summed = [measure] if merge and measure is not None else []
+        groups = filter(None, (self.added, summed, *([position] for position in measured)))
+        kinds = {position: kind for group in groups if (kind := self._kind_of_numbers(group)) for position in group}
+        # Each attempt takes less for granted, and the last reads every value as text.
+        for frame in [self.with_integers, self.frame] if self.worth_merging else [self.frame] * bool(kinds):
+            with suppress(IrregularTextError):
+                rows = self._fetched(frame, positions, count, merge, measure, kinds)
+                break
+        else:
+            rows = self._fetched(self.frame, positions, count, merge, measure, kinds := {})
         # Telling an empty row from one with missing values takes every column, so it is done only on suspicion.
         if np.all([column.blank() for column in rows.columns.values()], axis=0).any():
-            return fetched(self.frame.filter(_NOT_BLANK))
+            return self._fetched(self.frame.filter(_NOT_BLANK), positions, count, merge, measure, kinds)
         return rows
+
+    def _fetched(
+        self,
+        frame: pl.LazyFrame,
+        positions: Sequence[int],
+        count: int | None,
+        merge: bool,
+        measure: int | None,
+        kinds: Mapping[int, type[pl.DataType]],
+    ) -> Rows:
+        """Reads the columns of `kinds` as numbers, and adds up those that it may, unless a sum would hide a code."""
+        schema, added = frame.collect_schema(), [str(position) for position in self.added if position in kinds]
+        typed = frame.with_columns(_numbers(str(p), kind) for p, kind in kinds.items() if schema[str(p)] == pl.String)
+        kept = [position for position in positions if str(position) not in added]
+        names, marked = list(map(str, kept)), _with_extremes(typed, added)
+        if merge:
+            found = _collect(_merged(marked, names, measure if measure in kinds else None, added))
+        else:
+            found = _collect(marked.select(*names, "row", *added, *(_EXTREMES if added else ()), repeats=1))
+        if _hides_code(found, ["greatest x"], typed, [str(measure)]) or _hides_code(found, _EXTREMES, typed, added):
+            return self._fetched(frame, positions, count, merge, measure, {})
+        measured = [position for position in (*self.measured, measure) if position is not None and position in kinds]
+        if len(found) > limits.LEVELS.most:
+            labels = [str(p) for p in kept if p not in (count, measure, *self.measured, *self.added)]
+            refuse_identifiers(max((found[name].n_unique() for name in labels), default=0))
+        rows = self._rows(found, [position for position in kept if position not in measured], added)
+        numbers = {p: NumberColumn(self.header[p], found[str(p)].to_numpy()) for p in measured}
+        return replace(rows, columns={p: numbers.get(p) or rows.columns[p] for p in kept})
 
     def mentioning_summaries(self, positions: Sequence[int]) -> list[int]:
         if not positions:
@@ -109,43 +133,54 @@ class LargeText:
         found = _collect(self.frame.select(pl.col(list(map(str, positions))).str.contains(MENTIONS_SUMMARY).any()))
         return [position for position in positions if found[str(position)].item()]
 
-    def _rows(self, frame: pl.DataFrame, positions: Sequence[int]) -> Rows:
+    def _rows(self, frame: pl.DataFrame, positions: Sequence[int], added: Sequence[str]) -> Rows:
         limits.CELLS.check(len(frame))
         values = frame.select(pl.col(list(map(str, positions))).cast(pl.String).fill_null(""))
         texts = values.select(pl.all().unique().implode()).row(0, named=True) if positions else {}
         codes = values.select(pl.col(name).cast(pl.Enum(texts[name])).to_physical().cast(pl.Int32) for name in texts)
         columns = {p: Column(self.header[p], texts[str(p)], codes[str(p)].to_numpy()) for p in positions}
         moments = frame.select("x", nx="x", nxx="xx").to_numpy() if "x" in frame.columns else None
-        added = frame.select(map(str, self.added)).to_numpy() if self.added else None
-        return Rows(columns, frame["repeats"].cast(pl.Int64).to_numpy(), frame["row"].to_numpy(), None, moments, added)
+        sums = frame.select(added).to_numpy() if added else None
+        return Rows(columns, frame["repeats"].cast(pl.Int64).to_numpy(), frame["row"].to_numpy(), None, moments, sums)
 
 
-def _numbers(position: int) -> pl.Expr:
-    """Reads a column as numbers. Anything else becomes infinite, which no sum can hide."""
-    return pl.col(str(position)).cast(pl.Float64, strict=False).fill_nan(None).fill_null(np.inf)
-
-
-def _measurements(position: int) -> pl.Expr:
+def _numbers(name: str, kind: type[pl.DataType]) -> pl.Expr:
     """Reads a column as numbers with gaps. Any other text fails the query."""
-    text = pl.col(str(position))
-    return pl.when(text.is_in(sorted(BLANKS)).not_()).then(text).cast(pl.Float64)
+    text = pl.col(name)
+    return pl.when(text.is_in(sorted(BLANKS)).not_()).then(text).cast(kind).cast(pl.Float64)
 
 
-def _merged(frame: pl.LazyFrame, names: Sequence[str], measure: int | None, added: Sequence[pl.Expr]) -> pl.LazyFrame:
+def _with_extremes(frame: pl.LazyFrame, added: Sequence[str]) -> pl.LazyFrame:
+    """Makes a missing number infinite, which no sum can hide, and gives each row's extremes."""
+    if not added:
+        return frame
+    frame = frame.with_columns(pl.col(added).cast(pl.Float64).fill_nan(None).fill_null(np.inf))
+    return frame.with_columns(least=pl.min_horizontal(added), greatest=pl.max_horizontal(added))
+
+
+def _hides_code(found: pl.DataFrame, extremes: Sequence[str], frame: pl.LazyFrame, summed: Sequence[str]) -> bool:
+    if extremes[0] not in found.columns or not len(found):
+        return False
+    values, first = found.select(extremes).to_numpy(), frame.select(summed).head(_PROBE_ROWS)
+    return may_hide_code(
+        np.array([np.fmin.reduce(values, None), np.fmax.reduce(values, None)]), lambda: _collect(first).to_numpy()
+    )
+
+
+def _merged(frame: pl.LazyFrame, names: Sequence[str], measure: int | None, added: Sequence[str]) -> pl.LazyFrame:
     sums = [pl.col("row").min(), pl.len().alias("repeats")]
     if added:
-        columns = pl.col([each.meta.output_name() for each in added])
-        frame = frame.with_columns(added).with_columns(has_gap=pl.max_horizontal(columns) == np.inf)
-        names, sums = [*names, "has_gap"], [*sums, columns.sum()]
+        frame, names = frame.with_columns(has_gap=pl.col("greatest") == np.inf), [*names, "has_gap"]
+        sums += [pl.col(added).sum(), pl.col("least").min(), pl.col("greatest").max()]
     if measure is None:
         return frame.group_by(names).agg(sums).sort("row")
-    written, x = pl.col(str(measure)), pl.col("x")
+    x = pl.col("x")
     is_good = (x > 0) & (x <= LARGEST_COUNT)
-    frame = frame.with_columns(x=written.cast(pl.Float64, strict=False)).with_columns(
-        pl.when(is_good).then(pl.lit("1")).otherwise(written.cast(pl.String)).alias(str(measure)),
+    frame = frame.with_columns(x=pl.col(str(measure)).cast(pl.Float64)).with_columns(
+        pl.when(is_good).then(1.0).otherwise(x).alias(str(measure)),
         x=pl.when(is_good).then(x).otherwise(np.nan),
     )
-    return frame.group_by(names).agg(*sums, x.sum(), xx=(x * x).sum()).sort("row")
+    return frame.group_by(names).agg(*sums, x.sum(), x.max().alias("greatest x"), xx=(x * x).sum()).sort("row")
 
 
 @contextmanager
