@@ -53,7 +53,7 @@ def read_rows(data: object, request: Request, levels: Mapping[str, Levels], is_n
 
         def numbers(position: int, noun: str) -> Floats:
             columns, is_covariate = [rows.columns[position]], noun == "covariate"
-            hint, kind = f"a {noun} is a number", {"signed": is_covariate, "always_missing": is_covariate}
+            hint, kind = f"a {noun} is a number", {"signed": is_covariate, "is_covariate": is_covariate}
             return read_quantities(columns, rows, origin, noun, hint, request.missing, **kind)[:, 0]
 
         codes = {
