@@ -27,7 +27,8 @@ lowest:
 	$(LOWEST)/bin/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --no-deps \
 		--extra formats --extra frames --output-file $(LOWEST)/bounds.txt pyproject.toml
 	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --constraints $(LOWEST)/bounds.txt \
-		--editable ".[formats,frames,dask]" "dask[dataframe]" duckdb hypothesis odfpy openpyxl pytest pytest-xdist xlwt
+		--editable ".[formats,frames,dask]" "dask[dataframe]" \
+		duckdb hypothesis odfpy openpyxl pytest pytest-xdist statsmodels xlwt
 	$(LOWEST)/bin/pytest -q -n auto tests/data
 
 benchmark: .venv/installed-dev
