@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from hypolang.results import Report, Result
 from hypolang.semantics.checked import Call, Equation, Expression, Parameter, Probability, Product, Sum
+from hypolang.semantics.vocabulary import GENERAL_METHODS
 
 
 def has_rival_models(results: Sequence[Result]) -> bool:
@@ -18,7 +19,9 @@ def tests_with_nuisance_parameters(report: Report) -> set[str]:
     if spec is None or any(variable.is_latent for variable in spec.variables):
         return set()
     plain = {each.name for each in spec.hypotheses if not each.nuisance and all(map(_says_alike, each.equations))}
-    return {result.name for result in report.results if result.df and result.name in plain}
+    # The estimates of a special method, such as cmh's odds ratio, are its answer and not the equation's parameters.
+    answered = {result.name for result in report.results if result.method not in GENERAL_METHODS}
+    return {result.name for result in report.results if result.df and result.name in plain - answered}
 
 
 def _says_alike(equation: Equation) -> bool:

@@ -183,3 +183,11 @@ def test_power_says_what_a_population_is_where_the_head_does_not_count_them(tmp_
         'response i {dead, alive}; covariate dose; data "doses.csv" events dead trials total; H: p[dead] = m'
     )
     assert "A population is one observed combination" in str(hypolang.load(tmp_path / "doses.hyp").power(n=50))
+
+
+def test_cmh_prints_its_own_estimates_where_the_equation_only_says_alike():
+    spec = hypolang.parse("factors k, j; response i; H: p_kji = b_ki using cmh")
+    printed = str(spec.run([[[12, 8], [5, 15]], [[20, 11], [14, 19]]]))
+    # Mantel and Haenszel's odds ratio is (12 * 15 / 40 + 20 * 19 / 64) / (8 * 5 / 40 + 11 * 14 / 64) = 3.064.
+    (line,) = (each for each in printed.splitlines() if each.strip().startswith("odds_ratio"))
+    assert float(line.split()[1]) == pytest.approx(3.064, abs=0.005)
