@@ -21,13 +21,19 @@ class SubjectRows:
     """Nothing is worked out until it is asked for, so a run that describes nobody pays nothing."""
 
     entries: Entries
-    values: Mapping[Variable, Floats]
-    """Each covariate's value in each row, or NaN."""
+    columns: Mapping[Variable, Floats]
+    places: Ints | slice
+    """Where each row stands in `columns`, which may be the table's profiles, so as not to hold the values twice."""
     request: Request
 
     def __reduce__(self) -> tuple[type[None], tuple[()]]:
         """The rows are not sent to another process with their table."""
         return type(None), ()
+
+    @property
+    def values(self) -> dict[Variable, Floats]:
+        """Each covariate's value in each row, or NaN."""
+        return {covariate: column[self.places] for covariate, column in self.columns.items()}
 
     @property
     def subjects(self) -> Floats:

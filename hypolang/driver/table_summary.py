@@ -42,7 +42,9 @@ def summarise_table(study: Study) -> TableSummary:
         exposure=float(layout.sizes.sum() / layout.rate_unit) if layout.has_rates else None,
     )
     for each in study.spec.covariates:
-        values = layout.frame.profiles.values[each.name][layout.factor_codes[-1]]
+        values = layout.frame.profiles.values[each.name]
+        if len(layout.frame.factors) > 1 or len(layout.populations) < len(values):
+            values = values[layout.factor_codes[-1]]
         summary.covariates.append(
             CovariateSummary(name=each.name, column=each.column, minimum=values.min(), maximum=values.max())
         )

@@ -8,6 +8,7 @@ products with a vector and no solve. The multipliers also say how far rounding c
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from hypolang.numerics.operations import magnitudes, reciprocal, row_norms, scal
 from hypolang.numerics.optimisers.trust_region import Objective
 from hypolang.numerics.programs.corners import held_at_corners
 from hypolang.numerics.programs.program import Program
+from hypolang.numerics.tall import row_chunks
 from hypolang.numerics.tolerances import (
     DISTINCT_MINIMA,
     FEASIBLE,
@@ -37,13 +39,15 @@ from hypolang.numerics.tolerances import (
 )
 from hypolang.sampling.likelihoods.likelihood import HalfDeviance
 
+_Criterion: TypeAlias = Callable[[Floats, Floats, float], Objective]
+"""Makes an objective from counts, sizes and a barrier. It must be a sum over cells, which are checked in chunks."""
 _UNSEEN = 1e-4
 """An equation that is unmet by this many of its standard errors changes no statistic."""
 _NOTED_ERROR, _FATAL_ERROR = 1e-3, 0.5
 """Rounding that could move a statistic this far gets a note, or rejects the fit."""
 
 
-def fault_of(fit: Fit, criterion: Callable[[Floats, Floats, float], Objective] | None = None) -> str | None:
+def fault_of(fit: Fit, criterion: _Criterion | None = None) -> str | None:
     """Says why the fit is not the minimum of `criterion`, which by default is its likelihood's objective.
 
     A fit that passes may be given a note.
@@ -52,7 +56,7 @@ def fault_of(fit: Fit, criterion: Callable[[Floats, Floats, float], Objective] |
         return fault
     if isinstance(fit, CellSumFit) and (fault := _sums_fault(fit)):
         return fault
-    model, objective = fit.model, (criterion or fit.sample.likelihood.objective)(fit.counts, fit.sizes, 0.0)
+    model, minimised = fit.model, criterion or fit.sample.likelihood.objective
     if criterion is None and model.hierarchy and model.hierarchy.exists.all():
         return _hierarchy_fault(fit, model.hierarchy)
     if criterion is None and is_pooled_maximum(fit):
@@ -63,9 +67,9 @@ def fault_of(fit: Fit, criterion: Callable[[Floats, Floats, float], Objective] |
             return "the table does not satisfy the equations"
         if criterion is None and model.log_linear:
             return _log_linear_fault(fit, model.log_linear)
-        fault = _Lagrangian(fit, equations, objective).fault()
+        fault = _Lagrangian(fit, equations, minimised).fault()
         if fault and (held := held_at_corners(equations.at)):
-            return _Lagrangian(fit, _Equations(fit, held), objective).fault()
+            return _Lagrangian(fit, _Equations(fit, held), minimised).fault()
         return fault
 
 
@@ -119,11 +123,11 @@ class _Equations:
     def __init__(self, fit: Fit, program: Program) -> None:
         self.at = at = program.quickest.evaluate(fit.found.p, fit.found.b)
         self.term_sizes = at.sensitivity + np.abs(at.program.output.constant) + sizes_of_terms(at.X, at.b)
-        self._variances = np.abs(at.p) / fit.sizes
+        self._sizes = fit.sizes
 
     @cached_property
     def standard_errors(self) -> Floats:
-        return row_norms(scale_columns(self.at.H, np.sqrt(self._variances)))
+        return row_norms(scale_columns(self.at.H, np.sqrt(np.abs(self.at.p) / self._sizes)))
 
     @property
     def hold(self) -> bool:
@@ -137,14 +141,15 @@ class _Equations:
 
 
 class _Lagrangian:
-    def __init__(self, fit: Fit, equations: _Equations, objective: Objective) -> None:
-        self.fit, self.equations, self.objective = fit, equations, objective
+    def __init__(self, fit: Fit, equations: _Equations, criterion: _Criterion) -> None:
+        self.fit, self.equations, self.criterion = fit, equations, criterion
+        self.objective = criterion(fit.counts, fit.sizes, 0.0)
         self.multipliers = np.zeros(equations.at.program.size)
         if fit.multipliers is not None:
             given = fit.multipliers[: len(self.multipliers)]
             self.multipliers[: len(given)] = given
         self.by_p, self.by_b = equations.at.gradients(self.multipliers)
-        self.tolerance = DISTINCT_MINIMA * (1 + 2 * abs(objective.value(fit.p)))
+        self.tolerance = DISTINCT_MINIMA * (1 + 2 * abs(self.objective.value(fit.p)))
 
     def fault(self) -> str | None:
         fit, at = self.fit, self.equations.at
@@ -164,22 +169,29 @@ class _Lagrangian:
         return None
 
     def _stationary_in_cells(self) -> bool:
-        fit, p = self.fit, self.equations.at.p
-        first, _, weights = self.objective.derivatives(p)
-        gradient, weights = first + p * self.by_p, np.abs(weights) + VANISHING_COUNT
-        # Each total's multiplier is the one that leaves least, and a cell that is in no total has none.
-        total = fit.sampling.fixed_totals + 1
-        weighted = p / weights
-        of_totals = sums_by(total, weighted * gradient) * reciprocal(sums_by(total, weighted * p))
-        of_totals[0] = 0
-        shares = p * of_totals[total]
-        gradient -= shares
-        unmet = np.maximum(np.abs(gradient) - ROUNDING * np.abs(shares), 0)
-        if fit.system.form == "linear" and fit.ruled_out is None:
-            prices = (gradient / (p * (fit.sizes + np.abs(of_totals[total]))))[fit.p == 0]
-            if prices.min(initial=0) < -NEGLIGIBLE_SHARE:
-                return False
-        return bool(unmet @ (unmet / weights) < self.tolerance)
+        fit, p, totals = self.fit, self.equations.at.p, self.fit.sampling.fixed_totals
+        gradient, weights = np.empty(len(p)), np.empty(len(p))
+        # Each total's multiplier is the one that leaves least. The last place is for the cells in no total.
+        of_totals, spreads = np.zeros(totals.max() + 2), np.zeros(totals.max() + 2)
+        for own in row_chunks(len(p)):
+            first, _, second = self.criterion(fit.counts[own], fit.sizes[own], 0.0).derivatives(p[own])
+            gradient[own], weights[own] = first + p[own] * self.by_p[own], np.abs(second) + VANISHING_COUNT
+            weighted = p[own] / weights[own]
+            np.add.at(of_totals, totals[own], weighted * gradient[own])
+            np.add.at(spreads, totals[own], weighted * p[own])
+        of_totals *= reciprocal(spreads)
+        of_totals[-1], gain = 0, 0.0
+        for own in row_chunks(len(p)):
+            of_total = of_totals[totals[own]]
+            shares = p[own] * of_total
+            left = gradient[own] - shares
+            unmet = np.maximum(np.abs(left) - ROUNDING * np.abs(shares), 0)
+            if fit.system.form == "linear" and fit.ruled_out is None:
+                prices = (left / (p[own] * (fit.sizes[own] + np.abs(of_total))))[fit.p[own] == 0]
+                if prices.min(initial=0) < -NEGLIGIBLE_SHARE:
+                    return False
+            gain += float(unmet @ (unmet / weights[own]))
+        return gain < self.tolerance
 
     def _stationary_in_parameters(self) -> bool:
         at, gradient = self.equations.at, self.by_b

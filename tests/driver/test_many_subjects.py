@@ -11,6 +11,7 @@ from statsmodels.tools.numdiff import approx_hess
 import hypolang
 from hypolang.numerics.operations import as_array, column_maxima, rows_of, selection, stack_columns
 from hypolang.numerics.tall import CHUNK_ROWS
+from hypolang.sampling.likelihoods.likelihood import deviance
 
 COUNT = CHUNK_ROWS + 500
 
@@ -122,3 +123,11 @@ def test_class_sizes_that_are_free_for_each_subject_are_refused_with_the_model_t
     (fault,) = caught.value.diagnostics
     assert fault.code == "too-large"
     assert "logit(P(z = 1" in fault.hint
+
+
+def test_the_deviance_of_a_long_table_is_the_sum_of_its_terms():
+    random = np.random.default_rng(0)
+    expected = random.uniform(0.1, 3, 9 * COUNT)
+    counts = random.poisson(expected).astype(float)
+    counts[-1] = expected[-1] = 0
+    assert deviance(counts, expected) == pytest.approx(2 * special.kl_div(counts, expected).sum(), rel=1e-12)

@@ -12,6 +12,7 @@ from hypolang.fitting import maximum_likelihood as likelihood
 from hypolang.fitting.engines.engine import Engine
 from hypolang.fitting.fit import InteriorPoint
 from hypolang.fitting.verification import BatchCheck, fault_of
+from hypolang.numerics.tall import CHUNK_ROWS
 from hypolang.study import load_study
 
 CLAIMS = [
@@ -81,3 +82,24 @@ def test_pearson_under_given_does_not_rest_on_how_empty_cells_share_their_probab
     result = last(f"factor j; response i; G: {wider}; H given G: p_j2 = k", np.array([[9, 0, 0], [4, 6, 2]]), "ml")
     assert [each.value for each in result.statistics.values()] == pytest.approx([0, 0], abs=1e-6)
     assert any("merges 2 empty cells" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("place", [0, CHUNK_ROWS // 3, -1])
+def test_one_wrong_population_is_caught_in_any_chunk_of_cells(place):
+    """With three cells each, one population lies across the end of the first chunk."""
+    spec = hypolang.parse("response i; factor j; H: p[1, j] = p[2, j]")._job.spec
+    counts = np.random.default_rng(0).integers(5, 50, (3, CHUNK_ROWS // 2))
+    study = load_study(spec, Path(), counts)
+    fit = likelihood.maximum_likelihood(study.compiler.model(spec.hypotheses[0]), study.sample)
+    p = fit.p.reshape(-1, 3).copy()
+    assert p[:, 2] == pytest.approx(counts[2] / counts.sum(0))
+    # The multipliers have a closed form. A criterion that is named is checked by them, and by no shortcut.
+    multipliers = (counts[0] - counts[1]) / (2 * p[:, 0])
+
+    def fault(table):
+        moved = replace(fit, p=table, find_interior=lambda: InteriorPoint(table, np.zeros(0)), multipliers=multipliers)
+        return fault_of(moved, study.sample.likelihood.objective)
+
+    assert fault(p.ravel()) is None
+    p[place] = 0.49, 0.49, 0.02
+    assert fault(p.ravel()) == "the table is not an optimum"

@@ -45,10 +45,14 @@ def tabulate(entries: Entries, request: Request, origin: Origin) -> Table:
     labelled = replace(request, variables=tuple(variables))
     levels, codes = _levels(entries, {each.domain: matchers[each.domain] for each in variables}, labelled, origin)
     scores = {score.name: _scores(score, entries, codes, levels, labelled, origin) for score in request.score_columns}
+    places: Ints | slice = slice(None)
     if measured:
         columns = {variable.name: values if kept.all() else values[kept] for variable, values in measured.items()}
-        levels[PROFILE.domain], codes[PROFILE.name] = Profiles.of(columns, len(entries.counts))
+        profiles, codes[PROFILE.name] = Profiles.of(columns, len(entries.counts))
+        levels[PROFILE.domain] = profiles
         variables.append(PROFILE_VARIABLE)
+        if kept.all():
+            measured, places = {variable: profiles.values[variable.name] for variable in measured}, codes[PROFILE.name]
 
     complete = np.all([code >= 0 for code in codes.values()], axis=0)
     whole = codes if complete.all() else {name: code[complete] for name, code in codes.items()}
@@ -69,7 +73,7 @@ def tabulate(entries: Entries, request: Request, origin: Origin) -> Table:
         table = replace(table, units=row_units(table, entries, codes, request, origin))
     if request.keeps_rows and request.exposes_each_row:
         table = replace(table, rows=row_units(table, entries, codes, request, origin))
-    table = replace(table, subject_rows=SubjectRows(sampled, measured, request))
+    table = replace(table, subject_rows=SubjectRows(sampled, measured, places, request))
     return replace(table, scores=scores, reading=origin.reading(entries.layout, entries.count_column, dropped))
 
 

@@ -20,8 +20,9 @@ def null_test(fit: Fit) -> tuple[float, int] | None:
     layout = fit.cells.layout
     if len(fit.cells) < layout.size or not _holds_for_all_alike(fit):
         return None
-    pooled = sums_by(fit.cells.numbers % layout.profiles, fit.counts, layout.profiles) / fit.sample.layout.sizes.sum()
-    common = pooled[fit.cells.numbers % layout.profiles]
+    level = np.tile(np.arange(layout.profiles), len(layout.populations))
+    pooled = sums_by(level, fit.counts, layout.profiles) / fit.sample.layout.sizes.sum()
+    common = pooled[level]
     deviance = fit.sampling.likelihood.deviance(fit.counts, fit.sizes * common)
     df = fit.model.dimension - (layout.profiles - (not layout.has_rates))
     if not layout.has_rates and not pooled.all() and ((fit.p == 0) == (common == 0)).all():

@@ -349,9 +349,10 @@ class Evaluation:
         """The derivatives of `multipliers @ value` in p and in b, without forming a Jacobian."""
         by_p, by_b = np.zeros(self.program.cells), np.zeros(self.program.parameters)
         for step, adjoint in zip(self.program.steps, self.adjoints(multipliers), strict=True):
-            if isinstance(step, Linear):
-                by_p += 0 if step.A is None else step.A.T @ adjoint
-                by_b += 0 if step.X is None else step.X.T @ adjoint
+            if isinstance(step, Linear) and step.A is not None:
+                by_p += step.A.T @ adjoint
+            if isinstance(step, Linear) and step.X is not None:
+                by_b += step.X.T @ adjoint
         return by_p, by_b
 
     def hessian(self, multipliers: Floats) -> "Hessian":

@@ -11,11 +11,27 @@ import numpy as np
 
 from hypolang.arrays import Floats, Ints, Matrix
 from hypolang.numerics.optimisers.trust_region import Objective
+from hypolang.numerics.tall import CHUNK_ROWS, row_chunks
 from hypolang.records import record
+
+_LONG = 8 * CHUNK_ROWS
+"""The arrays of a table with more cells do not stay in the cache."""
 
 
 def deviances(counts: Floats, expected: Floats) -> Floats:
-    """Returns G² along the last axis. Each term is taken near zero, so that a huge sample's rounding is harmless."""
+    """Returns G² along the last axis."""
+    if counts.ndim == 1 and counts.shape == expected.shape and len(counts) > _LONG:
+        terms: Floats = np.empty(len(counts))
+        for own in row_chunks(len(counts)):
+            terms[own] = _half_deviances(counts[own], expected[own])
+    else:
+        terms = _half_deviances(counts, expected)
+    halves: Floats = terms.sum(-1)
+    return 2 * halves
+
+
+def _half_deviances(counts: Floats, expected: Floats) -> Floats:
+    """Each term is taken near zero, so that a huge sample's rounding is harmless."""
     gap = counts - expected
     with np.errstate(all="ignore"):
         excess = gap / expected
@@ -23,11 +39,10 @@ def deviances(counts: Floats, expected: Floats) -> Floats:
         excess += excess == -1
         if np.isnan(excess).any():
             excess[np.broadcast_to(counts == 0, excess.shape)] = 0
-        terms = np.log1p(excess, out=excess)
+        terms: Floats = np.log1p(excess, out=excess)
     terms *= counts
     terms -= gap
-    halves: Floats = terms.sum(-1)
-    return 2 * halves
+    return terms
 
 
 def deviance(counts: Floats, expected: Floats) -> float:
