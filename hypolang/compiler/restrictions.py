@@ -125,11 +125,15 @@ def _rank(at: Evaluation, population: Ints, tolerance: float = RANK_AT_FIT) -> i
     return LeastSquares(at.H, at.X, at.p**2, population, at.rank_tolerance(tolerance)).df
 
 
-def _rank_on_surface(point: Point) -> tuple[int | None, bool]:
-    """The restrictions at `point`, or None if in doubt; and whether there are as many off the surface."""
+def _rank_on_surface(point: Point, off_surface: int | None = None) -> tuple[int | None, bool]:
+    """The restrictions at `point`, or None if in doubt; and whether there are as many off the surface.
+
+    `off_surface` is their number there, if an earlier point has shown it.
+    """
     surface, rng = point.surface, np.random.default_rng(0)
+    if (here := _rank(point.at, surface.population)) == off_surface:
+        return here, True
     nearby = surface.point(point.x + rng.normal(0, 0.3, len(point.x)), point.b).at
-    here = _rank(point.at, surface.population)
     regular = nearby.exists and here == _rank(nearby, surface.population)
     # Where the rank drops, trust it only if no singular value is in doubt: the point may be near a crossing.
     return here if regular or here == _rank(point.at, surface.population, RANK_IN_DOUBT) else None, regular
@@ -147,8 +151,10 @@ def generic_rank(system: System) -> GenericRank:
     """The surface may have several components; the largest, which has the fewest restrictions, is the model."""
     ranks: list[int] = []
     found, inside, wanted = False, False, 12 if system.form == "parametric" else 1
+    off_surface = None
     for point in generic_points(system):
-        rank, regular = _rank_on_surface(point)
+        rank, regular = _rank_on_surface(point, off_surface)
+        off_surface = rank if regular else None
         found, inside = True, inside or bool(point.p.min() > INTERIOR)
         wanted = wanted if regular and inside else max(wanted, 8)
         ranks += [] if rank is None else [rank]

@@ -171,11 +171,16 @@ class _Search:
         pending: list[Powers] = [(0,) * len(origin)]
         live: set[Powers] = set()
         highest = 2 * len(self._sizes.specs[0].variables) + 1
+        # The df is at most the number of cells, so its degree in a size is at most that of the cells.
+        slots = [(0, variable.domain) for variable in self._sizes.specs[0].slots]
+        degrees = [sum(slot in one.domains for slot in slots) or highest for one in self._sizes.free]
         for orders in pending:
             shape = tuple(map(sum, zip(origin, orders, strict=True)))
             if (df := self.df(shape)) is None or sum(orders) > highest:
                 return None
             if (difference := df - polynomial.at(shape)) or not any(orders):
+                if any(order > degree for order, degree in zip(orders, degrees, strict=True)):
+                    return None
                 live.add(orders)
                 polynomial += Polynomial.binomials(origin, orders).times(difference)
                 above = (shifted(orders, axis, 1) for axis in range(len(orders)))
