@@ -116,6 +116,13 @@ def test_factoring_keeps_the_value():
             assert value == pytest.approx(float(polynomial.at(sizes)))
 
 
+def test_no_work_goes_on_a_degree_that_the_cells_rule_out():
+    # With J = K = 3 the df are 14, 20 and 24 for I = 3, 4 and 5, but the cells are only linear in I.
+    reviewed = opened("responses i, j, k; H: p_ijk = p_ijo * p_iok * p_ojk / (p_ioo * p_ojo * p_ook)")
+    (hypothesis,) = reviewed.spec.analyses
+    assert "no polynomial" in find_formula(reviewed.sizes(hypothesis), hypothesis, 1000).problem
+
+
 def test_running_out_of_work_is_not_a_finding():
     reviewed = opened("responses i, j; H: log(p_ij) = a_i + b_j + d_i * [position(i) = position(j)]")
     (hypothesis,) = reviewed.spec.analyses
