@@ -59,3 +59,15 @@ def beyond_own_parameters(problem: LeastSquares, count: int) -> Bools:
             found[row], held = False, open_moves[row] / length
             open_moves = open_moves - np.outer(open_moves @ held, held)
     return found
+
+
+def only_restores_variance(held: LeastSquares, freed: LeastSquares, count: int) -> bool:
+    """Whether every direction that freeing adds is one in which the model's `count` parameters had no variance.
+
+    Any other direction takes up an equation that the data inform, as an empty profile would in a model of margins.
+    """
+    before, after = (
+        np.count_nonzero(linalg.svdvals(each.parameter_factor[:count] / each.units[:count, None]) > RANK_NEAR_BOUNDARY)
+        for each in (held, freed)
+    )
+    return bool(0 < after - before == freed.free_parameters - held.free_parameters)

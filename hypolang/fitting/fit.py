@@ -14,7 +14,7 @@ from hypolang.compiler.restrictions import restrictions_beside
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.structure.explicit_tables import ExplicitTables
 from hypolang.compiler.system import System
-from hypolang.fitting.corner_cells import at_used_levels, beyond_own_parameters, held_by_others
+from hypolang.fitting.corner_cells import at_used_levels, beyond_own_parameters, held_by_others, only_restores_variance
 from hypolang.fitting.empty_cells import empty_count
 from hypolang.fitting.nested import difference
 from hypolang.fitting.recoding import Recoded, recoded
@@ -185,7 +185,7 @@ class Fit:
         spare = cells[beyond_own_parameters(self._tangent_with(self.system, cells).problem, len(cells))]
         freed = self._tangent_with(self.system, spare)
         is_determined = freed.problem.undetermined.shape[1] == held.problem.undetermined.shape[1]
-        return freed if is_determined and freed.problem.free_parameters > held.problem.free_parameters else held
+        return freed if is_determined and only_restores_variance(held.problem, freed.problem, held.parameters) else held
 
     def evaluated(self, system: System, p: Floats) -> Evaluation:
         """Evaluates this fit's equations, or those of a model that it is given, at its parameters and the table p."""

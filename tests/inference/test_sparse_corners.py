@@ -268,3 +268,14 @@ def test_what_the_barrier_leaves_of_a_parameter_is_no_finding():
     model = "m: logit(P(r[t] = yes | care, age)) = effects[t, care](1) + b * value(age)"
     result = run(variables + model, pl.DataFrame(columns))["m"]
     assert not any(0 < each.se < 1e-6 for each in result.estimates)
+
+
+def test_empty_profiles_take_no_information_from_a_model_of_margins():
+    """The counts are made up and symmetric, so the fit is the table, and the common mean is that of the two scores."""
+    table = np.array([[20, 7, 0, 0], [7, 15, 6, 0], [0, 6, 18, 5], [0, 0, 5, 11]])
+    p, scores = table / table.sum(), np.add.outer(np.arange(1, 5), np.arange(1, 5)) / 2
+    mean = (p * scores).sum()
+    error = np.sqrt((p * (scores - mean) ** 2).sum() / table.sum())
+    spec = hypolang.parse("responses i {1..4}, j like i; H: sum_i(value(i) * p_io) = sum_i(value(i) * p_oi) = m")
+    (found,) = spec.run(table, "ml")["H"].estimates
+    assert (found.estimate, found.se) == pytest.approx((mean, error), rel=1e-5)
