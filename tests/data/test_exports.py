@@ -180,3 +180,10 @@ def test_a_stray_character_in_an_unused_column_and_a_fence_round_the_table(read)
     for content in (noted, f"```csv\n{LONG}```\n"):
         table = read(content)
         assert (cells(table), warnings(table)) == (CELLS, [])
+
+
+def test_identifiers_with_gaps_are_not_suspected_of_being_counts(tmp_path):
+    rows = (f"{k * k},{'ab'[k % 2]},{'yn'[k % 3 == 0]}\n" for k in range(41))
+    (path := tmp_path / "subjects.csv").write_text("id,arm,cured\n" + "".join(rows))
+    report = hypolang.parse("factor arm; response cured; H: p[arm, cured] = m[cured]").run(path)
+    assert (report.table.observations, report.warnings) == (41, [])

@@ -183,7 +183,8 @@ def check_unused_columns(records: Records, roles: Roles, cells: Floats, origin: 
     spare = spare_counts(evidence(records), labels, unused) if not is_wide and all_differ(keys, len(sample)) else []
     # A file of subjects has an identifier or other measurements, and a file of cells has just its counts.
     is_lone = len([p for p in unused if not is_category(sample.columns[p]) or p in numeric]) == 1
-    likely = [p for p in numeric if (each or is_lone) and could_be_counts(sample.columns[p])]
+    unnamed = [p for p in numeric if not IDENTIFIER.fullmatch(roles.header[p])]
+    likely = [p for p in unnamed if (each or is_lone) and could_be_counts(sample.columns[p])]
     suspects = list(dict.fromkeys([*spare, *named, *likely]))
     if not suspects:
         return
