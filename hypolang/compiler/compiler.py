@@ -98,6 +98,10 @@ class Compiler:
             raise error("no-instances", f"`{estimand.name}` exists for no value of its indices", estimand.span)
         return System(self.layout, (require_finite(block),), ())
 
+    def lower_with_given(self, hypothesis: Hypothesis) -> Model:
+        """Lowers a hypothesis and its `given` models. Unlike `model`, it takes no rank and refuses nothing for it."""
+        return self.lower(hypothesis, self.lower_with_given(hypothesis.given) if hypothesis.given else None)
+
     def lower(self, hypothesis: Hypothesis, parent: Model | None) -> Model:
         if hypothesis.lineage[0].nuisance:
             from hypolang.compiler.parametric.nuisance_model import lower_nuisance

@@ -93,11 +93,7 @@ class Family:
 
 def _equations(layout: Layout, hypothesis: Hypothesis) -> System:
     """The written equations, including the `given` models', before any rank is taken."""
-    compiler, model = Compiler(layout), None
-    for each in hypothesis.lineage:
-        model = compiler.lower(each, model)
-    assert model
-    return model.written
+    return Compiler(layout).lower_with_given(hypothesis).written
 
 
 def populations_in(layout: Layout, hypothesis: Hypothesis) -> Ints:

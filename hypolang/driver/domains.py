@@ -37,7 +37,7 @@ def pools_domains(study: Study, analysis: Hypothesis | Estimand) -> bool:
             return is_restricted
     elif isinstance(analysis, Estimand) and _leaves_a_factor_open(study, analysis):
         # Only while the domains are populations can a sum tell that one of its terms is absent.
-        study.compiler.estimand(analysis, _lowered(study.compiler, hypothesis)[-1] if hypothesis else None)
+        study.compiler.estimand(analysis, study.compiler.lower_with_given(hypothesis) if hypothesis else None)
         return True
     models = _lowered(Compiler(layout), hypothesis) if hypothesis else []
     return any(model.pooled and (model.hypothesis.is_show or _moves_with_sizes(model)) for model in models)
@@ -67,7 +67,7 @@ def _moves_with_sizes(model: Model) -> bool:
     if point is None:
         return True
     resized = layout.resized(layout.sizes * np.random.default_rng(0).uniform(1, 3, len(layout.sizes)))
-    moved = _lowered(Compiler(resized), model.hypothesis)[-1]
+    moved = Compiler(resized).lower_with_given(model.hypothesis)
     at = moved.simplest.written_program(system.cells).evaluate(point.p, system.scaling.reported(point.b))
     return not (np.abs(at.value) <= FEASIBLE * (1 + at.sensitivity)).all()
 

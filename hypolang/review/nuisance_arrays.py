@@ -7,7 +7,6 @@ a statement about averages over the clusters, or about the clusters' own effects
 from hypolang.compiler.compiler import Compiler
 from hypolang.compiler.model import Model
 from hypolang.compiler.terms import term_models
-from hypolang.review.null_models import lowered
 from hypolang.review.phrases import joined
 from hypolang.semantics.checked import CheckedSpec, Estimand, Hypothesis, Nuisance, Parameter, Probability, walk
 from hypolang.semantics.linear_terms import variables_of
@@ -41,7 +40,7 @@ def has_ordinary_form(analysis: Hypothesis | Estimand) -> bool:
 def tested_terms(compiler: Compiler, ordinary: Model) -> dict[str, Model]:
     """Returns the terms of a model's ordinary form, less any that its nuisance array leaves with no test."""
     terms, hypothesis = term_models(ordinary), ordinary.hypothesis
-    tested = term_models(lowered(compiler, hypothesis)) if hypothesis.choices else terms
+    tested = term_models(compiler.lower_with_given(hypothesis)) if hypothesis.choices else terms
     return {name: term for name, term in terms.items() if name in tested}
 
 

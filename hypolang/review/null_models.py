@@ -67,14 +67,9 @@ def comparing_compiler(compiler: Compiler) -> Compiler:
     return Compiler(Layout(frame, layout.populations, layout.sizes, layout.excluded, sampling=stated_sampling(spec)))
 
 
-def lowered(compiler: Compiler, hypothesis: Hypothesis) -> Model:
-    """Builds the model even where the table is too small for it to add anything to its given model."""
-    return compiler.lower(hypothesis, lowered(compiler, hypothesis.given) if hypothesis.given else None)
-
-
 def ranked(compiler: Compiler, hypothesis: Hypothesis) -> Model:
     """Builds the model, and raises if no table of this shape satisfies it."""
-    model = compiler.model(hypothesis) if hypothesis in compiler.warnings else lowered(compiler, hypothesis)
+    model = compiler.model(hypothesis) if hypothesis in compiler.warnings else compiler.lower_with_given(hypothesis)
     _ = model.df
     if isinstance(model, NuisanceModel):
         return model.as_ordinary(with_array=model.normal is None)

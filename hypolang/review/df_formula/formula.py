@@ -23,7 +23,7 @@ from hypolang.records import value_record
 from hypolang.review.df_formula.polynomial import Polynomial, Powers, shifted
 from hypolang.review.inclusion.budget import FAILED_SEARCH, Budget, TooLarge, needs_iteration, ranking_work
 from hypolang.review.inclusion.regions import Region
-from hypolang.review.null_models import as_equalities, degrees_of_freedom, lowered, spread_members, without_inequalities
+from hypolang.review.null_models import as_equalities, degrees_of_freedom, spread_members, without_inequalities
 from hypolang.review.sizes import Shape, Sizes
 from hypolang.semantics.checked import Hypothesis
 
@@ -100,8 +100,9 @@ class _Search:
         self._budget.spend(1)
         layout = lay_out_shape(self._sizes.frame(shape, 0, irregular))
         if not self._hypothesis.family:
-            return [self._affordable(lowered(Compiler(layout), self._hypothesis))]
-        return [self._affordable(lowered(*each)) for each in spread_members(Family(layout, self._hypothesis), 3)]
+            return [self._affordable(Compiler(layout).lower_with_given(self._hypothesis))]
+        members = spread_members(Family(layout, self._hypothesis), 3)
+        return [self._affordable(compiler.lower_with_given(member)) for compiler, member in members]
 
     def _affordable(self, model: Model) -> Model:
         self._linear = model.simplest.form == "linear"

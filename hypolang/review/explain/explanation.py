@@ -20,7 +20,7 @@ from hypolang.review.explain.df_arithmetic import arithmetic, unknowns
 from hypolang.review.explain.instances import left_out, terms_left_out, written_instances
 from hypolang.review.explain.nesting import find_nesting
 from hypolang.review.explain.sentences import claim_sentence, estimand_sentence, null_sentence
-from hypolang.review.null_models import as_equalities, comparing_compiler, degrees_of_freedom, kind_of, lowered
+from hypolang.review.null_models import as_equalities, comparing_compiler, degrees_of_freedom, kind_of
 from hypolang.review.phrases import joined
 from hypolang.review.records import AnalysisRecord, HypothesisRecord, Link, SingleTest, VariableRecord
 from hypolang.review.reviewed_spec import ReviewedSpec
@@ -163,8 +163,8 @@ def _ratios_sentence(hypothesis: Hypothesis, contrasts: Contrasts) -> str:
 def _written_out(hypothesis: Hypothesis, compiler: Compiler, model: Model) -> Model:
     """Returns the model with every instance of its equations, unless its size keeps it as a product."""
     if not isinstance(model, HiddenModel):
-        return model if model.hypothesis is hypothesis else lowered(compiler, as_equalities(hypothesis))
-    return lowered(comparing_compiler(compiler), as_equalities(hypothesis))
+        return model if model.hypothesis is hypothesis else compiler.lower_with_given(as_equalities(hypothesis))
+    return comparing_compiler(compiler).lower_with_given(as_equalities(hypothesis))
 
 
 def _add_instances(record: HypothesisRecord, hypothesis: Hypothesis, model: Model) -> None:
