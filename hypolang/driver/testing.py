@@ -68,12 +68,12 @@ def run_case(case: Case, method: str, announce: Callable[[str], None]) -> Result
 
 def _pole_warning(question: OrderTest, method: str, sample: Sample, outcome: Outcome) -> list[Diagnostic]:
     """An order between quotients also holds just beyond a pole. Warns if that is nearer than the fit."""
-    inequalities, (statistic, _) = question.order.inequalities, next(iter(outcome.statistics.values()))
+    inequalities, (statistic, _) = question.order.inequalities, outcome.headline
     if not (inequalities.poles and statistic):
         return []
     clear = replace(inequalities.hypothesis, equations=inequalities.poles, is_show=True)
     found = OneSided.of(inequalities.compiler, clear, inequalities.base_hypothesis).test(method, sample)
-    if (next(iter(found.statistics.values()))[0] or 0) ** 2 >= statistic:
+    if (found.headline[0] or 0) ** 2 >= statistic:
         return []
     message = "the data allow a divisor here to change sign, which reverses the inequality, so p may be too small"
     hint = "multiply both sides by the divisor, and state its sign"
@@ -81,9 +81,8 @@ def _pole_warning(question: OrderTest, method: str, sample: Sample, outcome: Out
 
 
 def _beside(outcome: Outcome) -> Beside:
-    name, (value, df) = next(iter(outcome.statistics.items()))
-    p_value = outcome.distribution_of(name).p_value(value) if df and value is not None else None
-    return Beside(method="ml", statistic=value, df=df, p_value=p_value)
+    value, df = outcome.headline
+    return Beside(method="ml", statistic=value, df=df, p_value=outcome.p_value)
 
 
 def add_small_sample_p_values(result: Result, case: Case, plan: Plan, announce: Callable[[str], None]) -> None:

@@ -42,6 +42,17 @@ class Outcome:
     clusters: Callable[[], Estimates] | None = None
     """Computes the effects of a normal array's clusters."""
 
+    @property
+    def headline(self) -> tuple[float | None, int]:
+        """The first statistic, with its df."""
+        return next(iter(self.statistics.values()))
+
+    @property
+    def p_value(self) -> float | None:
+        """The headline's p-value, or None if it has no value or no df."""
+        (value, df), name = self.headline, next(iter(self.statistics))
+        return self.distribution_of(name).p_value(value) if df and value is not None else None
+
     def distribution_of(self, name: str) -> ReferenceDistribution:
         return self.distributions.get(name) or ChiSquare(self.statistics[name][1])
 

@@ -103,7 +103,7 @@ class OneSided:
 
     def _signed(self, number: int, equality: Outcome, sign: float, sample: Sample) -> Outcome:
         notes = list(equality.notes)
-        if not next(iter(equality.statistics.values()))[1]:
+        if not equality.headline[1]:
             sign = 0.0
             notes.append(f"The table has no information on `{self.inequalities.text(number)}`, so its z is 0.")
         statistics = {
@@ -111,7 +111,7 @@ class OneSided:
             for name, (value, _) in equality.statistics.items()
         }
         outcome = Outcome(statistics, 1, notes=notes, warnings=equality.warnings)
-        if not sign and (departure := next(iter(equality.statistics.values()))[0] or 0) > VISIBLE_STATISTIC:
+        if not sign and (departure := equality.headline[0] or 0) > VISIBLE_STATISTIC:
             outcome.warnings.append(doubtful_result(f"z is 0, though the test of equality gives {departure:.4g}"))
         outcome.distributions = dict.fromkeys(statistics, Confidence.of(sample).distribution)
         outcome.beside = equality.beside

@@ -153,7 +153,7 @@ class OrderTest:
     ) -> OrderOutcome:
         outcome = self._rise(method, equalities, table)
         outcome.binding = tuple(self.order.binding(self.order.binding_face(method, table), method, table))
-        df = next(iter(equalities.statistics.values()))[1]
+        df = equalities.headline[1]
         values = [value for value, _ in outcome.statistics.values() if value is not None]
         distribution, error_bound = self._distribution(method, table, df, values, announce)
         outcome.distributions = dict.fromkeys(outcome.statistics, distribution)
@@ -193,7 +193,7 @@ class OrderTest:
         """`table` has the cells that the test of the equalities filled, so that both tests are on one table."""
         face = self.order.binding_face(method, table)
         rise = METHODS[method].test(self._within_face(face) if self.null else self.order.within_wider(face), table)
-        df = next(iter(equalities.statistics.values()))[1]
+        df = equalities.headline[1]
         statistics = {
             name: (0.0 if value is not None and value < SAME_MINIMUM**2 else value, df)
             for name, (value, _) in rise.statistics.items()

@@ -19,7 +19,7 @@ def quasi_f(outcome: Outcome, fits: list[Fit]) -> Outcome:
     if not fit.model.parent:
         outcome.notes.append("There is no test of fit, as the dispersion takes up any lack of it.")
         return replace(outcome, statistics={}, warnings=others)
-    statistic, df = next(iter(outcome.statistics.values()))
+    statistic, df = outcome.headline
     outcome.statistics = {"f": (statistic and statistic / (phi * max(df, 1)), df)}
     if df:
         outcome.distributions["f"] = FDistribution(df, error_df)

@@ -98,7 +98,7 @@ def _ordered(question: OrderTest, method: str, sample: Sample, alpha: float) -> 
     F = _of_full_rank(slacks.F[order.essential])
     centre, rank = np.linalg.lstsq(F, slacks.free[order.essential])[0], F.shape[1]
     # The equations that are tested at the same time add a non-central chi-square.
-    total, df = next(iter(equalities.statistics.values()))
+    total, df = equalities.headline
     further = np.zeros(max(df - rank, 0))
     further[:1] = math.sqrt(max((total or 0.0) - float(centre @ centre), 0.0))
     mean, polar = np.concatenate([centre, further]), np.ascontiguousarray(-F.T)

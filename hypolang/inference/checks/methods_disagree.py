@@ -19,7 +19,7 @@ def add_second_opinion(outcome: Outcome, ml: Test, model: Model, sample: Sample,
     except HypolangError as fault:
         outcome.notes.append(f"The result could not be checked by `ml`: {fault.diagnostics[0].message}.")
         return
-    filled, likelihood = _p_value(outcome), _p_value(beside)
+    filled, likelihood = outcome.p_value, beside.p_value
     differences = []
     if filled is not None and likelihood is not None and _is_small(filled) != _is_small(likelihood):
         differences.append(f"p is {filled:.2g}, and by `ml` {likelihood:.2g}")
@@ -33,11 +33,6 @@ def add_second_opinion(outcome: Outcome, ml: Test, model: Model, sample: Sample,
 
 def _is_small(p_value: float) -> bool:
     return p_value < _CONVENTIONAL_LEVEL
-
-
-def _p_value(outcome: Outcome) -> float | None:
-    name, (value, df) = next(iter(outcome.statistics.items()))
-    return outcome.distribution_of(name).p_value(value) if df and value is not None else None
 
 
 def _furthest_parameter(outcome: Outcome, beside: Outcome) -> list[str]:
