@@ -4,9 +4,9 @@ import re
 import unicodedata
 from collections import Counter
 from decimal import Decimal
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
-from hypolang.records import value_record
+from hypolang.records import cached_property, value_record
 
 _NUMBER = re.compile(r"[+-]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][+-]?\d{1,2})?", re.ASCII)
 

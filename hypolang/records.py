@@ -1,14 +1,29 @@
-"""Immutable dataclasses that are quick to define.
+"""Immutable dataclasses that are quick to define, and cached properties that are quick to read.
 
 `dataclass(frozen=True)` compiles up to six methods for every class, which over the package is a fifth of a short run.
 Here only `__init__` is compiled and the rest are shared. It is mypy that holds a record immutable, so one that users
 handle is a frozen dataclass instead.
 """
 
+import functools
+import sys
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, TypeVar, dataclass_transform
 
 T = TypeVar("T")
+
+if TYPE_CHECKING or sys.version_info >= (3, 12):
+    from functools import cached_property as cached_property
+else:
+
+    class cached_property(functools.cached_property):
+        """Python 3.11 takes a lock for each first reading, which is a tenth of the time of a small fit."""
+
+        def __get__(self, instance, owner=None):
+            if instance is None:
+                return self
+            value = instance.__dict__[self.attrname] = self.func(instance)
+            return value
 
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))

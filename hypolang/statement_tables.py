@@ -7,13 +7,13 @@ The subjects are the same in every such table: those with a missing value or in 
 
 from collections.abc import Callable, Set
 from dataclasses import replace
-from functools import cached_property
 
 from hypolang.arrays import Bools
 from hypolang.compiler.hidden.pattern_sample import in_cell_order, only_excluded
 from hypolang.data.collapsing import collapsed, entry_codes
 from hypolang.diagnostics import listing
 from hypolang.methods.questions import Questions
+from hypolang.records import cached_property
 from hypolang.semantics.checked import (
     CheckedSpec,
     Condition,

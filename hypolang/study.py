@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
 from numbers import Integral
 from pathlib import Path
 
@@ -28,7 +27,7 @@ from hypolang.data.table import Table
 from hypolang.diagnostics import HypolangError, error, suggestion
 from hypolang.fitting.empty_cells import with_constant_added
 from hypolang.levels import Levels
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.combinations import refusal, require_allowed
 from hypolang.semantics.checked import PROFILE, CheckedSpec, DataFile, InlineCounts, Scores
 

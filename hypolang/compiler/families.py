@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -18,7 +17,7 @@ from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import error
 from hypolang.limits import Limit
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.semantics.checked import Hypothesis, Index
 from hypolang.semantics.substitution import at_labels
 

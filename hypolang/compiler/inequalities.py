@@ -6,7 +6,6 @@ inequality. A *face* is the base with some slacks held at zero, and is compiled 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
 
 from hypolang.compiler.compiler import Compiler
 from hypolang.compiler.lowering.blocks import Block
@@ -17,7 +16,7 @@ from hypolang.compiler.system import System
 from hypolang.diagnostics import error
 from hypolang.limits import Limit
 from hypolang.notation.instance_text import Writer
-from hypolang.records import record, value_record
+from hypolang.records import cached_property, record, value_record
 from hypolang.semantics import checked
 from hypolang.semantics.checked import Equation, Estimand, Expression, Hypothesis, Index, free_indices
 from hypolang.semantics.corners import divisors_in, smooth_parts

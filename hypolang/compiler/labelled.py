@@ -1,7 +1,6 @@
 """A matrix with labels, and the sums of cells under the logarithms of a log-linear form."""
 
 from collections.abc import Callable
-from functools import cached_property
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -11,6 +10,7 @@ from scipy import sparse
 from hypolang import limits
 from hypolang.arrays import Floats, Ints, Matrix, Sparse
 from hypolang.numerics.operations import selection, to_dense, to_sparse
+from hypolang.records import cached_property
 
 Labels: TypeAlias = list[str] | Callable[[], list[str]]
 """A large table's labels cost more than its sparse matrices, so they can wait until they are read."""

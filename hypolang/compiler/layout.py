@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from hypolang.data.table import ListedScores
 from hypolang.levels import Levels
 from hypolang.numerics.operations import sums_by
 from hypolang.numerics.tuples import unravel
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.sampling_model import Sampling, SamplingModel
 from hypolang.semantics.checked import PROFILE, PROFILE_VARIABLE, CheckedSpec, Variable
 

@@ -1,7 +1,5 @@
 """The labelled matrices of the textbook, for those who ask. A, K, X and H stay sparse until they are read."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
@@ -27,6 +25,7 @@ from hypolang.numerics.operations import (
 )
 from hypolang.numerics.programs.program import Program
 from hypolang.numerics.tolerances import ELIMINATION_NOISE, RANK_AFTER_SOLVE, SOLVE_NOISE
+from hypolang.records import cached_property
 
 NAMES = ("A", "K", "h", "X", "C", "c", "L", "l", "F", "H", "G", "p", "b")
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -17,6 +16,7 @@ from hypolang.compiler.structure.hierarchy import Hierarchy, find_hierarchy
 from hypolang.compiler.structure.link_form import Linked, find_linked
 from hypolang.compiler.structure.log_linear_form import LogLinear, find_log_linear
 from hypolang.compiler.system import System
+from hypolang.records import cached_property
 from hypolang.semantics.checked import Hypothesis
 
 

@@ -13,7 +13,7 @@ response do, share out the mass of their union. An event is fixed if it is a lin
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import combinations
 
 import numpy as np
@@ -37,7 +37,7 @@ from hypolang.data.rows import combined
 from hypolang.diagnostics import HypolangError
 from hypolang.numerics.operations import entry_rows, magnitudes, row_lengths, to_dense, to_sparse
 from hypolang.numerics.tolerances import SPANNED
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.semantics import checked
 from hypolang.semantics.checked import Equation, contains, walk
 from hypolang.semantics.covariates import names_used

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import field, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,7 +16,7 @@ from hypolang.data.table import Exposure, ListedScores, Table, cell_order
 from hypolang.diagnostics import counted, error, listing, raise_errors
 from hypolang.levels import Levels
 from hypolang.numerics.tuples import unravel
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.covariance.covariance import Covariance
 from hypolang.sampling.covariance.design import Design
 from hypolang.sampling.covariance.dispersion import Dispersion

@@ -1,7 +1,6 @@
 """Describes the subjects of a table variable by variable, as the first table of a paper does."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.data.table import Table
 from hypolang.diagnostics import error, suggestion
+from hypolang.records import cached_property
 from hypolang.semantics.checked import Variable
 
 MOST_GROUPS = 20

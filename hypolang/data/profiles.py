@@ -5,13 +5,13 @@ of numbers, and get a label only when one is asked for.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from functools import cached_property
 
 import numpy as np
 
 from hypolang.arrays import Floats, Ints
 from hypolang.data.rows import ranks
 from hypolang.levels import Levels
+from hypolang.records import cached_property
 
 
 class Profiles(Levels):

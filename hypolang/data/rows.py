@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.data.words import trimmed
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 SAMPLE_ROWS = 200
 _EVIDENCE_ROWS, _EVIDENCE_VALUES = 20_000, 500_000

@@ -1,7 +1,6 @@
 """Runs an `estimate` statement."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -50,6 +49,7 @@ from hypolang.inference.statistics.dispersion import dispersion_notes, with_disp
 from hypolang.methods.ordered import BINDING_NOTE, Order
 from hypolang.methods.suitability import require_suitable
 from hypolang.numerics.tolerances import NEGLIGIBLE, NEGLIGIBLE_SHARE, RANK_IN_DOUBT
+from hypolang.records import cached_property
 from hypolang.results import Curve, Message, Result
 from hypolang.sampling.covariance.design import Design
 from hypolang.semantics.checked import Estimand, Parameter, Ratios, Reduction, Total, contains

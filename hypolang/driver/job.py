@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from numbers import Real
 from os import PathLike, getcwd
 from pathlib import Path
@@ -12,7 +12,7 @@ from warnings import warn
 
 from hypolang.diagnostics import Source, error
 from hypolang.limits import deep_recursion
-from hypolang.records import value_record
+from hypolang.records import cached_property, value_record
 from hypolang.semantics.checked import CheckedSpec, DataFile
 from hypolang.semantics.checker import check_file
 from hypolang.semantics.selection import chosen_analyses, chosen_methods

@@ -4,7 +4,6 @@ import asyncio
 import os
 import re
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,6 +19,7 @@ from hypolang.editor.background import Background, Summary
 from hypolang.editor.positions import Positions
 from hypolang.levels import Levels
 from hypolang.notation.formatter import format_source
+from hypolang.records import cached_property
 from hypolang.semantics.used_files import holds_only_definitions
 from hypolang.syntax.parser import parse_file
 from hypolang.syntax.source import make_source

@@ -6,7 +6,6 @@ and it is verified as any other. Its covariance is the inverse of the observed i
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from hypolang.fitting.saturated_likelihood import saturated_deviance
 from hypolang.fitting.tangent_space import Moves, TangentSpace, held_at_infinity, tangent_space_at
 from hypolang.numerics.operations import sums_by
 from hypolang.numerics.tolerances import NEGLIGIBLE_COUNT, RANK_NEAR_BOUNDARY
+from hypolang.records import cached_property
 from hypolang.sampling.covariance.covariance import Information
 from hypolang.sampling.observation.cell_sums import CellSums, Posterior
 from hypolang.sampling.sampling_model import Sampling, SamplingModel

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from hypolang.fitting.tangent_space import NO_CELLS, TangentSpace, held_at_infin
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.programs.program import Evaluation, Program
 from hypolang.numerics.tolerances import RANK_AT_FIT, RANK_IN_DOUBT
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.sampling_model import SamplingModel
 
 _MOST_CELLS_FOR_RANK = 2000

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +23,7 @@ from hypolang.numerics.tolerances import (
     SOLVE_NOISE,
     ZERO_STATISTIC,
 )
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.likelihoods.parametric import Derivatives, ParametricLikelihood
 
 _FIRST_REACH = 2.0

@@ -6,7 +6,6 @@ labels of latent classes. Negative totals are no obstacle, except to hidden cell
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -28,7 +27,7 @@ from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import dense_if_full, row_norms, scale_columns, sums_by, to_dense, totals
 from hypolang.numerics.programs.functions import LINKS
 from hypolang.numerics.tolerances import INTERIOR, RANK_NEAR_BOUNDARY
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.covariance.covariance import Covariance
 from hypolang.sampling.covariance.replicates import Replicates
 

@@ -7,7 +7,6 @@ products with a vector and no solve. The multipliers also say how far rounding c
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -37,6 +36,7 @@ from hypolang.numerics.tolerances import (
     SMALLEST_PROBABILITY,
     VANISHING_COUNT,
 )
+from hypolang.records import cached_property
 from hypolang.sampling.likelihoods.likelihood import HalfDeviance
 
 _Criterion: TypeAlias = Callable[[Floats, Floats, float], Objective]

@@ -7,7 +7,6 @@ referred to chi-bar-square at the least favourable model, in which every inequal
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from hypolang.inference.outcome import Outcome, mismatch
 from hypolang.inference.statistics.chi_bar_square import ChiBarSquare, chi_bar_square
 from hypolang.methods.registry import METHODS
 from hypolang.numerics.tolerances import FEASIBLE, RANK_NEAR_BOUNDARY, SAME_MINIMUM
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.semantics.checked import Hypothesis
 from hypolang.semantics.vocabulary import GENERAL_METHODS
 

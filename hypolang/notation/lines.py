@@ -1,11 +1,10 @@
 """Breaks a statement into lines, and puts each of its comments at the first break that follows it."""
 
 from collections import deque
-from functools import cached_property
 from typing import TypeAlias
 
 from hypolang.diagnostics import Span, display_width
-from hypolang.records import value_record
+from hypolang.records import cached_property, value_record
 
 WIDTH = 100
 INDENT = 4

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import product
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from hypolang.diagnostics import Diagnostic, HypolangError, error, warning
 from hypolang.levels import Levels
 from hypolang.methods.questions import Questions, models_of
 from hypolang.methods.thin_tables import why_no_test_of_fit
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.review.df_formula.formula import Formula, find_formula, fix_implied_sizes
 from hypolang.review.null_models import degrees_of_freedom, spread_members
 from hypolang.review.records import SingleTest

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import field, replace
-from functools import cached_property
 
 import numpy as np
 
 from hypolang.arrays import Floats, Ints, Matrix
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.tolerances import RANK
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.covariance.covariance import Covariance
 from hypolang.sampling.likelihoods.likelihood import Likelihood
 from hypolang.sampling.likelihoods.multinomial import Multinomial

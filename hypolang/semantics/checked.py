@@ -6,12 +6,11 @@ the data are read.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
-from functools import cached_property
 from typing import Literal, TypeAlias
 
 from hypolang.diagnostics import Diagnostic, Source, Span
 from hypolang.levels import Levels
-from hypolang.records import record, value_record
+from hypolang.records import cached_property, record, value_record
 from hypolang.semantics.vocabulary import CONFIDENCE_LEVEL
 from hypolang.syntax import tree
 

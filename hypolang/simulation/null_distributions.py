@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -23,7 +23,7 @@ from hypolang.inference.statistics.strata import find_strata
 from hypolang.methods.one_sided import OneSided
 from hypolang.methods.questions import Question, models_of
 from hypolang.numerics.tolerances import NEGLIGIBLE, SOLVE_NOISE
-from hypolang.records import record, value_record
+from hypolang.records import cached_property, record, value_record
 from hypolang.simulation.procedure import Procedure, cells_to_fill
 from hypolang.simulation.question_procedures import procedure_for
 from hypolang.simulation.samplers.convolution import Convolution

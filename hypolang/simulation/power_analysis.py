@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from hypolang.methods.one_sided import OneSided
 from hypolang.methods.ordered import OrderTest
 from hypolang.methods.questions import Question, models_of
 from hypolang.numerics.tolerances import NEGLIGIBLE
+from hypolang.records import cached_property
 from hypolang.results import PowerResult, Simulation
 from hypolang.sampling.likelihoods.multinomial import supports
 from hypolang.semantics.checked import Hypothesis

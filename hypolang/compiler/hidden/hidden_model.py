@@ -1,7 +1,6 @@
 """A compiled hypothesis about a table that is observed only through sums of its cells."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from hypolang.compiler.hidden.product_terms import ProductForm
 from hypolang.compiler.model import Model
 from hypolang.diagnostics import Diagnostic, counted, warning
 from hypolang.numerics.tolerances import VANISHED
+from hypolang.records import cached_property
 from hypolang.semantics.checked import Hypothesis
 
 

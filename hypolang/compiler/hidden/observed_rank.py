@@ -6,7 +6,6 @@ a few for each parameter.
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cached_property
 from itertools import islice
 from typing import TypeAlias
 
@@ -24,7 +23,7 @@ from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import is_dense, selection, to_dense, totals
 from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.tolerances import INTERIOR, RANK_AT_FIT
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.observation.cell_sums import CellSums
 from hypolang.sampling.observation.patterns import UNSEEN, Patterns
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from hypolang.compiler.survey_design import survey_design, weight_scale
 from hypolang.data.table import Table
 from hypolang.diagnostics import counted, error
 from hypolang.numerics.operations import sums_by
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.covariance.covariance import Covariance
 from hypolang.sampling.covariance.design import Design
 from hypolang.sampling.observation.patterns import UNSEEN, Patterns, distinct_rows

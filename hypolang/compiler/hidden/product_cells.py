@@ -7,7 +7,6 @@ totals works on these entries, once a program gives the margins that the equatio
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import field, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +21,7 @@ from hypolang.limits import Limit
 from hypolang.numerics import tuples
 from hypolang.numerics.operations import sums_by, totals
 from hypolang.numerics.programs.program import Elementwise, Linear, Product, Program, Step
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.observation.cell_sums import COMPLETIONS, ConditionalTable
 from hypolang.sampling.sampling_model import Sampling, SamplingModel
 

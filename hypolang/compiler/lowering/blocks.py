@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from hypolang.compiler.lowering.joint import codes_at, indices_of
 from hypolang.compiler.lowering.probabilities import Probabilities
 from hypolang.diagnostics import HypolangError, Span, error
 from hypolang.levels import Levels
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.semantics.checked import (
     PROFILE,
     Condition,

@@ -1,11 +1,11 @@
 """Vectors that depend on p and on the parameters, before anyone has said which cells to compute with."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from hypolang.arrays import Bools, Floats, Ints, Sparse
+from hypolang.records import cached_property
 from hypolang.semantics.checked import ParameterKey
 
 

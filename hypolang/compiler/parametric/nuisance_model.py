@@ -7,7 +7,6 @@ stand-in lacks an eliminated array, and has m + s z for a normal one, with numbe
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import error
 from hypolang.numerics.operations import stack_columns, to_sparse
+from hypolang.records import cached_property
 from hypolang.sampling.combinations import NUISANCE, require_allowed
 from hypolang.semantics import checked
 from hypolang.semantics.checked import Equation, Hypothesis, Nuisance, Parameter, Probability, walk

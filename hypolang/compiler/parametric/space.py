@@ -8,7 +8,6 @@ likelihood or a restriction can tell apart, so redundant parameters stay as free
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import field
-from functools import cached_property
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -26,7 +25,7 @@ from hypolang.numerics.operations import magnitudes, reciprocal, row_norms, to_d
 from hypolang.numerics.programs.program import Evaluation, Program
 from hypolang.numerics.programs.scaling import Scaling
 from hypolang.numerics.tolerances import CHAIN_NOISE, NEAR_SURFACE, ON_SURFACE, RANK_AT_FIT, SPANNED
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.likelihoods.parametric import ParametricLikelihood
 
 _NUDGE = 1e-6

@@ -1,7 +1,5 @@
 """Finds, in the compiled matrices, link models whose functions fix the distribution of each population."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
@@ -25,7 +23,7 @@ from hypolang.numerics.programs.functions import LINKS, Link
 from hypolang.numerics.programs.program import Elementwise, Linear, Program
 from hypolang.numerics.tall import CHUNK_ROWS, row_chunks
 from hypolang.numerics.tolerances import INTERIOR, RANK_NEAR_BOUNDARY
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 _MOST_LINKED_LEVELS = 60
 

@@ -1,7 +1,5 @@
 """Finds, in the compiled matrices, log-linear models: those with an explicit form for log p."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
@@ -26,7 +24,7 @@ from hypolang.numerics.operations import (
 )
 from hypolang.numerics.programs.program import Program
 from hypolang.numerics.tolerances import CANCELLATION, ELIMINATION_NOISE
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 _LARGEST_NULL_SPACE = 500
 

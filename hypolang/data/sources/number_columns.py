@@ -1,7 +1,6 @@
 """A column that its source holds as numbers. Measurements are read from it without a text for each value."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from hypolang.arrays import Bools, Floats, Ints
 from hypolang.data.rows import Column, column_of, ranks, refuse_identifiers
 from hypolang.data.sources.values import cell_text
 from hypolang.levels import is_number
+from hypolang.records import cached_property
 
 
 class NumberColumn(Column):

@@ -4,7 +4,6 @@ import re
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import count, islice
 
 import numpy as np
@@ -19,7 +18,7 @@ from hypolang.data.sources.heading import HEAD_ROWS, Cells, Heading, find_headin
 from hypolang.data.sources.unstacking import unstacked
 from hypolang.data.words import MENTIONS_SUMMARY, trimmed
 from hypolang.diagnostics import counted, error
-from hypolang.records import value_record
+from hypolang.records import cached_property, value_record
 
 _BATCH_CELLS = 200_000
 LONGEST_FOOTER = 20

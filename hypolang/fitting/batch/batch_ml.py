@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -19,6 +18,7 @@ from hypolang.fitting.verification import BatchCheck
 from hypolang.numerics.batches import distinct
 from hypolang.numerics.operations import totals
 from hypolang.numerics.tolerances import FEASIBLE, NEGLIGIBLE_COUNT
+from hypolang.records import cached_property
 from hypolang.sampling.likelihoods.likelihood import deviances
 
 BatchEngine: TypeAlias = Callable[[Floats], Floats]

@@ -1,7 +1,6 @@
 """The Wald and minimum χ₁² statistics for many tables at once, under the rules for empty cells."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from hypolang.fitting.nested import differences
 from hypolang.numerics.batches import in_pieces
 from hypolang.numerics.programs.program import Linear
 from hypolang.numerics.tolerances import CHAIN_NOISE, FEASIBLE, RANK, ROUNDING
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 _NO_VARIANCE, _SOME_VARIANCE = ROUNDING, RANK
 """Between these shares of the covariance's size the rank is in doubt, and the ordinary method decides."""

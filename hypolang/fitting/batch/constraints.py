@@ -1,7 +1,6 @@
 """A system's equations on many tables at once, with the parameters that enter linearly eliminated."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import null_space
@@ -12,7 +11,7 @@ from hypolang.compiler.system import System
 from hypolang.numerics.operations import column_norms, reciprocal, row_norms
 from hypolang.numerics.programs.program import Evaluation, Linear, Program
 from hypolang.numerics.tolerances import RANK
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.likelihoods.multinomial import conditional_covariances
 
 _MOST_ENTRIES = 100_000

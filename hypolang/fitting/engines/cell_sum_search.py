@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import field
-from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from hypolang.fitting.starts.multistart import Optimum
 from hypolang.numerics.operations import sums_by
 from hypolang.numerics.optimisers.surface import Point, Surface
 from hypolang.numerics.tolerances import VANISHED
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.observation.cell_sums import CellSums, Posterior
 
 _SMOOTHING = 0.5

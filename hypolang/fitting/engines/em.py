@@ -4,13 +4,11 @@ The M-step only divides expected counts by their totals. A barrier, a small coun
 from sticking at zero. Steps are lengthened by Varadhan and Roland's (2008) SQUAREM, in logarithms.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.numerics.tolerances import SMALLEST_DIVISOR
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.observation.cell_sums import CellSums
 
 _CYCLES = 120

@@ -5,8 +5,6 @@ hardly show. Newton's step uses all of it, and multiplies each probability by 1 
 lands at once where the barrier will hold it, as in a primal-dual method.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from hypolang.arrays import Floats
@@ -14,6 +12,7 @@ from hypolang.fitting.engines.em import Em
 from hypolang.numerics.optimisers.barrier import central_path
 from hypolang.numerics.optimisers.damping import Damping
 from hypolang.numerics.tolerances import CONVERGED, ROUNDING, SECOND_BARRIER, SOLVE_NOISE
+from hypolang.records import cached_property
 
 _STEPS = 200
 _LEAST_FACTOR, _GREATEST_FACTOR = 1e-3, 20.0

@@ -6,7 +6,6 @@ dimensions there. Such a start has failed: it is no second optimum, and no reaso
 
 from collections.abc import Callable, Iterable
 from dataclasses import field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.numerics.budget import is_running_low
 from hypolang.numerics.programs.program import Program
 from hypolang.numerics.tolerances import DISTINCT_MINIMA, SAME_CANDIDATE, SAME_MINIMUM, VANISHED
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 _MOST_FINISHED = 5
 _LEAST_INFORMATION = 1e-7

@@ -1,7 +1,5 @@
 """The ends of the range of an expression, over all tables and parameters, by mirror ascent in log p."""
 
-from functools import cached_property
-
 import numpy as np
 
 from hypolang.arrays import Floats
@@ -9,6 +7,7 @@ from hypolang.compiler.layout import Cells
 from hypolang.numerics.operations import to_dense
 from hypolang.numerics.programs.program import Evaluation, Program
 from hypolang.numerics.tolerances import FEASIBLE, NEGLIGIBLE
+from hypolang.records import cached_property
 
 _STEPS, _LONGEST_STEP, _SHORTEST_STEP = 120, 8.0, 1e-7
 _LOWEST_LOG = -28.0

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -32,6 +31,7 @@ from hypolang.numerics.tolerances import (
     SMALLEST_PROBABILITY,
     VANISHED,
 )
+from hypolang.records import cached_property
 
 _LARGEST_DENSE = 400
 """The most cells, parameters and equations that Newton's method takes as one matrix."""

@@ -1,7 +1,5 @@
 """Rank, null space and least squares of one matrix, from one triangular factor."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -23,7 +21,7 @@ from hypolang.numerics.operations import (
 )
 from hypolang.numerics.tall import CHUNK_ROWS
 from hypolang.numerics.tolerances import RANK, RANK_OF_GRAM, SOLVE_NOISE, SPANNED
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 _CHEAP_QR = 2e7
 

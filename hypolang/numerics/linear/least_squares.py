@@ -10,8 +10,6 @@ row, which says that the s's add up to one half. That row fixes 1 of the 3 indep
 df = 4 random rows - 1 total - 2 free parameters = 1.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from hypolang.arrays import Bools, Floats, Ints, Matrix
@@ -32,7 +30,7 @@ from hypolang.numerics.operations import (
     totals,
 )
 from hypolang.numerics.tolerances import NEGLIGIBLE, NULL_COMPONENT, RANK, RANK_AFTER_SOLVE
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 _DENSE_WORK = 1e7
 

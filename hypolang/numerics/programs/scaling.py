@@ -6,7 +6,6 @@ a large change, and no rank has to be judged among nearly parallel columns.
 """
 
 from dataclasses import replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -20,7 +19,7 @@ from hypolang.numerics.programs.natural_units import natural_units, power_of_two
 from hypolang.numerics.programs.program import Elementwise, Linear, Program, Step
 from hypolang.numerics.tall import row_chunks
 from hypolang.numerics.tolerances import CANCELLATION, NULL_COMPONENT, RANK_AFTER_SOLVE
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 
 @record

@@ -1,7 +1,6 @@
 """Maps a table between specs that order slots and levels differently or fix different totals."""
 
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from hypolang.data.profiles import Profiles
 from hypolang.data.table import cell_order
 from hypolang.levels import Levels
 from hypolang.numerics.tuples import look_up
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.semantics.checked import Variable
 
 

@@ -1,7 +1,6 @@
 """Draws seeded tables from a model, and measures a table's distance from the model."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from hypolang.numerics.operations import column_norms, magnitudes, reciprocal, s
 from hypolang.numerics.optimisers.damping import Damping
 from hypolang.numerics.optimisers.surface import Surface, random_parameters
 from hypolang.numerics.programs.program import Evaluation, Program
-from hypolang.records import value_record
+from hypolang.records import cached_property, value_record
 from hypolang.review.inclusion.budget import Budget, TooLarge, solving_work, step_work
 from hypolang.review.inclusion.kinks import KinkSides
 

@@ -11,7 +11,6 @@ squared weights. Taking away the stratum's mean is then a change of rank one, as
 """
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -32,7 +31,7 @@ from hypolang.numerics.operations import (
     totals,
 )
 from hypolang.numerics.tolerances import NEGLIGIBLE, SOLVE_NOISE
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.covariance.sandwich import check_size
 
 

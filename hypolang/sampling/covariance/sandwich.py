@@ -7,7 +7,6 @@ the multinomial's weights. Its estimates are still linear in δ, say A δ, and s
 
 from abc import ABC, abstractmethod
 from dataclasses import field, replace
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -17,7 +16,7 @@ from hypolang.arrays import Floats, Ints, Matrix
 from hypolang.numerics.linear.least_squares import LeastSquares, Solution
 from hypolang.numerics.operations import reciprocal, row_norms, scale_columns, scale_rows, to_dense, totals
 from hypolang.numerics.tolerances import CANCELLATION
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.covariance.covariance import Covariance
 from hypolang.sampling.sampling_model import SamplingModel
 

@@ -12,7 +12,6 @@ of a stratum's size, and strata with one M are a batch.
 """
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -21,7 +20,7 @@ from scipy import sparse, special
 from hypolang.arrays import Bools, Floats, Ints, Sparse
 from hypolang.diagnostics import counted, error
 from hypolang.numerics.operations import sums_by
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.likelihoods.parametric import Derivatives, ParametricLikelihood
 
 _LOST = 40

@@ -10,7 +10,7 @@ the posterior variance of that score (Louis, 1982).
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -21,7 +21,7 @@ from hypolang.diagnostics import HypolangError, error
 from hypolang.numerics.operations import is_dense, scale_rows, sums_by, to_dense, totals
 from hypolang.numerics.quadrature import HERMITE_NODES, by_panels, ever_finer, hermite
 from hypolang.numerics.tolerances import CANCELLATION, NEGLIGIBLE
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.likelihoods.linked_counts import LinkedCounts
 from hypolang.sampling.likelihoods.parametric import Derivatives, ParametricLikelihood
 from hypolang.sampling.likelihoods.predictors import Predictors

@@ -6,7 +6,6 @@ is one value of whatever is being integrated over.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +14,7 @@ from scipy import special
 from hypolang.arrays import Floats
 from hypolang.numerics.programs.functions import Link
 from hypolang.numerics.tolerances import NEGLIGIBLE, SMALLEST_PROBABILITY
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 
 @record

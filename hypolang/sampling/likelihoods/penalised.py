@@ -11,7 +11,6 @@ The penalty is not concave. Where a few units carry all the information, each ch
 """
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -21,7 +20,7 @@ from hypolang.arrays import Floats, Ints, Sparse
 from hypolang.diagnostics import error
 from hypolang.numerics.operations import reciprocal, totals
 from hypolang.numerics.tolerances import ROUNDING, SMALLEST_DIVISOR
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.likelihoods.linked_counts import LinkedCounts, PoissonCounts
 from hypolang.sampling.likelihoods.multinomial import Multinomial
 from hypolang.sampling.likelihoods.parametric import Derivatives, ParametricLikelihood

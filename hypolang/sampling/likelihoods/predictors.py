@@ -6,7 +6,6 @@ point like any other. Predictors are listed unit by unit, and values of z by nod
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +13,7 @@ from scipy import sparse
 from hypolang.arrays import Floats, Ints, Matrix, Sparse
 from hypolang.numerics.operations import dense_if_full, scale_rows, stack_rows, to_dense, to_sparse
 from hypolang.numerics.programs.program import Linear, Program
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 
 @record

@@ -14,7 +14,6 @@ Hessian is Var(s | y), the missing information (Louis, 1982). All arrays of θ h
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +22,7 @@ from hypolang.arrays import Bools, Floats, Ints, Matrix
 from hypolang.limits import Limit
 from hypolang.numerics.operations import sums_by
 from hypolang.numerics.tolerances import SMALLEST_DIVISOR
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.observation.patterns import UNSEEN, Patterns
 
 COMPLETIONS = Limit(5_000_000, "ways to complete the observations with their missing and latent responses")

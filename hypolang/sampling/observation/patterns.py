@@ -1,13 +1,12 @@
 """Observations that are sums of cells, because some of their responses are missing or latent."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 
 import numpy as np
 
 from hypolang.arrays import Bools, Floats, Ints
 from hypolang.numerics.operations import sums_by
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 UNSEEN = -1
 """The level of a response that was not observed."""

@@ -8,7 +8,6 @@ count is one hypergeometric draw. A state holds what is left in every urn and ro
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -18,7 +17,7 @@ from hypolang.compiler.structure.factorisation import Factorisation
 from hypolang.compiler.structure.generic_tables import Axes
 from hypolang.numerics.batches import CHUNK_ENTRIES, branches
 from hypolang.numerics.operations import sums_by
-from hypolang.records import value_record
+from hypolang.records import cached_property, value_record
 from hypolang.simulation.plan import ENUMERATED, RESAMPLED
 from hypolang.simulation.samplers.tails import depth_for, hypergeometric_window, log_hypergeometric
 from hypolang.simulation.tallies import SURVEYED, Weighted
