@@ -4,7 +4,7 @@ Small problems run on dense arrays, where a sparse call's overhead would dominat
 """
 
 from collections.abc import Sequence
-from copy import copy
+from itertools import accumulate
 
 import numpy as np
 from scipy import sparse
@@ -39,6 +39,13 @@ def is_full(matrix: Matrix) -> bool:
     return is_dense(matrix) or bool(matrix.nnz > _FULL * matrix.shape[0] * matrix.shape[1])
 
 
+def is_identity(matrix: Matrix) -> bool:
+    size = matrix.shape[0]
+    if size != matrix.shape[1] or (np.count_nonzero(matrix) if is_dense(matrix) else matrix.nnz) != size:
+        return False
+    return bool((matrix.diagonal() == 1).all())
+
+
 def dense_if_full(matrix: Matrix) -> Matrix:
     """A sparse matrix that is full enough is copied by columns, as a tall design is used."""
     return by_columns(as_array(matrix)) if is_full(matrix) and not is_dense(matrix) else matrix
@@ -55,8 +62,9 @@ def rows_of(matrix: Matrix, rows: Ints) -> Matrix:
 
 def with_data(matrix: Sparse, data: Floats) -> Sparse:
     """Gives new values to the pattern of `matrix`, which is shared and not copied."""
-    changed = copy(matrix)  # The constructor would check the pattern again, which costs more than a small product.
-    changed.data = data
+    # The constructor would check the pattern again, and even `copy` costs more than a small product.
+    changed = object.__new__(type(matrix))
+    vars(changed).update(vars(matrix), data=data)
     return changed
 
 
@@ -91,7 +99,7 @@ def precise_product(left: Matrix, right: Matrix) -> Matrix:
 
 
 def magnitudes(matrix: Matrix) -> Matrix:
-    return np.abs(matrix) if is_dense(matrix) else with_data(matrix, np.abs(matrix.data))
+    return np.abs(matrix) if isinstance(matrix, np.ndarray) else with_data(matrix, np.abs(matrix.data))
 
 
 def sizes_of_terms(matrix: Matrix, vector: Floats) -> Floats:
@@ -140,7 +148,15 @@ def stack_rows(matrices: Sequence[Matrix]) -> Matrix:
         return matrices[0]
     if all(map(is_dense, matrices)):
         return np.concatenate(matrices)
-    return sparse.vstack([to_sparse(matrix) for matrix in matrices], format="csr")
+    parts = [to_sparse(matrix) for matrix in matrices]
+    starts = list(accumulate((part.nnz for part in parts), initial=0))
+    if starts[-1] > CHUNK_ROWS:
+        return sparse.vstack(parts, format="csr")
+    # On a small matrix, scipy's checks would be most of the work.
+    ends = (part.indptr[1:] + start for part, start in zip(parts, starts, strict=False))
+    pointers = np.concatenate([parts[0].indptr[:1], *ends])
+    data, indices = np.concatenate([part.data for part in parts]), np.concatenate([part.indices for part in parts])
+    return sparse.csr_array((data, indices, pointers), shape=(len(pointers) - 1, parts[0].shape[1]))
 
 
 def stack_columns(matrices: Sequence[Matrix]) -> Matrix:
@@ -194,11 +210,13 @@ def all_finite(matrix: Matrix) -> bool:
 def equilibrate(deviations: Floats, X: Matrix) -> tuple[Floats, Floats]:
     """Row and column factors that make rank blind to units. A row with no variance takes its size from X."""
     rows = reciprocal(deviations)
+    if not X.shape[1]:
+        return rows, np.ones(0)
     functions = X.shape[0]
     random = deviations[:functions] > 0
     lengths = column_norms(scale_rows(rows[:functions] * random, X))
     columns = reciprocal(lengths)
-    if not random.all() and X.shape[1]:
+    if not random.all():
         known = row_norms(scale_columns(X, columns * (lengths > 0)))
         sizes = np.where(known > 0, known, row_norms(X))
         rows[:functions] = np.where(random, rows[:functions], reciprocal(sizes))

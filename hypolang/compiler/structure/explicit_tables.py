@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from hypolang.arrays import Bools, Floats, Matrix
+from hypolang.arrays import Bools, Floats, Ints, Matrix
 from hypolang.compiler.structure.explicit_form import Explicit
 from hypolang.numerics.linear.columns import Columns, ScaledColumns
 from hypolang.numerics.operations import column_norms, reciprocal, scale_columns, scale_rows, to_dense, totals
 from hypolang.numerics.optimisers.damped_newton import step_fraction
 from hypolang.numerics.optimisers.surface import random_parameters
 from hypolang.numerics.programs.program import Evaluation, Linear, Program
-from hypolang.numerics.tolerances import CANCELLATION, RANK_AT_FIT, ROUNDING, SMALLEST_PROBABILITY
-from hypolang.records import record
+from hypolang.numerics.tolerances import CANCELLATION, LAST_PLACE, RANK_AT_FIT, ROUNDING, SMALLEST_PROBABILITY
+from hypolang.records import cached_property, record
 
 _REFITS, _HALVINGS = 3, 6
 _NO_CELLS = np.zeros(0)
@@ -53,6 +52,7 @@ class ExplicitTables:
         self.least = np.where(self.by_subtraction, structure.rounding, SMALLEST_PROBABILITY)
         """A probability below this is lost in rounding, or in the range of the floats."""
         self._lowest = -max(ROUNDING, _SHORT_SUM * structure.rounding) * self.by_subtraction
+        self.has_differences = bool(self.by_subtraction.any())
 
     def at(self, free: Floats, shift: Floats | float = 0.0) -> "Table":
         """`shift` is added to each probability."""
@@ -77,13 +77,13 @@ class ExplicitTables:
             centre = structure.free_parameters(np.zeros(len(structure.nonlinear)))
             free = centre + (free - centre) * (1.0, 0.5, 0.2, 0.05)[attempt % 4]
         if self._linear_columns.rank:
-            free[~predictor.nonlinear_parameters] += self._linear_columns.fit(
+            free[self._linear] += self._linear_columns.fit(
                 np.nan_to_num(target - predictor.evaluate(_NO_CELLS, free).value)
             )
         if structure.predictor.change_points.any():
             # With random slopes, the first steps would push a change point outside the scores, where it stays.
             free = self._fitted_beside(structure.predictor.change_points, free, target)
-        if not self.by_subtraction.any():
+        if not self.has_differences:
             return free
         if uneven:
             # Fitting some cells well and giving up on others leads to the other minima of a poor fit.
@@ -140,19 +140,23 @@ class ExplicitTables:
 
         In `a + f * b * x` with x far from zero, a is huge and must follow -f b x closely, which no straight step does.
         """
-        predictor, moved = self.structure.predictor.quickest, free + step
-        linear = ~predictor.nonlinear_parameters
+        moved, linear = free + step, self._linear
         if np.abs(moved[linear]).max(initial=0) > _OFFSETTING and self._linear_columns.rank:
+            predictor = self.structure.predictor.quickest
             here, there = (predictor.evaluate(_NO_CELLS, each) for each in (free, moved))
             if np.isfinite(curvature := there.value - here.value - here.X @ step).all():
                 moved[linear] -= self._linear_columns.fit(curvature)
         return moved
 
     @cached_property
+    def _linear(self) -> Ints:
+        return np.flatnonzero(~self.structure.predictor.nonlinear_parameters)
+
+    @cached_property
     def _linear_columns(self) -> ScaledColumns:
         predictor = self.structure.predictor.quickest
         X = np.zeros((predictor.size, predictor.parameters)) if predictor.output.X is None else predictor.output.X
-        return ScaledColumns(X[:, ~predictor.nonlinear_parameters])
+        return ScaledColumns(X[:, self._linear])
 
     @np.errstate(all="ignore")
     def generic(self, attempt: int, rng: np.random.Generator) -> "Table | None":
@@ -193,7 +197,7 @@ class Table:
     def log_totals(self) -> Floats:
         tables = self.tables
         if tables.structure.inverse.totals != "divided out":
-            return np.asarray(np.log(tables.totals @ np.exp(self.logs)))
+            return np.asarray(np.log(tables.totals.dot(np.exp(self.logs))))
         # A mean is near enough to each log to keep all but a hopeless table from overflowing.
         level = tables.totals @ self.logs / tables.widths
         return np.asarray(level + np.log(tables.totals @ np.exp(self.logs - tables.by_cell(level))))
@@ -205,6 +209,14 @@ class Table:
     @cached_property
     def p(self) -> Floats:
         return np.exp(self.log_p)
+
+    @property
+    def rounding(self) -> Floats:
+        """The error in the log of each probability."""
+        tables = self.tables
+        if not tables.has_differences:
+            return np.full(len(self.p), LAST_PLACE)
+        return np.asarray(LAST_PLACE + tables.by_subtraction * tables.least / np.maximum(self.p, tables.least))
 
     @property
     def exists(self) -> bool:

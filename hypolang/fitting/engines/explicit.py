@@ -9,7 +9,7 @@ may vanish is taken towards zero.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain, islice
 from typing import Self
 
@@ -32,7 +32,7 @@ from hypolang.numerics.budget import budget
 from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.operations import all_finite, is_dense, scale_rows, to_dense
 from hypolang.numerics.optimisers.barrier import FALL, LAST_BARRIER, central_path
-from hypolang.numerics.optimisers.damped_newton import minimise
+from hypolang.numerics.optimisers.damped_newton import Descent, minimise
 from hypolang.numerics.optimisers.trust_region import Objective
 from hypolang.numerics.tolerances import (
     CANCELLATION,
@@ -41,7 +41,6 @@ from hypolang.numerics.tolerances import (
     FEASIBLE,
     FIRST_BARRIER,
     INTERIOR,
-    LAST_PLACE,
     ROUGHLY_CONVERGED,
     SAME_CANDIDATE,
     SAME_MINIMUM,
@@ -49,7 +48,7 @@ from hypolang.numerics.tolerances import (
     SMALLEST_PROBABILITY,
     SOLVE_NOISE,
 )
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 _ATTEMPTS = 150
 _DOUBLINGS = 16
@@ -94,7 +93,7 @@ class _Point:
     @cached_property
     def without_barrier(self) -> float:
         search, table = self.search, self.table
-        return search.objective.value(table.p) + float(search.penalties @ table.log_totals**2) / 2
+        return search.objective.value(table.p) + float(search.penalties.dot(table.log_totals**2)) / 2
 
     @cached_property
     def attained(self) -> float:
@@ -105,15 +104,12 @@ class _Point:
 
     @cached_property
     def value(self) -> float:
-        value = self.without_barrier - self.barrier * float(self.search.barrier_weights @ self.table.log_p)
+        value = self.without_barrier - self.barrier * float(self.search.barrier_weights.dot(self.table.log_p))
         return value if math.isfinite(value) else np.inf
 
     @cached_property
     def noise(self) -> float:
-        in_logs = np.abs(self._by_log_p[0])
-        tables = self.search.tables
-        of_differences = in_logs @ (tables.by_subtraction * tables.least / np.maximum(self.table.p, tables.least))
-        return CANCELLATION * (1 + abs(self.value)) + float(LAST_PLACE * in_logs.sum() + of_differences)
+        return CANCELLATION * (1 + abs(self.value)) + float(np.abs(self._by_log_p[0]).dot(self.table.rounding))
 
     @cached_property
     def _by_log_p(self) -> tuple[Floats, Floats, Floats]:
@@ -124,7 +120,7 @@ class _Point:
     def _through_totals(self) -> Floats:
         """What the division by the totals and their penalty add to the gradient in each cell's log."""
         search, table = self.search, self.table
-        by_total = search.penalties * table.log_totals - search.tables.totals @ self._by_log_p[0]
+        by_total = search.penalties * table.log_totals - search.tables.totals.dot(self._by_log_p[0])
         return np.asarray(search.tables.by_cell(by_total) * table.p)
 
     @cached_property
@@ -144,6 +140,8 @@ class _Point:
     def _centred(self) -> Matrix:
         """The Jacobian of log p. With few populations it is full, whatever the model."""
         table, tables = self.table, self.search.tables
+        if not tables.totals.shape[0]:
+            return table.jacobian
         if is_dense(table.jacobian) or len(tables.population) > 10 * tables.totals.shape[0]:
             return to_dense(table.jacobian) - tables.by_cell(to_dense(table.jacobian_of_totals))
         return table.jacobian - tables.by_cell(table.jacobian_of_totals)
@@ -154,11 +152,22 @@ class _Point:
             curvature += _weighted_square(self.table.jacobian_of_totals, self.search.penalties)
         return curvature
 
-    @cached_property
-    def information(self) -> Floats:
+    @property
+    def _information_weights(self) -> Floats:
         _, second, weights = self._by_log_p
         # The expected information alone would ignore a cell that is observed, but has almost no probability yet.
-        return self._curvature(np.maximum(second, weights / 4) + self.barrier * self.search.barrier_weights)
+        return np.asarray(np.maximum(second, weights / 4) + self.barrier * self.search.barrier_weights)
+
+    @cached_property
+    def information(self) -> Floats:
+        return self._curvature(self._information_weights)
+
+    @property
+    def information_diagonal(self) -> Floats:
+        diagonal = self._information_weights @ (self._centred * self._centred)
+        if self.search.has_penalties:
+            diagonal += self.search.penalties @ (self.table.jacobian_of_totals * self.table.jacobian_of_totals)
+        return np.asarray(diagonal)
 
     @cached_property
     def hessian(self) -> Floats:
@@ -170,7 +179,13 @@ class _Point:
 
 
 def _weighted_square(matrix: Matrix, weights: Floats) -> Floats:
-    return to_dense(matrix.T @ scale_rows(weights, matrix))
+    return to_dense(matrix.T.dot(scale_rows(weights, matrix)))
+
+
+def _lowest_first(known: float, descent: Descent[_Point]) -> float:
+    """Starts that tie keep their order, so that rounding does not choose between mirror images such as ±mu."""
+    value = descent.point.value
+    return known if value < known + CONVERGED and not descent.unfinished else value
 
 
 class _Search:
@@ -210,7 +225,7 @@ class _Search:
                 met |= not self.has_penalties or np.abs(begun[-1].point.table.log_totals).max() < _ROUGH_TOTALS
                 if len(begun) == 3 and not (met := met or self._can_scale_totals(point)):
                     raise _TotalsUnmet
-            for first in sorted(begun, key=lambda descent: descent.point.value):
+            for first in sorted(begun, key=partial(_lowest_first, known)):
                 steps = _MOST_STEPS if first.point.value <= known else 2 * _FIRST_STEPS
                 descent = minimise(first.point, CONVERGED, known, False, steps) if first.unfinished else first
                 if descent.point.value <= known and (opposite := self._beyond_infinity(descent.point)):
@@ -363,6 +378,14 @@ def fit_explicit(
     return None if at_edge and isinstance(first.objective, Neyman) else found
 
 
+def failure_is_final(model: Model) -> bool:
+    """Whether the general engine would fail too, since parameters that run away do so in any engine.
+
+    A difference that is lost in rounding is this engine's fault, and only the general one can go along a corner.
+    """
+    return bool(model.explicit and not (model.explicit.by_subtraction.any() or model.explicit.program.kinks))
+
+
 def _fit(model: Model, sample: Sample) -> Fit | Failure:
     assert model.explicit
     cells = model.simplest.cells
@@ -373,9 +396,7 @@ def _fit(model: Model, sample: Sample) -> Fit | Failure:
         sizes, known = sample.sampling_on(cells).cell_sizes, mixture_starts(model, sample)
         found = fit_explicit(model.explicit, sample.likelihood.objective, counts, counts == 0, sizes, known)
     except HypolangError as fault:
-        # Parameters that run away do so in any engine, but a difference that is lost in rounding is this engine's
-        # fault, and only the general engine can go along a corner.
-        if not (model.explicit.by_subtraction.any() or model.explicit.program.kinks):
+        if failure_is_final(model):
             raise
         return reason_of(fault)
     return found.as_fit(model, sample) if found else Failure("the parameters cannot absorb the totals")

@@ -50,6 +50,9 @@ class Iterate(Protocol):
     def information(self) -> Floats: ...
 
     @property
+    def information_diagonal(self) -> Floats: ...
+
+    @property
     def hessian(self) -> Floats: ...
 
     def moved(self, step: Floats) -> Self: ...
@@ -82,11 +85,12 @@ class Descent(Generic[Point]):
 def minimise(
     point: Point, tolerance: float, known: float = np.inf, scoring: bool = True, steps: int = 400
 ) -> Descent[Point]:
-    """`known` is the lowest value that other searches have reached."""
+    """`known` is the lowest value that other searches have reached; one that begins by `scoring` stops there."""
     damping = Damping(_FIRST_DAMPING if scoring else _FIRST_DAMPING**2, _MOST_DAMPING)
     values, information, decrement = [point.value], np.zeros(len(point.position)), np.inf
+    is_fresh = scoring
     for _ in range(steps):
-        if scoring and 0 <= point.value - known < SAME_CANDIDATE / 2:
+        if is_fresh and 0 <= point.value - known < SAME_CANDIDATE / 2:
             return Descent(point, 2 * (point.value - known))
         if _is_hopeless(values, known):
             return Descent(point, decrement)
@@ -94,7 +98,8 @@ def minimise(
         curvature = point.information if scoring else point.hessian
         if not np.isfinite(curvature).all():
             return Descent(point, np.inf)
-        information = np.maximum(_INFORMATION_MEMORY * information, point.information.diagonal())
+        diagonal = curvature.diagonal() if scoring else point.information_diagonal
+        information = np.maximum(_INFORMATION_MEMORY * information, diagonal)
         scale = reciprocal(np.sqrt(information))
         model = (_positive if scoring else _indefinite)(curvature * scale * scale[:, None], point.gradient * scale)
         decrement = model.decrement
@@ -129,9 +134,10 @@ def _attempt(
     point: Point, model: _QuadraticModel, scale: Floats, correcting: bool, damping: float
 ) -> tuple[Point, bool] | None:
     scaled, slope, curvature = model.solve(damping)
-    fraction = step_fraction(scaled * scale, point.position)
+    step = scaled * scale
+    fraction = step_fraction(step, point.position)
     predicted = -fraction * (slope + fraction * curvature / 2)
-    trial = point.moved(fraction * scaled * scale)
+    trial = point.moved(step if fraction == 1 else fraction * step)
     if correcting and point.value - predicted / 2 < trial.value < np.inf and predicted > 100 * point.noise:
         trial = _corrected(trial, scale)
     achieved = point.value - trial.value + point.noise
@@ -152,20 +158,20 @@ def _corrected(trial: Point, scale: Floats) -> Point:
 def _positive(matrix: Floats, gradient: Floats) -> _QuadraticModel:
     def solve(damping: float) -> tuple[Floats, float, float]:
         damped = matrix.copy()
-        damped.flat[:: len(damped) + 1] += damping
-        step = lapack.dposv(damped, -gradient)[1]
-        return step, float(gradient @ step), float(step @ matrix @ step)
+        damped.ravel()[:: len(damped) + 1] += damping
+        step = lapack.dposv(damped.T, -gradient, overwrite_a=True)[1]
+        return step, float(gradient.dot(step)), float(step.dot(matrix).dot(step))
 
     # Only the Hessian can tell a minimum from a saddle, or from a slope that has lost its information.
     return _QuadraticModel(solve, np.inf)
 
 
 def _indefinite(matrix: Floats, gradient: Floats) -> _QuadraticModel:
-    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
-    components, sizes = eigenvectors.T @ gradient, np.abs(eigenvalues)
+    eigenvalues, eigenvectors, _ = lapack.dsyevd(matrix, lower=True)
+    components, sizes = gradient.dot(eigenvectors), np.abs(eigenvalues)
 
     def solve(damping: float) -> tuple[Floats, float, float]:
         moves = -components / (sizes + damping)
-        return eigenvectors @ moves, float(moves @ components), float(moves @ (eigenvalues * moves))
+        return eigenvectors.dot(moves), float(moves.dot(components)), float(moves.dot(eigenvalues * moves))
 
-    return _QuadraticModel(solve, float(components @ (components / (sizes + ELIMINATION_NOISE))))
+    return _QuadraticModel(solve, float(components.dot(components / (sizes + ELIMINATION_NOISE))))

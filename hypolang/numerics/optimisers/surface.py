@@ -5,7 +5,7 @@ small as the distance. Damping each step by the square of that distance (Levenbe
 still converges quadratically.
 """
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -36,7 +36,7 @@ from hypolang.numerics.tolerances import (
     ROUNDING,
     SMALLEST_DIVISOR,
 )
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 _LONGEST_LOG_STEP = 5.0
 _LEAST_ROW = 10 * LAST_PLACE / NEAR_SURFACE
@@ -77,8 +77,7 @@ class Point:
 
     @cached_property
     def X(self) -> Matrix:
-        X, moving = stack_rows([self.at.X, self.surface.blank]), self.surface.moving
-        return X if len(moving) == X.shape[1] else X[:, moving]
+        return self.surface.in_moving_parameters(self.at.X)
 
     @cached_property
     def distance(self) -> float:
@@ -117,9 +116,7 @@ class Surface:
         self.population = population
         self.logarithmic = logarithmic
         count = int(population.max()) + 1
-        self.totals, self.blank = totals(population, count), sparse.csr_array((count, program.parameters))
-        if self.program.dense:
-            self.totals, self.blank = to_dense(self.totals), to_dense(self.blank)
+        self.totals = to_dense(totals(population, count)) if self.program.dense else totals(population, count)
         self.nonlinear = program.nonlinear_parameters
         moving = self.nonlinear.copy()
         if (X := self.program.output.X) is not None:
@@ -130,6 +127,15 @@ class Surface:
         moving[self._pinned] = False
         self.moving = np.flatnonzero(moving)
         self._information = np.zeros(len(self.moving))
+        self._blank = (np.zeros if self.program.dense else sparse.csr_array)((count, len(self.moving)))
+        self._latest_jacobian: tuple[Matrix | None, Matrix] = None, self._blank
+
+    def in_moving_parameters(self, X: Matrix) -> Matrix:
+        """Adds the totals' rows to the equations' Jacobian. A linear model has the same one at every point."""
+        if self._latest_jacobian[0] is not X:
+            moving = X if len(self.moving) == X.shape[1] else X[:, self.moving]
+            self._latest_jacobian = X, stack_rows([moving, self._blank])
+        return self._latest_jacobian[1]
 
     def point(self, x: Floats, b: Floats) -> Point:
         b = b.copy()

@@ -5,7 +5,7 @@ A dense program also takes a batch: p of shape (tables, cells) gives values and 
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -16,6 +16,7 @@ from hypolang.numerics.budget import spend
 from hypolang.numerics.operations import (
     all_finite,
     column_norms,
+    is_identity,
     magnitudes,
     rows_of,
     scale_rows,
@@ -26,7 +27,7 @@ from hypolang.numerics.operations import (
 )
 from hypolang.numerics.programs.functions import FUNCTIONS, LINKS, Derivatives, Link, power
 from hypolang.numerics.tolerances import CHAIN_NOISE, ROUNDING
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 
 def _inverse_of(link: Link, eta: Floats) -> Derivatives:
@@ -34,7 +35,7 @@ def _inverse_of(link: Link, eta: Floats) -> Derivatives:
     return probability, first, second
 
 
-_FUNCTIONS = FUNCTIONS | {f"inverse {name}": partial(_inverse_of, link) for name, link in LINKS.items()}
+ELEMENTWISE = FUNCTIONS | {f"inverse {name}": partial(_inverse_of, link) for name, link in LINKS.items()}
 
 
 @record
@@ -45,6 +46,11 @@ class Linear:
     A: Matrix | None
     X: Matrix | None
     inputs: tuple[tuple[int, Matrix], ...] = ()
+
+    @cached_property
+    def multiplied(self) -> list[tuple[int, Matrix | None]]:
+        """The inputs with None for each identity matrix, as most are, so that no product is taken with it."""
+        return [(slot, None if is_identity(matrix) else matrix) for slot, matrix in self.inputs]
 
     def changed(self, change: Callable[[Matrix], Matrix]) -> "Linear":
         """Returns the step with the same change made to each of its matrices."""
@@ -211,36 +217,41 @@ def inputs_of(step: Step) -> list[int]:
 
 
 def _times(matrix: Matrix, vector: Floats) -> Floats:
-    product: Floats = matrix @ vector if vector.ndim == 1 else (matrix @ vector.T).T
+    # On small arrays `dot` takes half the time of `@`.
+    product: Floats = matrix.dot(vector) if vector.ndim == 1 else (matrix @ vector.T).T
     return product
+
+
+def _plus(total: Matrix | None, part: Matrix) -> Matrix:
+    return part if total is None else total + part
 
 
 class Evaluation:
     """A program's values and lazy derivatives, which are silently NaN or infinite outside a function's domain."""
 
+    @np.errstate(all="ignore")
     def __init__(self, program: Program, p: Floats, b: Floats) -> None:
         spend(len(program.steps))
         self.program, self.p, self.b = program, p, b
         self.values: list[Floats] = []
         self._derivatives: dict[int, tuple[Floats, Floats]] = {}
-        with np.errstate(all="ignore"):
-            for step in program.steps:
-                self.values.append(self._value(step))
+        for step in program.steps:
+            self.values.append(self._value(step))
         self.value = self.values[-1]
 
     def _value(self, step: Step) -> Floats:
+        if isinstance(step, Linear):
+            value = step.constant if step.A is None else step.constant + _times(step.A, self.p)
+            if step.X is not None:
+                value = value + _times(step.X, self.b)
+            for slot, matrix in step.multiplied:
+                value = value + (self.values[slot] if matrix is None else _times(matrix, self.values[slot]))
+            return value
         if isinstance(step, Product):
             return self.values[step.left] * self.values[step.right]
-        if isinstance(step, Elementwise):
-            x = self.values[step.input]
-            value, first, second = _FUNCTIONS[step.function](x) if step.exponent is None else power(x, step.exponent)
-            self._derivatives[len(self.values)] = first, second
-            return value
-        value = step.constant if step.A is None else step.constant + _times(step.A, self.p)
-        if step.X is not None:
-            value = value + _times(step.X, self.b)
-        for slot, matrix in step.inputs:
-            value = value + _times(matrix, self.values[slot])
+        x = self.values[step.input]
+        value, first, second = ELEMENTWISE[step.function](x) if step.exponent is None else power(x, step.exponent)
+        self._derivatives[len(self.values)] = first, second
         return value
 
     def _partials(self, slot: int, step: Elementwise | Product) -> list[tuple[int, Floats]]:
@@ -248,19 +259,21 @@ class Evaluation:
             return [(step.input, self._derivatives[slot][0])]
         return [(step.left, self.values[step.right]), (step.right, self.values[step.left])]
 
+    @np.errstate(all="ignore")
     def _jacobians(self, in_p: bool) -> list[Matrix | None]:
         jacobians: list[Matrix | None] = [None] * len(self.values)
-        with np.errstate(all="ignore"):
-            for slot, step in (self.program.steps_on_p if in_p else self.program.steps_on_b).items():
-                if isinstance(step, Linear):
-                    own = step.A if in_p else step.X
-                    parts = [matrix @ jacobians[k] for k, matrix in step.inputs if jacobians[k] is not None]
-                    parts += [] if own is None else [own]
-                else:
-                    parts = [
-                        scale_rows(d, jacobians[k]) for k, d in self._partials(slot, step) if jacobians[k] is not None
-                    ]
-                jacobians[slot] = sum(parts[1:], parts[0])
+        for slot, step in (self.program.steps_on_p if in_p else self.program.steps_on_b).items():
+            if isinstance(step, Linear):
+                total = step.A if in_p else step.X
+                for k, matrix in step.multiplied:
+                    if (inner := jacobians[k]) is not None:
+                        total = _plus(total, inner if matrix is None else matrix @ inner)
+            else:
+                total = None
+                for k, derivative in self._partials(slot, step):
+                    if (inner := jacobians[k]) is not None:
+                        total = _plus(total, scale_rows(derivative, inner))
+            jacobians[slot] = total
         return jacobians
 
     @cached_property
@@ -276,20 +289,27 @@ class Evaluation:
         return np.zeros(shape) if self.program.dense else sparse.csr_array(shape)
 
     @cached_property
+    @np.errstate(all="ignore")
     def sensitivity(self) -> Floats:
         """How far each output would move for a unit change in every log p, if nothing cancelled."""
         sizes: dict[int, Floats] = {}
-        with np.errstate(all="ignore"):
-            for slot, step in self.program.steps_on_p.items():
-                if isinstance(step, Linear):
-                    parts = [] if step.A is None else [_times(magnitudes(step.A), np.abs(self.p))]
-                    parts += [_times(magnitudes(matrix), sizes[k]) for k, matrix in step.inputs if k in sizes]
-                else:
-                    parts = [np.abs(d) * sizes[k] for k, d in self._partials(slot, step) if k in sizes]
-                sizes[slot] = sum(parts[1:], parts[0])
+        for slot, step in self.program.steps_on_p.items():
+            if isinstance(step, Linear):
+                total = None if step.A is None else _times(magnitudes(step.A), np.abs(self.p))
+                for k, matrix in step.multiplied:
+                    if k in sizes:
+                        total = _plus(total, sizes[k] if matrix is None else _times(magnitudes(matrix), sizes[k]))
+            else:
+                total = None
+                for k, derivative in self._partials(slot, step):
+                    if k in sizes:
+                        total = _plus(total, np.abs(derivative) * sizes[k])
+            assert total is not None
+            sizes[slot] = total
         return sizes.get(len(self.values) - 1, np.zeros(self.value.shape))
 
     @cached_property
+    @np.errstate(all="ignore")
     def H(self) -> Matrix:
         """The Jacobian in p. A row that is only the rounding of terms that cancel is set to zero."""
         jacobian = self.jacobians_in_p[-1]
@@ -297,10 +317,9 @@ class Evaluation:
             return self._zero(self.program.cells)
         if len(self.program.steps) == 1:
             return jacobian
-        with np.errstate(all="ignore"):
-            size = magnitudes(jacobian) @ np.abs(self.p)[..., None]
-            noise = size[..., 0] < CHAIN_NOISE * self.sensitivity
-            return scale_rows(1.0 - noise, jacobian) if noise.any() else jacobian
+        size = magnitudes(jacobian) @ np.abs(self.p)[..., None]
+        noise = size[..., 0] < CHAIN_NOISE * self.sensitivity
+        return scale_rows(1.0 - noise, jacobian) if noise.any() else jacobian
 
     def rank_tolerance(self, least: float) -> float:
         """Returns `least`, or more if a row of H is a small difference of large terms, and so has few digits."""
@@ -338,8 +357,8 @@ class Evaluation:
         adjoints = [np.zeros(len(value)) for value in self.values[:-1]] + [multipliers]
         for slot, step in reversed(list(enumerate(self.program.steps))):
             if isinstance(step, Linear):
-                for k, matrix in step.inputs:
-                    adjoints[k] += matrix.T @ adjoints[slot]
+                for k, matrix in step.multiplied:
+                    adjoints[k] += adjoints[slot] if matrix is None else matrix.T.dot(adjoints[slot])
             else:
                 for k, derivative in self._partials(slot, step):
                     adjoints[k] += derivative * adjoints[slot]
@@ -359,9 +378,9 @@ class Evaluation:
         pairs: list[tuple[int, Floats, int]] = []
         for slot, (step, adjoint) in enumerate(zip(self.program.steps, self.adjoints(multipliers), strict=True)):
             if isinstance(step, Elementwise):
-                pairs.append((step.input, adjoint * self._derivatives[slot][1], step.input))
+                pairs.append((step.input, adjoint * self._derivatives[slot][1] / 2, step.input))
             elif isinstance(step, Product):
-                pairs += [(step.left, adjoint, step.right), (step.right, adjoint, step.left)]
+                pairs.append((step.left, adjoint, step.right))
         jacobians = list(zip(self.jacobians_in_p, self._jacobians_in_b, strict=True))
         return Hessian([(jacobians[left], weight, jacobians[right]) for left, weight, right in pairs])
 
@@ -370,34 +389,37 @@ Jacobians: TypeAlias = tuple[Matrix | None, Matrix | None]
 
 
 class Hessian:
-    """Σ U' diag(w) V, applied to vectors and never formed: it may be cells × cells."""
+    """Σ U' diag(w) V plus its transpose, applied to vectors and never formed: it may be cells × cells."""
 
     def __init__(self, terms: list[tuple[Jacobians, Floats, Jacobians]]) -> None:
         self._pairs = terms
 
     def in_parameters(self, count: int) -> Floats:
         """Forms the parameters' block, which is small."""
-        parts = (
-            to_dense(left.T @ scale_rows(weight, right))
-            for (_, left), weight, (_, right) in self._pairs
-            if left is not None and right is not None
-        )
-        return sum(parts, np.zeros((count, count)))
+        half = np.zeros((count, count))
+        for (_, left), weight, (_, right) in self._pairs:
+            if left is not None and right is not None:
+                half += to_dense(left.T @ scale_rows(weight, right))
+        return half + half.T
 
     def matrix(self, cells: int, parameters: int) -> Floats:
         """Forms the Hessian of a dense program, in p and then the parameters."""
-        whole = np.zeros((cells + parameters, cells + parameters))
+        half = np.zeros((cells + parameters, cells + parameters))
         parts = slice(cells), slice(cells, None)
         for lefts, weight, rights in self._pairs:
             for rows, left in zip(parts, lefts, strict=True):
                 for columns, right in zip(parts, rights, strict=True):
                     if left is not None and right is not None:
-                        whole[rows, columns] += (left.T * weight) @ right
-        return whole
+                        half[rows, columns] += (left.T * weight) @ right
+        return half + half.T
 
     @cached_property
     def _terms(self) -> list[tuple[list[Matrix | None], Floats, Jacobians]]:
-        return [([None if m is None else m.T for m in left], weight, right) for left, weight, right in self._pairs]
+        terms = []
+        for left, weight, right in self._pairs:
+            both = [(left, 2 * weight, left)] if left is right else [(left, weight, right), (right, weight, left)]
+            terms += [([None if m is None else m.T for m in outer], w, inner) for outer, w, inner in both]
+        return terms
 
     def times(self, in_p: Floats, in_b: Floats) -> tuple[Floats, Floats]:
         results = [np.zeros(len(in_p)), np.zeros(len(in_b))]
@@ -405,8 +427,8 @@ class Hessian:
             inner = np.zeros(len(weight))
             for matrix, vector in zip(right, (in_p, in_b), strict=True):
                 if matrix is not None:
-                    inner += matrix @ vector
+                    inner += matrix.dot(vector)
             for matrix, result in zip(left, results, strict=True):
                 if matrix is not None:
-                    result += matrix @ (weight * inner)
+                    result += matrix.dot(weight * inner)
         return results[0], results[1]

@@ -30,16 +30,17 @@ def deviances(counts: Floats, expected: Floats) -> Floats:
     return 2 * halves
 
 
+@np.errstate(all="ignore")
 def _half_deviances(counts: Floats, expected: Floats) -> Floats:
     """Each term is taken near zero, so that a huge sample's rounding is harmless."""
     gap = counts - expected
-    with np.errstate(all="ignore"):
-        excess = gap / expected
+    excess = gap / expected
+    if not excess.min(initial=0) > -1:
         # This is an empty cell, or a count so far below its expectation that it has no logarithm here.
         excess += excess == -1
         if np.isnan(excess).any():
             excess[np.broadcast_to(counts == 0, excess.shape)] = 0
-        terms: Floats = np.log1p(excess, out=excess)
+    terms: Floats = np.log1p(excess, out=excess)
     terms *= counts
     terms -= gap
     return terms
@@ -62,7 +63,9 @@ class HalfDeviance:
         return deviance(self.counts, self.sizes * p) / 2 - penalty
 
     def derivatives(self, p: Floats) -> tuple[Floats, Floats, Floats]:
-        expected, counts = self.sizes * p, np.where(self.counts > 0, self.counts, self.barrier)
+        expected, counts = self.sizes * p, self.counts
+        if self.barrier:
+            counts = np.where(counts > 0, counts, self.barrier)
         return expected - counts, expected, (expected + counts) / 2
 
 
