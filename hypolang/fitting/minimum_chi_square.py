@@ -14,6 +14,7 @@ from hypolang.fitting.boundary import with_totals_met
 from hypolang.fitting.empty_cells import EmptyCellsError, empty_count
 from hypolang.fitting.engines.constrained import ConstrainedSearch
 from hypolang.fitting.engines.engine import no_convergence
+from hypolang.fitting.engines.explicit import failure_is_final
 from hypolang.fitting.engines.objectives import NEYMAN_CONVEX, Neyman
 from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.fitting.maximum_likelihood import maximum_likelihood
@@ -82,6 +83,8 @@ def _nonlinear(model: Model, sample: Sample) -> Fit:
                 optimum = engine(search, model, sample)
         except HypolangError as fault:
             reasons.append(reason_of(fault).reason)
+            if engine is _by_parameters and failure_is_final(model):
+                break
             continue
         if optimum:
             fit = _as_fit(optimum, model, system, sample, cells)

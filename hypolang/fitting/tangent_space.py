@@ -1,7 +1,6 @@
 """A model linearised at a fit, on the face of the simplex that holds it, and the delta method there."""
 
 from dataclasses import field, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -32,7 +31,7 @@ from hypolang.numerics.tolerances import (
     RANK_AT_FIT,
     RANK_NEAR_BOUNDARY,
 )
-from hypolang.records import record
+from hypolang.records import cached_property, record
 from hypolang.sampling.sampling_model import SamplingModel
 
 NO_CELLS: Ints = np.zeros(0, int)
@@ -163,6 +162,23 @@ def _without_spent_parameters(X: Sparse, at: Evaluation, of_zeros: Bools) -> Spa
     return keep_entries(X, ~spent[column] | of_zeros[row])
 
 
+def _with_vanishing_factors_at_zero(at: Evaluation, of_zeros: Bools) -> Sparse:
+    """Returns the derivatives in the parameters, once those that vanish with the rows `of_zeros` are exactly zero.
+
+    In `p_ij = sum_z(u_iz * v_jz)`, a cell can vanish through one factor of each term. If they counted as zero in its
+    row alone, a rotation of the factors would seem to move that cell and no other, and a df would be lost.
+    """
+    X = to_sparse(at.X)
+    small = at.program.nonlinear_parameters & (np.abs(at.b) < NEGLIGIBLE_SHARE) & (of_zeros @ magnitudes(X) > 0)
+    if not small.any():
+        return X
+    row, column = entry_rows(X), X.indices
+    is_felt = ~of_zeros[row] & (np.abs(X.data * at.b[column]) > NEGLIGIBLE_SHARE * at.sensitivity[row])
+    small[column[is_felt]] = False
+    limit = at.program.evaluate(at.p, np.where(small, 0, at.b))
+    return to_sparse(limit.X) if limit.exists else X
+
+
 def on_face(at: Evaluation, positive: Bools) -> tuple[Sparse, Sparse, Sparse]:
     """Returns the limits of the derivatives in the positive cells, the parameters and the logs of the other cells."""
     kept, X = np.flatnonzero(positive), to_sparse(at.X)
@@ -176,6 +192,7 @@ def on_face(at: Evaluation, positive: Bools) -> tuple[Sparse, Sparse, Sparse]:
         NEGLIGIBLE_SHARE * scale, np.where(row_lengths(vanishing) > 0, np.inf, 100 * of_zeros)
     )
     H = keep_entries(H, ~negligible[entry_rows(H)])
+    X = _with_vanishing_factors_at_zero(at, negligible & (row_lengths(vanishing) == 0))
     leverage = with_data(X, np.abs(X.data) * np.maximum(np.abs(at.b), 1)[X.indices])
     slight = leverage.data < 3e-3 * np.maximum(row_norms(leverage), at.sensitivity)[entry_rows(X)]
     X = keep_entries(X, ~(slight & negligible[entry_rows(X)] & at.program.nonlinear_parameters[X.indices]))

@@ -15,16 +15,17 @@ from hypolang.fitting.empty_cells import EmptyCellsError, empty_count
 from hypolang.fitting.engines.constrained import ConstrainedSearch
 from hypolang.fitting.engines.engine import no_convergence
 from hypolang.fitting.engines.explicit import fit_explicit
-from hypolang.fitting.engines.objectives import Neyman, Quadratic
+from hypolang.fitting.engines.objectives import Neyman, Quadratic, RelativeChanges
 from hypolang.fitting.fit import Fit, InteriorPoint
 from hypolang.fitting.full_covariance import refit
 from hypolang.fitting.starts.mixtures import KnownStarts
 from hypolang.fitting.starts.multistart import Optimum, start_count
 from hypolang.fitting.verification import fault_of
 from hypolang.numerics.linear.least_squares import LeastSquares
+from hypolang.numerics.operations import sums_by
 from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.programs.program import Evaluation
-from hypolang.numerics.tolerances import RANK_AFTER_SOLVE, RANK_AT_FIT, SAME_CANDIDATE
+from hypolang.numerics.tolerances import CONVERGED, RANK_AFTER_SOLVE, RANK_AT_FIT, SAME_CANDIDATE
 from hypolang.records import record
 from hypolang.sampling.covariance.covariance import Covariance
 from hypolang.sampling.covariance.sandwich import FullCovariance
@@ -108,51 +109,71 @@ def _iterated(model: Model, sample: Sample) -> Linearised:
     if problem.df > model.restrictions and not own_tangent:
         return Linearised(Fit(model, system, sample, cells, p, lambda: InteriorPoint(p, at.b)), at, np.nan, problem.df)
     surface = Surface(program.linearised(p), cells.fixed_totals, logarithmic=False)
+    search = ConstrainedSearch(surface, Quadratic, counts, sizes, counts < 0)
+
+    def checked(optimum: Optimum) -> Fit:
+        tangent = surface.program.evaluate(optimum.p, optimum.interior.b)
+        problem = sample.cells.sampling.least_squares(tangent.H, tangent.X, p, RANK_AT_FIT)
+        if problem.df != model.restrictions and empty_count(sample) > idle:
+            raise EmptyCellsError
+        interior, notes, multipliers = optimum.interior, optimum.notes, optimum.multipliers
+        fit = Fit(model, system, sample, cells, optimum.p, lambda: interior, notes, problem, multipliers=multipliers)
+        if reason := fault_of(fit, Neyman):
+            raise no_convergence(reason)
+        return fit
+
+    fit = None
+    if model.simplest is system and not empty_count(sample):
+        with suppress(HypolangError):
+            found = _by_neyman(search, model, sample) if own_tangent else _by_parameters(model, sample, sizes)
+            fit = found and checked(found)
     try:
-        search = ConstrainedSearch(surface, Quadratic, counts, sizes, counts < 0)
-        found = _by_parameters(search, model, sample) if own_tangent and not empty_count(sample) else None
-        optimum = found or search.best(start_count(surface.program), _by_likelihood(model, sample))
+        fit = fit or checked(search.best(start_count(surface.program), _by_likelihood(model, sample)))
     except HypolangError as fault:
         raise (EmptyCellsError() if empty_count(sample) else fault) from None
-    tangent = surface.program.evaluate(optimum.p, optimum.interior.b)
-    problem = sample.cells.sampling.least_squares(tangent.H, tangent.X, p, RANK_AT_FIT)
-    if problem.df != model.restrictions and empty_count(sample) > idle:
-        raise EmptyCellsError
-    fit = Fit(
-        model,
-        system,
-        sample,
-        cells,
-        optimum.p,
-        lambda: optimum.interior,
-        optimum.notes,
-        problem,
-        multipliers=optimum.multipliers,
-    )
-    if reason := fault_of(fit, Neyman):
-        raise EmptyCellsError() if empty_count(sample) else no_convergence(reason)
-    return Linearised(fit, program.evaluate(p, optimum.interior.b), 2 * optimum.value, fit.restrictions_here() - idle)
+    minimum = 2 * Quadratic(counts, sizes, 0.0).value(fit.p)
+    return Linearised(fit, program.evaluate(p, fit.found.b), minimum, fit.restrictions_here() - idle)
 
 
-def _by_parameters(search: ConstrainedSearch, model: Model, sample: Sample) -> Optimum | None:
+def _by_neyman(search: ConstrainedSearch, model: Model, sample: Sample) -> Optimum | None:
     """Where the functions are their own tangents, Wald's minimum is Neyman's, unless it takes a cell below zero."""
-    found = None
-    with suppress(HypolangError):
-        found = least_neyman(model, sample, search.sizes)
-        if found and not found.p.all() and search.best(0, [found.interior]).value < found.value - SAME_CANDIDATE:
-            return None
+    found = least_neyman(model, sample, search.sizes)
+    if found and not found.p.all():
+        with suppress(HypolangError):
+            if search.best(0, [found.interior]).value < found.value - SAME_CANDIDATE:
+                return None
     return found
 
 
+def _by_parameters(model: Model, sample: Sample, sizes: Floats) -> Optimum | None:
+    """Searches among the parameters alone, which is far quicker than among tables. None leaves it to that search."""
+    if model.explicit is None or model.explicit.ruled_out.any():
+        return None
+    counts, p = sample.counts, sample.counts / sizes
+    tangents, starts = model.explicit.linearised(p), _starts(model, sample)
+    found = fit_explicit(tangents, RelativeChanges, counts, counts < 0, sizes, starts)
+    if found is None:
+        return None
+    shift = p * np.log(found.p)
+    if np.abs(sums_by(model.explicit.population + 1, shift)[1:]).max(initial=0) > CONVERGED:
+        return None
+    return replace(found, p=p + shift, interior=InteriorPoint(p + shift, found.interior.b))
+
+
 def least_neyman(model: Model, sample: Sample, sizes: Floats) -> Optimum | None:
-    """Fits a full table by its parameters. Random starts serve far scores poorly, so the likelihood gives one more."""
+    """Fits a full table by its parameters."""
 
     def fit() -> Optimum | None:
-        starts = [point.b for point in _by_likelihood(model, sample)] if model.parameters.substitutions else []
-        return fit_explicit(model.explicit, Neyman, sample.counts, sample.counts > 0, sizes, KnownStarts(starts, False))
+        return fit_explicit(model.explicit, Neyman, sample.counts, sample.counts > 0, sizes, _starts(model, sample))
 
     found = sample.once((model, "least_neyman"), fit)
     return found and replace(found, notes=list(found.notes))
+
+
+def _starts(model: Model, sample: Sample) -> KnownStarts:
+    """Random starts serve far scores poorly, so for those the likelihood gives one more."""
+    points = _by_likelihood(model, sample) if model.parameters.substitutions else []
+    return KnownStarts([point.b for point in points], False)
 
 
 def _by_likelihood(model: Model, sample: Sample) -> list[InteriorPoint]:

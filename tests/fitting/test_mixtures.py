@@ -34,3 +34,18 @@ def test_walds_minimum_may_take_a_cell_below_zero():
     least, fitted = least_of_rank_two(np.where(SPARSE > 0, SPARSE, 1 / SPARSE.size))
     assert fitted.min() < 0
     assert MIXTURE.run(SPARSE, "wald")["H"].statistic == pytest.approx(least, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        [14, 3, 4, 2, 8, 15, 3, 6, 6, 5, 10, 4, 1, 0, 7, 7],
+        [3, 1, 5, 5, 3, 0, 8, 8, 3, 8, 7, 0, 8, 4, 4, 3],
+        [17, 26, 13, 21, 48, 43, 24, 43, 5, 0, 7, 1, 16, 9, 16, 12],
+    ],
+)
+def test_a_cell_fitted_as_zero_takes_one_dimension_from_the_table_and_one_from_the_model(counts):
+    """So the df stays that of rank two on 4 × 4, which is (4 - 2)², through whichever factors the cell vanishes."""
+    result = MIXTURE.run(np.reshape(counts, (4, 4)), "ml")["H"]
+    assert "on the boundary" in result.notes[0]
+    assert result.df == 4

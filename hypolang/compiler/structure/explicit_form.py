@@ -12,7 +12,6 @@ In the last form some cells are what the others leave of one, and are known only
 """
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -23,10 +22,19 @@ from hypolang.compiler.structure.link_form import log_odds
 from hypolang.compiler.structure.log_linear_form import Predictor, eliminate_side_conditions
 from hypolang.compiler.system import System
 from hypolang.numerics.linear.columns import ScaledColumns
-from hypolang.numerics.operations import entry_rows, row_lengths, scale_rows, selection, to_sparse, totals, with_data
-from hypolang.numerics.programs.program import Elementwise, Linear, Program, Step
+from hypolang.numerics.operations import (
+    entry_rows,
+    row_lengths,
+    scale_columns,
+    scale_rows,
+    selection,
+    to_sparse,
+    totals,
+    with_data,
+)
+from hypolang.numerics.programs.program import ELEMENTWISE, Elementwise, Linear, Program, Step
 from hypolang.numerics.tolerances import LAST_PLACE, NEGLIGIBLE, NEGLIGIBLE_SHARE, RANK_NEAR_BOUNDARY, ROUNDING
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 _MOST_ENTRIES = 20_000_000
 _MOST_PARAMETERS = 1500
@@ -117,6 +125,28 @@ class Explicit:
         """The value that the predictor would have if the table `p` were on the model."""
         functions = self.functions.evaluate(p, np.zeros(self.functions.parameters)).value
         return (functions - self.functions.output.constant) / self.inverse.slopes
+
+    def linearised(self, p: Floats) -> "Explicit":
+        """Returns the form that gives exp r, where p (1 + r) is the table that meets F's tangents at the table `p`.
+
+        That table may have negative cells, and so has no logarithms of its own. The totals become the caller's to
+        check, where they were constraints.
+        """
+        inverse, at_p = self.inverse, self.predictor_at(p)
+        slopes = inverse.matrix
+        if inverse.function:
+            slopes = scale_columns(slopes, ELEMENTWISE[inverse.function](at_p)[1])
+        if not inverse.logarithmic:
+            slopes = scale_rows(1 / p, slopes)
+        if inverse.totals == "divided out":
+            by_total = totals(self.population, int(self.population.max()) + 1)
+            slopes = to_sparse(slopes - by_total.T @ (by_total @ scale_rows(p, slopes)))
+        tangent = _Inverse(slopes, -(slopes @ at_p), True, "constraints", slopes=inverse.slopes)
+        steps = self.predictor.steps
+        program = replace(
+            self.predictor, steps=(*steps, Linear(tangent.constant, None, None, ((len(steps) - 1, slopes),)))
+        )
+        return replace(self, program=program, inverse=tangent, population=np.full(len(p), -1))
 
 
 def find_explicit(system: System) -> Explicit | None:

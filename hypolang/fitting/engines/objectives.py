@@ -42,3 +42,18 @@ class Quadratic:
     def derivatives(self, p: Floats) -> tuple[Floats, Floats, Floats]:
         weights = self.sizes**2 / self.counts
         return weights * p - self.sizes, weights, weights
+
+
+@record
+class RelativeChanges:
+    """The same sum as half of Σ n r², for the table (1 + r) n / size. The search knows r as the log of its p."""
+
+    counts: Floats
+    sizes: Floats
+    barrier: float
+
+    def value(self, p: Floats) -> float:
+        return float(self.counts.dot(np.log(p) ** 2)) / 2
+
+    def derivatives(self, p: Floats) -> tuple[Floats, Floats, Floats]:
+        return self.counts * np.log(p), self.counts, self.counts
