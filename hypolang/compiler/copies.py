@@ -4,7 +4,7 @@
 then compiled for all, and they are fitted as a batch.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -64,17 +64,6 @@ def find_copies(family: Family) -> Iterator[Copies]:
         alike &= (sizes[left] == sizes[first]).all(1)
         yield Copies(left[alike], places[alike])
         left = left[~alike]
-
-
-def known_populations(family: Family, members: Sequence[int]) -> dict[int, Ints]:
-    """The populations of those members that are copies, which then need not be lowered on the whole table."""
-    found: dict[int, Ints] = {}
-    for copies in find_copies(family) if len(members) > _MOST_GROUPS else ():
-        places = np.sort(copies.populations, axis=1)
-        # A product of conditional tables keeps every population, so that its copies would name one twice.
-        kept = np.isin(copies.members, members) & (np.diff(places) > 0).all(1)
-        found |= zip(copies.members[kept].tolist(), places[kept], strict=True)
-    return found
 
 
 def _stratum_sizes(family: Family, chosen: dict[str, set[Index]], factors: dict[str, int]) -> Ints:

@@ -6,7 +6,7 @@ in those, until `System.reported` turns it into the user's.
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -35,7 +35,7 @@ from hypolang.numerics.operations import (
 from hypolang.numerics.programs import program as steps
 from hypolang.numerics.programs.program import Program
 from hypolang.numerics.programs.scaling import Scaling, find_scaling
-from hypolang.records import record
+from hypolang.records import cached_property, record
 
 _ENUMERATED = 4096
 
@@ -196,6 +196,13 @@ class System:
             written = self._bind(self.root, self.used, cells)
             self._programs[cells] = self._scaling_from(written).applied_to(written)
         return self._programs[cells]
+
+    def relabelled(self, layout: Layout, blocks: tuple[Block, ...]) -> "System":
+        """The same equations where only labels and sample sizes differ, so that the program is the same too."""
+        moved = System(layout, blocks, self.arrays, _scaling=self._scaling)
+        if self.enumerates and self.cells in self._programs:
+            moved._programs[moved.cells] = self._programs[self.cells]
+        return moved
 
     def written_program(self, cells: Cells) -> Program:
         return self.program(cells) if self.scaling.basis is None else self._bind(self.root, self.used, cells)

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 from hypolang import __version__
 from hypolang.compiler.families import Family
 from hypolang.compiler.inequalities import has_inequalities
 from hypolang.diagnostics import Diagnostic, HypolangError, Span, error
-from hypolang.driver.cases import Case, cases_of, member_case, term_cases, term_cases_in_turn
+from hypolang.driver.cases import Case, cases_of, term_cases, term_cases_in_turn
 from hypolang.driver.domains import pools_domains, with_factors_as_responses
 from hypolang.driver.estimating import run_estimand
 from hypolang.driver.fit_measures import note_which_compare
@@ -21,6 +20,7 @@ from hypolang.methods.questions import Questions, models_of
 from hypolang.methods.suitability import require_suitable
 from hypolang.methods.thin_tables import THIN, is_thin
 from hypolang.numerics.threads import one_thread
+from hypolang.records import cached_property
 from hypolang.results import Message, PowerReport, PowerResult, Report, Result
 from hypolang.sampling.combinations import require_allowed, suitable_hint
 from hypolang.semantics.checked import Estimand, Hypothesis
@@ -110,20 +110,19 @@ class _Run:
             self.study.sample.fits.pop((case.model, "ml"), None)
 
     def _family(self, family: Family, method: str) -> None:
-        from hypolang.compiler.copies import known_populations
         from hypolang.driver.family_batches import batched_results
+        from hypolang.driver.family_members import MemberCases
 
         name, first = family.hypothesis.name, len(self.results)
         one_by_one = self.plan.replicates or self.plan.exact
         batched = {} if one_by_one else batched_results(family, method, self.study, self.messages.note_warnings_of)
-        populations = known_populations(family, [number for number in range(len(family)) if number not in batched])
+        cases = MemberCases(family, self.study, method, [each for each in range(len(family)) if each not in batched])
         for number, member in enumerate(family.names):
             if number in batched:
                 self.results.append(batched[number])
                 continue
             with self.messages.attempt(member, method, family.hypothesis.name_span) as progress:
-                case = member_case(family, number, self.study, populations.get(number))
-                self._test(case, method, progress, family=name)
+                self._test(cases[number], method, progress, family=name)
         members = self.results[first:]
         add_holm(members, failed=len(family) - len(members))
 
