@@ -42,7 +42,7 @@ class Study:
     """The notes say what was left out of the table or added to it."""
     compiler: Compiler
 
-    @property
+    @cached_property
     def spec(self) -> CheckedSpec:
         return self.sample.layout.frame.spec
 
@@ -87,7 +87,9 @@ def load_study(
     spec: CheckedSpec, folder: Path, data: object = None, frame_for: Callable[[CheckedSpec, Table], Frame] = frame_of
 ) -> Study:
     """`data` overrides the spec's own table, whose path is relative to `folder`."""
-    _require_allowed(spec, {"zeros add": spec.zeros.rule == "add", "latent": any(v.is_latent for v in spec.variables)})
+    if spec.sampling:
+        is_latent = any(variable.is_latent for variable in spec.variables)
+        _require_allowed(spec, {"zeros add": spec.zeros.rule == "add", "latent": is_latent})
     table = read_spec_table(spec, folder, data)
     if spec.sampling and spec.sampling.overdispersed:
         from hypolang.data.layouts.units import with_units

@@ -113,7 +113,7 @@ class Layout:
         """The number of cells in one population, excluded ones included."""
         return math.prod(self.response_shape)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.populations) * self.profiles
 

@@ -55,7 +55,7 @@ class Model:
     def listed(self) -> "Model | None":
         return self
 
-    @property
+    @cached_property
     def latent(self) -> list[str]:
         return [self.layout.frame.responses[k].name for k in self.layout.latent]
 

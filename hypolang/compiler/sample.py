@@ -50,7 +50,7 @@ class Sample:
         layout = cells.layout.resized(cells.sampling.for_counts(counts).sizes)
         return cls(Cells(layout, cells.numbers[counts > 0]), counts[counts > 0].astype(float), is_observed=False)
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         return self.cells.layout
 
@@ -100,11 +100,14 @@ def make_frame(
     return frame
 
 
+def _stated_likelihood(spec: CheckedSpec) -> Likelihood:
+    return Poisson() if spec.has_rates else Multinomial()
+
+
 def stated_sampling(spec: CheckedSpec, missing: frozenset[int] = frozenset()) -> Sampling:
     """Returns the likelihood and the observation. Any covariance but the model's own needs the table too."""
-    likelihood = Poisson() if spec.has_rates else Multinomial()
     observation = Observation(missing, any(variable.is_latent for variable in spec.variables))
-    return Sampling(likelihood, observation, has_covariates=PROFILE_VARIABLE in spec.variables)
+    return Sampling(_stated_likelihood(spec), observation, has_covariates=PROFILE_VARIABLE in spec.variables)
 
 
 def lay_out_shape(frame: Frame) -> Layout:
@@ -141,10 +144,10 @@ def lay_out_table(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
                 layout, table, np.where(np.isin(exposure.cells, layout.populations), places, -1), scale
             )
         return Sample(Cells(layout, np.searchsorted(layout.populations, numbers)), counts), notes + absent_note(layout)
-    population = numbers // profiles
-    is_first = np.concatenate([[True], population[1:] != population[:-1]])
-    starts = np.flatnonzero(is_first)
-    sampling = replace(stated_sampling(frame.spec), observation=Observation())
+    population, is_first = numbers // profiles, np.empty(len(numbers), bool)
+    is_first[:1], is_first[1:] = True, population[1:] != population[:-1]
+    (starts,) = is_first.nonzero()
+    sampling = Sampling(_stated_likelihood(frame.spec), has_covariates=frame.has_covariates)
     layout = Layout(frame, population[starts], np.add.reduceat(counts, starts), excluded, sampling=sampling)
     limits.POSSIBLE_CELLS.check(layout.size)
     if layout.populations[-1] >= len(starts) or numbers.dtype == object:

@@ -99,7 +99,7 @@ class Job:
     @deep_recursion()
     def run(self, data: object, method: Names, only: Names, plan: Plan, announce: Announce = silently) -> "Report":
         from hypolang.driver.running import run_study
-        from hypolang.results import Origin
+        from hypolang.results.run_report import Origin
         from hypolang.study import load_study
 
         methods, analyses = chosen_methods(method), chosen_analyses(self.spec, only)

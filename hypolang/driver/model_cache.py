@@ -29,15 +29,17 @@ class ModelCache:
         return frame
 
     def questions_for(self, study: Study) -> Questions:
-        return Questions(study.compiler, self._kept.get(_shape_of(study), {}))
+        """A model that pools populations holds their sizes, and so serves only a table with the same ones."""
+        kept, sizes = self._kept.get(_shape_of(study), {}), study.sample.layout.sizes
+        known = {key: pair for key, pair in kept.items() if not pair[0].pooled or (pair[0].layout.sizes == sizes).all()}
+        return Questions(study.compiler, known)
 
     def keep(self, study: Study, questions: Questions) -> None:
-        """A model that pools populations holds their sizes, and so is compiled anew each time."""
-        if (shape := _shape_of(study)) is None:
+        if not questions.compiled_anything or (shape := _shape_of(study)) is None:
             return
         if len(self._kept) >= _MOST_SHAPES:
             self._kept.clear()
-        self._kept[shape] = {key: pair for key, pair in questions.plain_models().items() if not pair[0].pooled}
+        self._kept[shape] = questions.plain_models()
 
 
 def _shape_of(study: Study) -> Hashable | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from hypolang.inference.statistics.distributions import ReferenceDistribution
 from hypolang.numerics.threads import one_thread
 from hypolang.numerics.tolerances import SAME_MINIMUM
 from hypolang.results import Cells, Classes, Covariance, Estimate, Functions, Message, Result, Statistic
+from hypolang.results.run_report import Omitted
 from hypolang.semantics.checked import Hypothesis
 from hypolang.semantics.vocabulary import GENERAL_METHODS
 
@@ -75,7 +77,9 @@ def test_result(hypothesis: Hypothesis, method: str, outcome: Outcome) -> Result
         p_value=headline.p_value,
         statistics=statistics,
         measures=outcome.measures,
-        log_likelihood=outcome.log_likelihood,
+        log_likelihood=fit.log_likelihood if fit and method == "ml" else outcome.log_likelihood,
+        estimates=[],
+        clusters=[],
         notes=notes,
         warnings=[Message._of(found, hypothesis.name, method) for found in warnings],
     )
@@ -85,8 +89,6 @@ def test_result(hypothesis: Hypothesis, method: str, outcome: Outcome) -> Result
         _defer(result, "clusters", 0, lambda: estimate_records(clusters()))
     if fit:
         _defer_details(result, fit)
-        if method == "ml":
-            result.log_likelihood = fit.log_likelihood
     return result
 
 
@@ -99,18 +101,16 @@ def add_estimates(result: Result, found: Estimates) -> None:
 
 
 def _defer(result: Result, field: str, rows: int, compute: Callable[[], Any]) -> None:
-    omissions, nothing = result._omissions, getattr(result, field)
+    result._defer(field, rows, partial(_computed, field, compute))
 
-    def later() -> Any:
-        try:
-            with one_thread(), limits.deep_recursion():
-                return compute()
-        except HypolangError as fault:
-            missing = "covariances" if field == "covariance" else field
-            omissions[field] = f"No {missing} are given: {fault.diagnostics[0].message}."
-            return nothing
 
-    result._defer(field, rows, later)
+def _computed(field: str, compute: Callable[[], Any]) -> Any:
+    try:
+        with one_thread(), limits.deep_recursion():
+            return compute()
+    except HypolangError as fault:
+        missing = "covariances" if field == "covariance" else field
+        return Omitted(f"No {missing} are given: {fault.diagnostics[0].message}.")
 
 
 def _defer_details(result: Result, fit: Fit) -> None:

@@ -19,7 +19,8 @@ from hypolang.driver.vetting import vet
 from hypolang.methods.questions import Questions, models_of
 from hypolang.methods.suitability import require_suitable
 from hypolang.methods.thin_tables import THIN, is_thin
-from hypolang.numerics.threads import one_thread
+from hypolang.numerics.quiet import quietly
+from hypolang.numerics.threads import TOO_FEW_FOR_THREADS, one_thread
 from hypolang.records import cached_property
 from hypolang.results import Message, PowerReport, PowerResult, Report, Result
 from hypolang.sampling.combinations import require_allowed, suitable_hint
@@ -167,15 +168,17 @@ def run_study(
     cache = cache or ModelCache()
     run = _Run(study, cache.questions_for(study), plan or Plan(), messages)
     tables, runs = StatementTables(run.questions, study), {study: run}
-    with one_thread():
+    is_tiny = study.sample.layout.size <= TOO_FEW_FOR_THREADS and not (run.plan.replicates or run.plan.exact)
+    with quietly() if is_tiny else one_thread():
         for chosen in analyses:
             for analysis, method in with_methods(chosen, study.spec, methods):
                 with messages.attempt(analysis.name, method, analysis.name_span) as progress:
                     questions, own = tables.of(analysis)
                     assert own
                     first = len(run.results)
-                    on_own_table = runs.setdefault(own, replace(run, study=own, questions=questions))
-                    on_own_table.analysis(analysis, method, progress)
+                    if own not in runs:
+                        runs[own] = replace(run, study=own, questions=questions)
+                    runs[own].analysis(analysis, method, progress)
                     for result in run.results[first:] if study.spec.covariates else ():
                         result.variables = own.sample.layout.frame.columns
     for result in run.results:

@@ -71,7 +71,7 @@ class CellSumFit(Fit):
             return super().rise_from(wider)
         return None if self.g2 is None or wider.g2 is None else difference([self.g2, wider.g2])
 
-    @property
+    @cached_property
     def log_likelihood(self) -> float | None:
         """The likelihood covers all observed responses, even those that the hypothesis leaves free."""
         if not self.sample.covariance.has_likelihood:
@@ -86,7 +86,7 @@ class CellSumFit(Fit):
             value += sign * (patterns.deviance(np.ones(len(patterns))) - deviance) / 2
         return value
 
-    @property
+    @cached_property
     def zeros(self) -> int:
         return int(np.count_nonzero(self.p == 0))
 

@@ -125,14 +125,14 @@ class Fit:
         """Returns the G² of this fit within that of the model which it is given."""
         return difference([self.deviance, wider.deviance])
 
-    @property
+    @cached_property
     def log_likelihood(self) -> float | None:
         """A survey design gives None, since its weighted likelihood is not a probability."""
         if not self.sampling.covariance.has_likelihood:
             return None
         return self.sampling.likelihood.log_likelihood(self.counts, self.p, self.sizes)
 
-    @property
+    @cached_property
     def zeros(self) -> int:
         """How many cells are fitted as zero, whether or not they are listed."""
         return empty_count(self.sample) + len(self.sample.cells) - int(np.count_nonzero(self.p))

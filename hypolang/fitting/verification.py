@@ -76,11 +76,12 @@ def fault_of(fit: Fit, criterion: _Criterion | None = None) -> str | None:
 def _table_fault(fit: Fit, by_likelihood: bool) -> str | None:
     p, fixed = fit.p, fit.sampling.fixed_totals
     sums = p.sum(keepdims=True) if fixed[0] == fixed[-1] == 0 else sums_by(fixed + 1, p)[1:]
-    if not (np.isfinite(p).all() and (np.abs(sums - 1) < FEASIBLE).all()):
+    least = p.min()
+    if not (-np.inf < least <= p.max() < np.inf and np.abs(sums - 1).max(initial=0) < FEASIBLE):
         return "the table does not have the fixed totals"
-    if p.min() < 0 and not fit.at_data:
+    if least < 0 and not fit.at_data:
         return "the table has a negative probability"
-    if by_likelihood and fit.counts[p <= 2 * SMALLEST_PROBABILITY].any():
+    if by_likelihood and least <= 2 * SMALLEST_PROBABILITY and fit.counts[p <= 2 * SMALLEST_PROBABILITY].any():
         return "an observed cell has no probability, or one too small to compute with"
     return None
 

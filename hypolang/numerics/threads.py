@@ -10,6 +10,9 @@ from threadpoolctl import LibController, ThreadpoolController
 
 from hypolang.numerics.quiet import quietly
 
+TOO_FEW_FOR_THREADS = 16
+"""BLAS starts no thread for a table with so few cells, and setting the limit would be a tenth of its test."""
+
 
 class _SharedLimit:
     """The setting belongs to the process, so the first caller in sets it and the last one out restores it."""

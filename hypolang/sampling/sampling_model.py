@@ -7,6 +7,7 @@ import numpy as np
 
 from hypolang.arrays import Floats, Ints, Matrix
 from hypolang.numerics.linear.least_squares import LeastSquares
+from hypolang.numerics.tall import CHUNK_ROWS
 from hypolang.numerics.tolerances import RANK
 from hypolang.records import cached_property, record
 from hypolang.sampling.covariance.covariance import Covariance
@@ -53,7 +54,7 @@ class SamplingModel:
 
     @cached_property
     def cell_sizes(self) -> Floats:
-        if len(self.sizes) == 1:
+        if len(self.sizes) == 1 and len(self.population) > CHUNK_ROWS:
             return np.broadcast_to(self.sizes, len(self.population))
         return self.sizes[self.population]
 

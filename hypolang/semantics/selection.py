@@ -8,7 +8,9 @@ from hypolang.semantics.vocabulary import GENERAL_METHODS, INTERVALS, METHOD_NAM
 
 
 def names_in(listed: str | Sequence[str] | None) -> list[str]:
-    parts = listed.split(",") if isinstance(listed, str) else listed or []
+    if not listed:
+        return []
+    parts = listed.split(",") if isinstance(listed, str) else listed
     return list(dict.fromkeys(filter(None, map(str.strip, parts))))
 
 

@@ -83,5 +83,5 @@ class PowerRequest:
 
 
 def _whole(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
         raise error("bad-option", f"`{name}` must be a whole number, at least {least}")

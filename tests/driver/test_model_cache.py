@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import hypolang
 
@@ -31,3 +32,11 @@ def test_levels_that_change_between_runs_are_checked_again():
     with pytest.raises(hypolang.HypolangError, match="3"):
         spec.run([4, 4], "ml")
     assert spec.run([3, 3, 2, 2], "ml")["third"].statistic == pytest.approx(0, abs=1e-8)
+
+
+def test_a_model_that_pools_serves_only_the_same_sample_sizes():
+    spec = hypolang.parse("factor j; response i; pooled: p_ji = p_oi")
+    for table in ([[10, 20], [25, 15]], [[5, 25], [11, 29]], [[5, 25], [110, 29]], [[10, 20], [25, 15]]):
+        expected = stats.chi2_contingency(table, correction=False).statistic
+        assert spec.run(table, "score")["pooled"].statistic == pytest.approx(expected)
+    assert spec.run([[12, 18], [25, 15]], "ml")["pooled"].cells.fitted[0] == pytest.approx(30 * 37 / 70)

@@ -67,7 +67,7 @@ def test_links(case, no_general_search):
 
 @pytest.mark.parametrize("roles", ["responses i, j", "factor i; response j"])
 def test_row_column_association_where_the_linearised_table_has_a_negative_cell(roles, no_general_search):
-    table = np.array([[90, 30, 12, 8], [40, 70, 35, 20], [9, 42, 66, 50], [30, 11, 48, 400], [5, 200, 20, 3]])
+    table = np.array([[3, 40, 40, 3], [1, 10, 10, 40], [10, 10, 40, 40], [40, 40, 10, 40], [1, 1, 40, 3]])
 
     def residuals(b):
         predictor = b[:5, None] + b[5:9] + np.outer(b[9:14], b[14:])

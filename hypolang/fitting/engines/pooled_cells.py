@@ -33,9 +33,10 @@ _FOUND: WeakKeyDictionary[Model, _Pools | None] = WeakKeyDictionary()
 
 
 def _pools(model: Model) -> _Pools | None:
-    if model not in _FOUND:
-        _FOUND[model] = _find(model)
-    return _FOUND[model]
+    try:
+        return _FOUND[model]
+    except KeyError:
+        return _FOUND.setdefault(model, _find(model))
 
 
 def _find(model: Model) -> _Pools | None:
@@ -61,10 +62,9 @@ def _fit(model: Model, sample: Sample) -> Fit | Failure:
     pooled = sums_by(pools.parameters, counts, len(pools.scales))
     if not pooled.all():
         return Failure("")
-    shares = pooled / sums_by(pools.parameters, sizes)
-    p = np.empty(len(cells))
-    p[pools.cells] = shares[pools.parameters]
-    multipliers = (counts / shares[pools.parameters] - sizes) / pools.weights
+    shares, p = pooled / sums_by(pools.parameters, sizes), np.empty(len(counts))
+    p[pools.cells] = by_equation = shares[pools.parameters]
+    multipliers = (counts / by_equation - sizes) / pools.weights
     return Optimum(p, InteriorPoint(p, shares / pools.scales), multipliers).as_fit(model, sample)
 
 

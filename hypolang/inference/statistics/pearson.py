@@ -17,12 +17,13 @@ from hypolang.numerics.tolerances import NEGLIGIBLE_COUNT, NULL_COMPONENT
 
 def pearson(observed: Floats, expected: Floats) -> float | None:
     """Returns X², or None if it is infinite."""
-    gap, positive = observed - expected, expected > 0
-    if not positive.all():
+    gap = observed - expected
+    if not expected.min(initial=1) > 0:
+        positive = expected > 0
         if gap[~positive].max() > NEGLIGIBLE_COUNT:
             return None
         gap, expected = gap[positive], expected[positive]
-    return float(gap @ (gap / expected))
+    return float(gap.dot(gap / expected))
 
 
 def pearson_statistics(fit: Fit, wider: Fit | None) -> tuple[dict[str, float | None], list[str]]:
