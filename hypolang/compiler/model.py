@@ -121,6 +121,10 @@ class Model:
     @cached_property
     def generic(self) -> GenericRank:
         """What random points show of a nonlinear model that has no structure to go by."""
+        parent = self.parent
+        if parent and (parent.linked or parent.log_linear):
+            # Such a model is all of one piece, so an equation that restricts it anywhere restricts it everywhere.
+            return generic_rank(self.simplest, fewest=parent.restrictions + 1)
         return generic_rank(self.simplest)
 
     @cached_property

@@ -147,8 +147,11 @@ class GenericRank:
 
 
 @budget()
-def generic_rank(system: System) -> GenericRank:
-    """The surface may have several components; the largest, which has the fewest restrictions, is the model."""
+def generic_rank(system: System, fewest: int = 0) -> GenericRank:
+    """The surface may have several components; the largest, which has the fewest restrictions, is the model.
+
+    A component with the `fewest` that there can be ends the search for others.
+    """
     ranks: list[int] = []
     found, inside, wanted = False, False, 12 if system.form == "parametric" else 1
     off_surface = None
@@ -158,7 +161,7 @@ def generic_rank(system: System) -> GenericRank:
         found, inside = True, inside or bool(point.p.min() > INTERIOR)
         wanted = wanted if regular and inside else max(wanted, 8)
         ranks += [] if rank is None else [rank]
-        if len(ranks) >= wanted:
+        if len(ranks) >= wanted or (regular and inside and rank == fewest):
             break
     if not found and is_contradictory(system):
         hint = "together with the totals, they have no solution"

@@ -11,7 +11,12 @@ RIDGE = 1e-3
 
 def rows_of_kind(kind, populations, rng):
     """Returns equations on populations of three cells, and then the populations' totals."""
-    block = {"cells": np.eye(3), "logits": [[1, 0, -1], [0, 1, -1]], "none": np.zeros((1, 3))}[kind]
+    block = {
+        "cells": np.eye(3),
+        "logits": [[1, 0, -1], [0, 1, -1]],
+        "one logit": [[1, -1, -1]],
+        "none": np.zeros((1, 3)),
+    }[kind]
     stack = [sparse.kron(sparse.eye_array(populations), each) for each in (block, np.ones((1, 3)))]
     rows = sparse.vstack(stack).toarray() * rng.uniform(0.1, 1, 3 * populations)
     return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
@@ -19,7 +24,7 @@ def rows_of_kind(kind, populations, rng):
 
 @pytest.mark.parametrize("parameters", [0, 4])
 @pytest.mark.parametrize("populations", [1, 5, 90, 450])
-@pytest.mark.parametrize("kind", ["cells", "logits", "none"])
+@pytest.mark.parametrize("kind", ["cells", "logits", "one logit", "none"])
 def test_solves_the_whole_system(kind, populations, parameters):
     rng = np.random.default_rng(0)
     rows = rows_of_kind(kind, populations, rng)

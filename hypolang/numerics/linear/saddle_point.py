@@ -17,7 +17,17 @@ from scipy.linalg import lapack
 
 from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints, Matrix, Sparse
-from hypolang.numerics.operations import entry_rows, is_dense, row_lengths, scale_rows, sums_by, to_dense, to_sparse
+from hypolang.numerics.operations import (
+    dense_if_full,
+    entry_rows,
+    is_dense,
+    row_lengths,
+    scale_columns,
+    scale_rows,
+    sums_by,
+    to_dense,
+    to_sparse,
+)
 from hypolang.numerics.tolerances import CANCELLATION, CHAIN_NOISE, ROUNDING
 
 Solver: TypeAlias = Callable[[Floats], Floats]
@@ -44,18 +54,18 @@ def saddle_point_solver(gram: Matrix, border: Matrix, corner: Floats, ridge: flo
     return _dense_solver(whole)
 
 
-def _unconnected_rows(gram: Sparse, pivots: Floats) -> Bools:
+def _unconnected_rows(gram: Sparse) -> Bools:
     """Marks each row that meets fewer others than any row that it meets, so that no two of them meet."""
     lengths, count = row_lengths(gram), gram.shape[0]
     rank = lengths.astype(np.int64) * count + np.arange(count)
     least = np.minimum.reduceat(np.append(rank[gram.indices], np.iinfo(np.int64).max), gram.indptr[:-1])
-    return np.asarray((least == rank) & (pivots >= _LEAST_PIVOT))
+    return np.asarray(least == rank)
 
 
 def _by_elimination(gram: Sparse, border: Sparse, diagonal: Floats, is_full: bool) -> Solver:
     functions = gram.shape[0]
     pivots = gram.diagonal() + diagonal[:functions]
-    is_first = _unconnected_rows(gram, pivots)
+    is_first = _unconnected_rows(gram) & (pivots >= _LEAST_PIVOT)
     first, others = np.flatnonzero(is_first), np.flatnonzero(~is_first)
     # Narrow rows first and parameters last keeps a sparse factor sparse.
     others = others[np.argsort(row_lengths(gram)[others], kind="stable")]
@@ -79,14 +89,20 @@ def _by_elimination(gram: Sparse, border: Sparse, diagonal: Floats, is_full: boo
         (len(rest), len(rest)),
         is_full or len(rest) <= _LARGEST_DENSE,
     )
-    divided, transposed = scale_rows(1 / pivots, ties), ties.T
-    taken = transposed @ divided
-    solve_rest = _dense_solver(block - to_dense(taken)) if is_dense(block) else _sparse_solver(block - taken)
+    taken = ties.T @ scale_rows(1 / pivots, ties)
+    if is_dense(block):
+        return _in_two_stages(first, rest, pivots, ties.T, _dense_solver(block - to_dense(taken)))
+    return _in_two_stages(first, rest, pivots, ties.T, _sparse_solver(to_sparse(block - taken), len(others)))
+
+
+def _in_two_stages(first: Ints, rest: Ints, pivots: Floats, ties: Matrix, solve_rest: Solver) -> Solver:
+    """`ties` is the block with the rows `rest` and the columns `first`, and `solve_rest` is for the complement."""
+    transposed = ties.T
 
     def solve(right: Floats) -> Floats:
-        solution, alone = np.empty(len(right)), right[first] / pivots
-        solution[rest] = of_rest = solve_rest(right[rest] - transposed @ alone)
-        solution[first] = alone - divided @ of_rest
+        solution, of_first = np.empty(len(right)), right[first]
+        solution[rest] = of_rest = solve_rest(right[rest] - ties.dot(of_first / pivots))
+        solution[first] = (of_first - transposed.dot(of_rest)) / pivots
         return solution
 
     return solve
@@ -106,7 +122,22 @@ def _dense_solver(symmetric: Floats) -> Solver:
     return lambda right: lapack.dgetrs(factor, pivots, right)[0]
 
 
-def _sparse_solver(symmetric: Sparse) -> Solver:
+def _sparse_solver(symmetric: Sparse, functions: int) -> Solver:
+    """With a population for each subject, the totals are left, and are now unconnected in their turn."""
+    pivots = symmetric.diagonal()[:functions]
+    is_first = _unconnected_rows(to_sparse(symmetric[:functions, :functions])) & (pivots > 0)
+    first, rest = (
+        np.flatnonzero(is_first),
+        np.append(np.flatnonzero(~is_first), np.arange(functions, symmetric.shape[0])),
+    )
+    if len(rest) <= _LARGEST_DENSE:
+        rows = symmetric[rest]
+        ties = dense_if_full(rows[:, first])
+        taken = scale_columns(ties, 1 / pivots[first]) @ ties.T
+        return _in_two_stages(
+            first, rest, pivots[first], ties, _dense_solver(to_dense(rows[:, rest]) - to_dense(taken))
+        )
+
     from scipy.sparse.linalg import splu
 
     try:
