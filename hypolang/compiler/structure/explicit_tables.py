@@ -20,7 +20,7 @@ _NO_CELLS = np.zeros(0)
 _STEPS = 40
 _SHORT_SUM = 4
 """The number of terms in an exponent, each of which may be rounded the same way."""
-_MOST_DENSE_ENTRIES = 60_000
+_FEW_PARAMETERS, _MOST_DENSE_ENTRIES = 12, 60_000
 _OFFSETTING = 10.0
 """A linear parameter above this size is there to offset the nonlinear terms."""
 _UNEVENNESS = 2.5
@@ -32,7 +32,8 @@ _PULL_DAMPING = 1e-3
 def _with_quick_jacobians(program: Program) -> Program:
     """With few parameters the Jacobians are quicker dense, even where the steps are too tall to be."""
     tallest = max(len(step.constant) for step in program.steps if isinstance(step, Linear))
-    if program.quickest.dense or tallest * program.parameters > _MOST_DENSE_ENTRIES:
+    is_wide = program.parameters > _FEW_PARAMETERS and tallest * program.parameters > _MOST_DENSE_ENTRIES
+    if program.quickest.dense or is_wide:
         return program.quickest
     return program.with_linear_steps(lambda step: step if step.X is None else replace(step, X=to_dense(step.X)))
 
