@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from functools import reduce
 
 import numpy as np
-from scipy import sparse
 
 from hypolang.arrays import Bools, Floats, Ints, Matrix
 from hypolang.compiler.binding import Binder, usage
@@ -24,6 +23,7 @@ from hypolang.numerics.linear.least_squares import LeastSquares, Solution
 from hypolang.numerics.operations import (
     all_finite,
     column_norms,
+    no_entries,
     reciprocal,
     row_norms,
     rows_of,
@@ -90,7 +90,9 @@ class System:
         if len(parts) == 1:
             return parts[0]
         terms = {
-            node: stack_rows([part.terms.get(node, sparse.csr_array((part.size, node.size))) for part in parts])
+            node: stack_rows(
+                [part.terms[node] if node in part.terms else no_entries(part.size, node.size) for part in parts]
+            )
             for node in dict.fromkeys(node for part in parts for node in part.terms)
         }
         return Affine(sum(part.size for part in parts), terms, np.concatenate([part.constant for part in parts]))
@@ -328,7 +330,7 @@ class System:
             return None
         count, parts = len(self.layout.populations), []
         for block in self.blocks:
-            parts.append(sparse.csr_array((block.size, count)))
+            parts.append(no_entries(block.size, count))
             if program := self.shifted_program(block, cells):
                 parts[-1] = to_sparse(program.evaluate(p, np.append(written, np.zeros(count))).X)[:, len(written) :]
         return stack_rows(parts)

@@ -144,6 +144,7 @@ def reciprocal(values: Floats) -> Floats:
 
 
 def stack_rows(matrices: Sequence[Matrix]) -> Matrix:
+    """Small matrices are joined here and in `stack_columns` by hand, as scipy's checks would be most of the work."""
     if len(matrices) == 1:
         return matrices[0]
     if all(map(is_dense, matrices)):
@@ -152,7 +153,6 @@ def stack_rows(matrices: Sequence[Matrix]) -> Matrix:
     starts = list(accumulate((part.nnz for part in parts), initial=0))
     if starts[-1] > CHUNK_ROWS:
         return sparse.vstack(parts, format="csr")
-    # On a small matrix, scipy's checks would be most of the work.
     ends = (part.indptr[1:] + start for part, start in zip(parts, starts, strict=False))
     pointers = np.concatenate([parts[0].indptr[:1], *ends])
     data, indices = np.concatenate([part.data for part in parts]), np.concatenate([part.indices for part in parts])
@@ -165,8 +165,19 @@ def stack_columns(matrices: Sequence[Matrix]) -> Matrix:
     if all(map(is_dense, matrices)):
         return np.concatenate(matrices, axis=1)
     matrices = [to_sparse(matrix) for matrix in matrices]
-    joined = side_by_side(matrices)
-    return sparse.hstack(matrices, format="csr") if joined is None else joined
+    if sum(matrix.nnz for matrix in matrices) > CHUNK_ROWS or matrices[0].shape[0] > CHUNK_ROWS:
+        joined = side_by_side(matrices)
+        return sparse.hstack(matrices, format="csr") if joined is None else joined
+    starts = list(accumulate((matrix.shape[1] for matrix in matrices), initial=0))
+    index = np.int32 if starts[-1] < 2**31 - 1 else np.int64
+    order = np.argsort(np.concatenate([entry_rows(matrix) for matrix in matrices]), kind="stable")
+    columns = np.concatenate([each.indices + index(start) for each, start in zip(matrices, starts, strict=False)])
+    data, pointers = np.concatenate([each.data for each in matrices]), sum(each.indptr for each in matrices)
+    return sparse.csr_array((data[order], columns[order], pointers), shape=(matrices[0].shape[0], starts[-1]))
+
+
+def no_entries(height: int, width: int) -> Sparse:
+    return sparse.csr_array((np.zeros(0), np.zeros(0, np.int32), np.zeros(height + 1, np.int32)), shape=(height, width))
 
 
 def selection(chosen: Ints, columns: int, weights: Floats | None = None) -> Sparse:

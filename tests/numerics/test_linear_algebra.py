@@ -8,6 +8,7 @@ from hypolang.numerics.linear.columns import ScaledColumns
 from hypolang.numerics.linear.kkt import KktSystem
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.linear.whitening import whiten
+from hypolang.numerics.operations import stack_columns, stack_rows
 from hypolang.numerics.optimisers.surface import Surface
 from hypolang.numerics.programs.program import Elementwise, Linear, Program
 
@@ -69,3 +70,14 @@ def test_projection_ends_on_the_surface():
     surface = Surface(Program((cells, Elementwise("log", 0), log_odds_ratio), 4, 0), np.zeros(4, int))
     p = surface.project(surface.point(np.log([0.5, 0.1, 0.1, 0.3]), np.zeros(0)), np.ones(4), 40).p
     assert (p[0] * p[3] / (p[1] * p[2]), p.sum()) == pytest.approx((1, 1))
+
+
+@pytest.mark.parametrize("size", [1, 7, 200])
+def test_sparse_matrices_are_joined_as_dense_ones_are(size):
+    rng = np.random.default_rng(0)
+    parts = [rng.normal(size=(size, width)) * (rng.random((size, width)) < 0.5) for width in (3, 0, size, 1)]
+    parts.append(np.zeros((size, 2)))
+    beside = stack_columns([sparse.csr_array(part) for part in parts])
+    above = stack_rows([sparse.csr_array(part.T) for part in parts])
+    assert (beside.toarray() == np.hstack(parts)).all() and (above.toarray() == np.hstack(parts).T).all()
+    assert beside.has_sorted_indices

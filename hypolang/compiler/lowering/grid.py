@@ -76,7 +76,7 @@ class Grid:
         return self.picking(node, np.arange(node.size).reshape(self.shape))
 
     def lacking(self, missing: Ints) -> "Grid":
-        return replace(self, missing=self.missing | missing)
+        return Grid(self.sizes, self.constant, self.terms, self.missing | missing, self.empty)
 
     def mapped(self, sizes: Mapping[Index, int], change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Grid":
         terms = tuple(Term(term.node, change(term.index), change(term.weight)) for term in self.terms)
@@ -85,8 +85,8 @@ class Grid:
     def over(self, sizes: Mapping[Index, int]) -> "Grid":
         if len(sizes) == len(self.sizes):
             return self
-        new = tuple(position for position, axis in enumerate(sizes) if axis not in self.sizes)
-        return self.mapped(sizes, lambda array: np.expand_dims(array, new))
+        with_new_axes = tuple(slice(None) if axis in self.sizes else None for axis in sizes)
+        return self.mapped(sizes, lambda array: np.asarray(array)[with_new_axes])
 
     def times(self, factor: NDArray[Any] | float) -> "Grid":
         terms = tuple(Term(term.node, term.index, _times(term.weight, factor)) for term in self.terms)

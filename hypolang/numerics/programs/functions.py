@@ -89,11 +89,9 @@ def _cloglog(odds: Floats) -> Derivatives:
 
 def power(x: Floats, exponent: Floats) -> Derivatives:
     second = exponent * (exponent - 1)
-    return (
-        x**exponent,
-        np.where(exponent == 0, 0, exponent * x ** (exponent - 1)),
-        np.where(second == 0, 0, second * x ** (exponent - 2)),
-    )
+    # A derivative with the coefficient zero takes the power zero, and so is zero even where x is.
+    first_power, second_power = (exponent - 1) * (exponent != 0), (exponent - 2) * (second != 0)
+    return x**exponent, exponent * x**first_power, second * x**second_power
 
 
 FUNCTIONS: dict[str, Callable[[Floats], Derivatives]] = {

@@ -20,7 +20,7 @@ class Polynomial:
     def of(cls, terms: Iterable[tuple[Powers, Fraction | int]]) -> "Polynomial":
         total: dict[Powers, Fraction] = {}
         for powers, coefficient in terms:
-            total[powers] = total.get(powers, Fraction()) + coefficient
+            total[powers] = total[powers] + coefficient if powers in total else Fraction(coefficient)
         return cls({powers: coefficient for powers, coefficient in total.items() if coefficient})
 
     @classmethod
