@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 from peers import against, best_time
@@ -35,18 +36,18 @@ def family(count: int) -> str:
     return f"{seconds:.3f} s, {peak_megabytes():.0f} MB; scipy's loop {peer:.2f} s; ratio {seconds / peer:.3f}"
 
 
-def repeated() -> str:
+def repeated(claim: str, method: str, target: float | None = None) -> str:
     """The two take turns, so that both meet the same load on the machine."""
-    tables, spec = strata(50), hypolang.parse("factor j; response i; H: p_ji = b_i using ml")
+    tables, spec = strata(50), hypolang.parse(f"factor j; response i; H: {claim} using {method}")
     works = (lambda: [spec.run(table)["H"].statistic for table in tables], lambda: scipy_loop(tables))
-    assert np.allclose(*(work() for work in works))
+    assert method != "ml" or np.allclose(*(work() for work in works))
     seconds, peer = np.min([[best_time(work, 1)[0] for work in works] for _ in range(60)], axis=0) / len(tables)
-    return f"{1000 * seconds:.3f} ms a run; scipy {1000 * peer:.3f} ms; {against(seconds / peer, 1.5)}"
+    return f"{1000 * seconds:.3f} ms a run; scipy {1000 * peer:.3f} ms; {against(seconds / peer, target)}"
 
 
-def nonlinear_family(text: str, tables: np.ndarray) -> str:
-    seconds, _ = best_time(lambda: hypolang.parse(text).run(tables, "ml").results[99].statistic, 2)
-    return against(seconds, 2, "s")
+def nonlinear_family(text: str, tables: np.ndarray, method: str) -> str:
+    seconds, tested = best_time(lambda: len(hypolang.parse(text).run(tables, method).results), 3)
+    return against(seconds, 2, "s") + f"; {len(tables) - tested} have no minimum" * (tested < len(tables))
 
 
 def dose_responses() -> np.ndarray:
@@ -67,13 +68,23 @@ def order(name: str, association: float) -> str:
     return f"{seconds:.1f} s, {peak_megabytes():.0f} MB; G² {result.statistic:.2f}, p {result.p_value:.3g}"
 
 
+NONLINEAR = {
+    "row-column models": (SQUARES + "log(p_kij) = a_i + b_j + u_i * v_j", squares()),
+    "kappas": (SQUARES + "kappa_ij(p_kij) = 0.3", squares()),
+    "saturation curves": (CURVES, dose_responses()),
+}
 CASES = {
     "family of 20,000": lambda: family(20_000),
     "family of 200,000": lambda: family(200_000),
-    "repeated runs": repeated,
-    "100 row-column models": lambda: nonlinear_family(SQUARES + "log(p_kij) = a_i + b_j + u_i * v_j", squares()),
-    "100 kappas": lambda: nonlinear_family(SQUARES + "kappa_ij(p_kij) = 0.3", squares()),
-    "100 saturation curves": lambda: nonlinear_family(CURVES, dose_responses()),
+    "repeated runs": lambda: repeated("p_ji = b_i", "ml", 1.5),
+    "repeated runs by wald": lambda: repeated("p_ji = b_i", "wald"),
+    "repeated runs of `independent`": lambda: repeated("independent(i, j)", "ml"),
+    "repeated runs that pool": lambda: repeated("p_ji = p_oi", "ml"),
+    **{
+        f"100 {name} by {method}": partial(nonlinear_family, text, tables, method)
+        for name, (text, tables) in NONLINEAR.items()
+        for method in ("ml", "wald", "minchi")
+    },
     "81 inequalities": lambda: order("ordered", 0.0),
     "independence against them": lambda: order("equal", 0.006),
 }
@@ -83,7 +94,7 @@ def main(wanted: list[str]) -> None:
     for name in CASES:
         if not wanted or any(part in name for part in wanted):
             line = subprocess.check_output([sys.executable, __file__, "--measure", name], text=True)
-            print(f"{name:<32}{line}", end="", flush=True)
+            print(f"{name:<36}{line}", end="", flush=True)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,13 @@ from hypolang.arrays import Bools, Floats
 from hypolang.compiler.layout import Layout
 from hypolang.compiler.lowering.graph import Unknowns
 from hypolang.compiler.lowering.parameters import Parameters
-from hypolang.compiler.restrictions import GenericRank, explicit_restrictions, generic_rank, linear_restrictions
+from hypolang.compiler.restrictions import (
+    GenericRank,
+    explicit_restrictions,
+    generic_points,
+    generic_rank,
+    linear_restrictions,
+)
 from hypolang.compiler.structure.explicit_form import Explicit, find_explicit
 from hypolang.compiler.structure.hierarchy import Hierarchy, find_hierarchy
 from hypolang.compiler.structure.link_form import Linked, find_linked
@@ -126,6 +132,12 @@ class Model:
             # Such a model is all of one piece, so an equation that restricts it anywhere restricts it everywhere.
             return generic_rank(self.simplest, fewest=parent.restrictions + 1)
         return generic_rank(self.simplest)
+
+    @cached_property
+    def generic_point(self) -> tuple[Floats, Floats]:
+        """A random table of the written system, and its parameters."""
+        point = next(generic_points(self.written))
+        return point.p, point.b
 
     @cached_property
     def dimension(self) -> int:

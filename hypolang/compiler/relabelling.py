@@ -15,7 +15,7 @@ from hypolang.compiler.model import Model
 from hypolang.compiler.system import System
 from hypolang.semantics.checked import Hypothesis, Parameter, walk
 
-_FREE_OF_LABELS = ("restrictions", "generic", "hierarchy", "log_linear", "linked", "explicit")
+_FREE_OF_LABELS = ("restrictions", "generic", "generic_point", "hierarchy", "log_linear", "linked", "explicit")
 """What a model works out once, and a copy need not work out again."""
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from hypolang.arrays import Floats
 from hypolang.compiler.model import Model
-from hypolang.compiler.restrictions import generic_points
 from hypolang.compiler.sample import Sample
 from hypolang.compiler.system import System
 from hypolang.diagnostics import HypolangError, error
@@ -96,13 +95,13 @@ def _iterated(model: Model, sample: Sample) -> Linearised:
     system, cells, counts = model.written, sample.cells, sample.counts
     program, sizes = system.program(cells), sample.layout.sizes[cells.population]
     p = counts / sizes
-    generic = next(generic_points(system))
-    at = program.evaluate(p, generic.b)
+    generic_p, generic_b = model.generic_point
+    at = program.evaluate(p, generic_b)
     if not at.exists:
         raise EmptyCellsError
     problem = sample.cells.sampling.least_squares(at.H, at.X, p, RANK_AFTER_SOLVE)
     idle = _ruled_out_and_unseen(model, sample)
-    if empty_count(sample) > idle and problem.random_functions < _random_functions(system, generic.p, at.b):
+    if empty_count(sample) > idle and problem.random_functions < _random_functions(system, generic_p, at.b):
         # Some combination of the equations would have to be met exactly, pinning the parameters to the boundary.
         raise EmptyCellsError
     own_tangent = model.explicit and model.explicit.linear_in_p and model.simplest is system

@@ -68,7 +68,7 @@ class Point:
     @cached_property
     def residual(self) -> Floats:
         """The residuals of the equations and then of the totals."""
-        return np.concatenate([self.at.value, self.surface.totals @ self.p - 1])
+        return np.concatenate([self.at.value, self.surface.totals.dot(self.p) - 1])
 
     @cached_property
     def J(self) -> Matrix:
@@ -84,13 +84,15 @@ class Point:
         """The largest residual, as a share of the size of the terms that make it."""
         if not self.at.exists:
             return np.inf
-        by_p, jacobian = self.at.sensitivity, magnitudes(self.at.X)
-        size = by_p + jacobian @ np.abs(self.b) + np.abs(self.at.program.output.constant)
+        by_p = self.at.sensitivity
+        size = by_p + np.abs(self.at.program.output.constant)
+        if len(self.b):
+            size += (jacobian := magnitudes(self.at.X)).dot(np.abs(self.b))
+            if not by_p.all():
+                size += (by_p == 0) * (jacobian @ np.minimum(reciprocal(column_norms(jacobian)), 1))
         if not self.surface.logarithmic:
             # A cell that may pass through zero is no measure of its own accuracy.
             size += magnitudes(self.at.H) @ np.full(len(self.p), NEGLIGIBLE_SHARE * np.abs(self.p).mean())
-        if not by_p.all():
-            size += (by_p == 0) * (jacobian @ np.minimum(reciprocal(column_norms(jacobian)), 1))
         return float((np.abs(self.at.value) / np.maximum(size, SMALLEST_DIVISOR)).max(initial=0))
 
     @property
@@ -118,7 +120,7 @@ class Surface:
         count = int(population.max()) + 1
         self.totals = to_dense(totals(population, count)) if self.program.dense else totals(population, count)
         self.nonlinear = program.nonlinear_parameters
-        moving = self.nonlinear.copy()
+        moving, self._has_nonlinear = self.nonlinear.copy(), bool(self.nonlinear.any())
         if (X := self.program.output.X) is not None:
             linear = np.flatnonzero(~self.nonlinear)
             moving[linear[ScaledColumns(X[:, linear]).kept]] = True
@@ -139,11 +141,12 @@ class Surface:
 
     def point(self, x: Floats, b: Floats) -> Point:
         b = b.copy()
-        b[self._pinned] = self._pins
+        if len(self._pins):
+            b[self._pinned] = self._pins
         if self.logarithmic:
             x = np.minimum(np.maximum(x, -340), 50)
             # The appended zero is what the cells that are in no total pick.
-            x = x - np.concatenate([np.log(self.totals @ np.exp(x)), [0.0]])[self.population]
+            x = x - np.concatenate([np.log(self.totals.dot(np.exp(x))), [0.0]])[self.population]
         return Point(self, x, self.program.evaluate(np.exp(x) if self.logarithmic else x, b))
 
     def moved(self, point: Point, in_x: Floats, in_b: Floats) -> Point:
@@ -153,14 +156,18 @@ class Surface:
 
     def step_fraction(self, point: Point, in_x: Floats, in_b: Floats) -> float:
         """How much of a step to take, so that it leaps past no curvature."""
-        in_parameters = np.abs(in_b) / (2 + np.abs(point.b[self.moving])) * self.nonlinear[self.moving]
         in_logs = np.abs(in_x).max() / _LONGEST_LOG_STEP if self.logarithmic else 0
+        if not self._has_nonlinear:
+            return 1 / max(1.0, float(in_logs))
+        in_parameters = np.abs(in_b) / (2 + np.abs(point.b[self.moving])) * self.nonlinear[self.moving]
         return 1 / max(1.0, float(in_parameters.max(initial=0)), float(in_logs))
 
     def kkt(
         self, point: Point, weights: Floats, ridge: float = 0.0, parameter_ridge: float = _PARAMETER_RIDGE
     ) -> KktSystem:
         def parameter_weights(information: Floats) -> Floats:
+            if not self._has_nonlinear:
+                return np.zeros(len(information))
             # The largest information is remembered, since a parameter on its way to infinity loses information.
             self._information = np.maximum(self._information, information)
             remembered = np.maximum(information, _INFORMATION_MEMORY * self._information)
@@ -229,6 +236,8 @@ class Surface:
 
     def _with_exact_zeros(self, point: Point) -> Point:
         """A factor held at zero must be exactly so, or scaling would revive the parameters that it multiplies."""
+        if not self._has_nonlinear:
+            return point
         noise = self.nonlinear & (np.abs(point.b) < CHAIN_NOISE) & (point.b != 0)
         if not noise.any():
             return point
