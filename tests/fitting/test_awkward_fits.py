@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, special, stats
 from textbook import last
 
+import hypolang
 from hypolang.numerics.programs.functions import FUNCTIONS
 
 
@@ -107,3 +108,11 @@ def test_a_complete_range_is_skipped_however_the_link_is_spelt(link):
     spec, table = f"factor j; response i {{1..3}}; H: {link} = a_i + b_j", [[12, 18, 20], [28, 14, 9]]
     result = last(spec, table)
     assert (result.statistic, result.df) == (pytest.approx(last(spec + " where i < 3", table).statistic), 1)
+
+
+def test_row_column_scores_that_run_away_to_empty_one_cell():
+    """In the limit the second row and the third column are free, and what is left of the table is independent."""
+    table = np.array([[7, 4, 7], [6, 14, 0], [3, 3, 17]])
+    limit = stats.chi2_contingency(table[::2, :2], correction=False, lambda_="log-likelihood").statistic
+    result = hypolang.parse("responses i, j; H: log(p_ij) = a_i + b_j + u_i * v_j").run(table, "ml")["H"]
+    assert result.statistic == pytest.approx(limit, abs=1e-3)

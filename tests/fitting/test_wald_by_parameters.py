@@ -91,3 +91,13 @@ def test_totals_that_the_parameters_cannot_absorb_are_still_met():
     best = optimize.minimize(lambda b: table @ changes(b) ** 2, [1, 0.5], constraints=totals, tol=1e-12)
     result = hypolang.parse("response i; H: log(p_i) = -b * value(i)^c").run(table, "wald")["H"]
     assert result.statistic == pytest.approx(best.fun, rel=1e-6)
+
+
+def test_a_limit_that_is_lower_than_the_minimum_inside_is_found(no_general_search):
+    """As c grows, the curve frees the first dose and is level over the others."""
+    table = np.array([[8, 7], [10, 5], [6, 9], [10, 5], [11, 4], [9, 6]])
+    p = table[:, 0] / 15
+    weights = 15 * p[1:] / (1 - p[1:])
+    limit = weights @ (np.log(p[1:]) - np.average(np.log(p[1:]), weights=weights)) ** 2
+    result = hypolang.parse(HEAD + CASES["log"][0]).run(table, "wald")["H"]
+    assert result.statistic == pytest.approx(limit, rel=1e-5)

@@ -66,6 +66,8 @@ class Explicit:
     nonlinear: Bools
     rows: Ints
     """Where the elements of η stand among the system's equations."""
+    is_tangent: bool = False
+    """Whether this is the form for least squares that `linearised` makes."""
 
     @property
     def logarithmic(self) -> bool:
@@ -146,7 +148,7 @@ class Explicit:
         program = replace(
             self.predictor, steps=(*steps, Linear(tangent.constant, None, None, ((len(steps) - 1, slopes),)))
         )
-        return replace(self, program=program, inverse=tangent, population=np.full(len(p), -1))
+        return replace(self, program=program, inverse=tangent, population=np.full(len(p), -1), is_tangent=True)
 
 
 def find_explicit(system: System) -> Explicit | None:

@@ -84,7 +84,7 @@ class ExplicitTables:
         if structure.predictor.change_points.any():
             # With random slopes, the first steps would push a change point outside the scores, where it stays.
             free = self._fitted_beside(structure.predictor.change_points, free, target)
-        if not self.has_differences:
+        if not (self.has_differences or structure.is_tangent):
             return free
         if uneven:
             # Fitting some cells well and giving up on others leads to the other minima of a poor fit.

@@ -285,6 +285,9 @@ class _Search:
     def _finish(self, point: _Point) -> Optimum | float:
         def solve(latest: _Point, barrier: float, goal: float) -> _Point | None:
             descent = minimise(self.point(latest.position, barrier), goal, scoring=False)
+            if descent.unfinished and CONVERGED < descent.decrement < SAME_CANDIDATE:
+                # The way to a limit is a long curved valley, and this search is nearly at its end.
+                descent = minimise(descent.point, goal, scoring=False, steps=2 * _MOST_STEPS)
             found = descent.point
             return found if descent.decrement < CONVERGED * (1 + found.without_barrier) + found.noise < np.inf else None
 
