@@ -135,12 +135,12 @@ def test_the_deviance_of_a_long_table_is_the_sum_of_its_terms():
 
 @pytest.mark.parametrize(
     ("predictor", "has_null"),
-    [("a + b * exp(g * x)", True), ("a + b * exp(g * x) + [x > 3]", False), ("exp(g * x) + b * x", False)],
+    [("a + b * exp(g * x)", True), ("a + b * exp(g * x) + [x = 0.5]", False), ("exp(g * x) + b * x", False)],
 )
 def test_a_nonlinear_model_has_a_null_test_only_if_every_subject_can_have_one_risk(predictor, has_null):
-    """One subject alone has x > 3, so that few subsamples would show the offset."""
+    """One subject alone has x = 0.5, so that few subsamples would show the offset."""
     rng = np.random.default_rng(0)
-    x = np.append(rng.uniform(-1, 1, 1999), 3.5)
+    x = np.append(rng.uniform(-1, 1, 1999), 0.5)
     y = rng.logistic(size=2000) < np.exp(x) - 1
     text = f"response y {{0, 1}}; covariate x; M: logit(P(y = 1 | x)) = {predictor}"
     result = hypolang.parse(text).run(pd.DataFrame({"y": 1 * y, "x": x}))["M"]

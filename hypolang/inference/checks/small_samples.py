@@ -19,10 +19,12 @@ from hypolang.syntax.keywords import spelling
 _SUBJECTS_A_PARAMETER = 10
 
 
+@np.errstate(over="ignore")
 def effective_counts(H: Matrix, p: Floats, sampling: SamplingModel) -> Floats:
     """Returns each function's sample size over the kurtosis of one observation's influence on it.
 
-    For a single cell that is about the expected count, so the usual rule carries over to means and margins.
+    For a single cell that is about the expected count, so the usual rule carries over to means and margins. The log
+    of a cell that has all but vanished overflows, and rightly counts as zero.
     """
     jacobian = to_sparse(H)
     if not jacobian.nnz:
