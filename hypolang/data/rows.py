@@ -141,7 +141,11 @@ class AddsUp(Protocol):
 
 def evidence(records: Records) -> Rows:
     """Returns the rows from which a table's shape is judged: all, unless the table is very large."""
-    return records.sample(max(SAMPLE_ROWS, min(_EVIDENCE_ROWS, _EVIDENCE_VALUES // len(records.header))))
+    return records.sample(most_evidence(records))
+
+
+def most_evidence(records: Records) -> int:
+    return max(SAMPLE_ROWS, min(_EVIDENCE_ROWS, _EVIDENCE_VALUES // len(records.header)))
 
 
 def column_of(name: str, texts: Iterable[str]) -> Column:

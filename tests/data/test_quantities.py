@@ -109,6 +109,34 @@ def test_a_population_that_is_repeated_for_causes_that_do_not_recur(read):
     assert warnings(read(text.replace("cause", "patient"), rates())) == []
 
 
+def test_a_population_that_is_the_same_in_every_group():
+    rows = [(group, cause, 5000, 3 + len(cause)) for group in "ab" for cause in ("fall", "cut", "burn")]
+    for name, expected in (("population", ["bad-exposure"]), ("hectares", [])):
+        frame = pd.DataFrame(rows, columns=["group", "kind", name, "deaths"])
+        spec = hypolang.parse(f'factor group; data "none.csv" count deaths; sampling poisson, exposure {name}')
+        assert [each.code for each in spec.table(frame).warnings] == expected
+
+
+@pytest.mark.parametrize("districts", [17_000, 26_000])
+def test_a_population_that_is_repeated_only_far_down_the_file(districts, tmp_path):
+    rng = np.random.default_rng(0)
+    people = {"group": rng.choice(["a", "b"], districts), "years": 500 + rng.permutation(districts) * 3}
+    causes = [pd.DataFrame({**people, "cause": each, "deaths": rng.poisson(3, districts)}) for each in ("fall", "cut")]
+    apart = [causes[0], causes[1].assign(years=people["years"] + 1)]
+    for parts, expected in ((causes, ["bad-exposure"]), (apart, [])):
+        pd.concat(parts).to_csv(path := tmp_path / "deaths.csv", index=False)
+        for data in (path, pd.concat(parts), pl.read_csv(path), pl.scan_csv(path)):
+            assert warnings(read_table(data, rates())) == expected
+
+
+def test_percentages_among_events_and_trials():
+    spec = hypolang.parse('factor arm; response cured {yes, no}; data "none.csv" events k trials n')
+    rows = [("A", "x", 12, 40), ("A", "y", 30, 100), ("B", "x", 9, 45), ("B", "y", 20, 100)]
+    for own, expected in ((rows, ["bad-count"]), ([*rows[:3], ("B", "y", 41, 100)], [])):
+        frame = pd.DataFrame(own, columns=["arm", "kind", "k", "n"])
+        assert [each.code for each in spec.table(frame).warnings] == expected
+
+
 def test_counts_beside_the_weights_of_a_survey(read):
     assert warnings(read(PEOPLE.assign(k=[31, 4, 18] * 4).to_csv(index=False), survey())) == ["unused-counts"]
     assert warnings(read(pd.concat([PEOPLE] * 2).assign(age=range(20, 92, 3)).to_csv(index=False), survey())) == []

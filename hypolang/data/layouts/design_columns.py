@@ -1,6 +1,8 @@
 """The checks on a design's columns: the labels of strata and clusters, and weights and exposures that are added up."""
 
+import re
 from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,11 +13,14 @@ from hypolang.data.numerals import looks_numeric, numbers_in
 from hypolang.data.origin import Origin, shown
 from hypolang.data.quantities import read_quantities, stray_codes
 from hypolang.data.request import Request
-from hypolang.data.rows import AddsUp, Column, Records, Rows, all_differ, column_of, combined, evidence
+from hypolang.data.rows import AddsUp, Column, Records, Rows, all_differ, column_of, combined, evidence, most_evidence
 from hypolang.data.words import IDENTIFIER, folded, is_missing, marks_total, trimmed
 from hypolang.diagnostics import HypolangError, listing
 from hypolang.levels import is_number, label_key
 from hypolang.syntax.keywords import quoted, spelling
+
+_MOST_ROWS_SEARCHED = 2_000_000
+_POPULATION = re.compile(r"(?:^|[\W_])(?:pop|populations?|inhabitants|residents)(?:$|[\W_])", re.IGNORECASE)
 
 
 def read_identifiers(column: Column, rows: Rows, origin: Origin, noun: str, missing: Collection[str]) -> Column:
@@ -64,24 +69,39 @@ def may_add_up(records: Records, measure: int, request: Request, origin: Origin)
 def warn_of_repeated_exposure(records: Records, roles: Roles, count: int, origin: Origin) -> None:
     """A population is listed again for each cause of death, and adding over the causes would multiply it."""
     rows = evidence(records)
+    if _warned_of_copies(rows, roles, count, origin) or len(rows) < most_evidence(records):
+        return
+    # In a long file that is sorted by cause, the first rows show only one or two causes.
+    blocks = [p for p in roles.unused if p != count and np.count_nonzero(np.diff(rows.columns[p].codes)) < 2]
+    with suppress(HypolangError):  # Nothing in an unused column may stop a read.
+        if blocks and len(found := records.fetch(blocks)) > 1 and found.repeats.sum() <= _MOST_ROWS_SEARCHED:
+            whole = records.fetch([*roles.used, *blocks], merge=False)
+            _warned_of_copies(whole, roles, count, origin)
+
+
+def _warned_of_copies(rows: Rows, roles: Roles, count: int, origin: Origin) -> bool:
     rows = rows.take(~rows.where(rows.columns, marks_total) & (numbers_in(rows.columns[roles.named["exposure"]]) > 0))
     exposure = rows.columns[roles.named["exposure"]]
     keys = [exposure, *(rows.columns[position] for position in roles.used if rows.columns[position] is not exposure)]
     group = combined([column.codes for column in keys], len(rows))
     sizes = np.bincount(group)
-    if exposure.distinct() < 2 or 2 * np.count_nonzero(sizes[group] > 1) <= len(rows):
-        return
-    others = [column for p in roles.unused if p != count and is_category(column := rows.columns[p])]
+    # Plots or subjects may all have one exposure, so then only its name tells of a population.
+    is_by_design = exposure.distinct() < 2 and not _POPULATION.search(exposure.name)
+    if is_by_design or 2 * np.count_nonzero(sizes[group] > 1) <= len(rows):
+        return False
+    unused = [rows.columns[p] for p in roles.unused if p != count and p in rows.columns]
+    others = list(filter(is_category, unused))
     # Subjects share their times of follow-up too, but no column of categories then tells them apart.
     telling = [column for column in others if all_differ([group, column.codes], len(rows))]
     if not telling and len(sizes) == exposure.distinct() and lists_cells(keys, others, len(rows)):
         telling = [column for column in others if combined([group, column.codes], len(rows)).max() >= len(sizes)]
     if not telling and len(sizes) == exposure.distinct() == combined([c.codes for c in keys[1:]], len(rows)).max() + 1:
         # Each cell has one exposure, which is its own, so the causes need not recur from cell to cell.
-        named = (rows.columns[p] for p in roles.unused if p != count and not IDENTIFIER.fullmatch(roles.header[p]))
+        named = (column for column in unused if not IDENTIFIER.fullmatch(column.name))
         telling = [c for c in named if not looks_numeric(c) and all_differ([group, c.codes], len(rows))]
     if telling:
         name = telling[0].name
         message = f"the same {shown(exposure.name)} is given for each {shown(name)}, and the copies were added up"
         hint = f"if it is one population, keep one row for it; to have a rate for each, add `factor k = {quoted(name)}`"
         origin.warn("bad-exposure", message, hint, rows.number((sizes[group] > 1).argmax()))
+    return bool(telling)

@@ -42,6 +42,9 @@ def check_unmarked_totals(
         if len(rows) and rows.columns[position].distinct() <= _MOST_CLASSES:
             values = _values(rows, counts)
             _check_column(rows.columns[position], cells, values, rows, origin)
+            if "trials" in roles.named:
+                # It is the events and the rest of the trials whose percentages add up to 100.
+                values = np.column_stack([values[:, 0], values[:, 1] - values[:, 0]])
             _check_percentages(rows.columns[position], [rows.columns[p] for p in roles.labels], values, rows, origin)
     if origin.is_sheet and not any(found.code == "possible-total" for found in origin.warnings):
         rows = evidence(records) if len(sample) == SAMPLE_ROWS else sample
