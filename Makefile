@@ -33,7 +33,7 @@ lowest:
 
 benchmark: .venv/installed-dev
 	for each in speed nonlinear subjects measurements matched_and_clustered strata surveys latent many_tests \
-			small_tables every_spec intervals reading large_csv reports; do \
+			small_tables every_spec intervals reading reports; do \
 		echo "== $$each"; $(BIN)/python benchmarks/$$each.py || exit; done
 	$(BIN)/python benchmarks/subjects.py 3000000
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from peers import against
 
 from hypolang.data.layouts import detection  # noqa: F401  Imports are not timed, for either.
 from hypolang.data.read import read_table
@@ -65,7 +66,7 @@ def main() -> None:
     seconds = {name: min(run[name]["seconds"] for run in rounds) for name in COUNTERS}
     for name in COUNTERS:
         print(f"{name:<9}{seconds[name]:.2f} s, peak memory {max(run[name]['megabytes'] for run in rounds):.0f} MB")
-    print(f"ratio    {seconds['hypolang'] / seconds['polars']:.2f}")
+    print(f"ratio    {against(seconds['hypolang'] / seconds['polars'], 1.5)}")
 
 
 if __name__ == "__main__":

@@ -29,6 +29,8 @@ IMPORTS = "import numpy, scipy.linalg, scipy.sparse, scipy.special, lark, pydant
 class Case:
     make: Callable[[], Workload]
     peer: Callable[[np.ndarray], tuple[float, float]] | None = None
+    target: float | None = None
+    """The most that our time may be, as a multiple of the peer's."""
     also: str | None = None
     """A field that is computed when first read."""
     replicates: int | None = None
@@ -43,13 +45,15 @@ def many_waves() -> Workload:
 
 
 CASES = {
-    "additive-100": Case(lambda: made.additive(100, 100), peers.numpy_blocks),
-    "additive-30": Case(lambda: made.additive(30, 30), peers.statsmodels_gls),
-    "loglinear-10": Case(lambda: made.two_way_terms((10,) * 6), peers.r_loglin),
-    "loglinear-6, standard errors": Case(lambda: made.two_way_terms((6,) * 6), peers.statsmodels_glm, "estimates"),
-    "ordinal-20": Case(lambda: made.proportional_odds((20, 20, 20)), peers.r_vgam),
-    "waves-12": Case(lambda: made.equal_margins(12), peers.numpy_wald_of_margins, same_statistic=False),
-    "bootstrap-10000": Case(made.three_way, peers.r_bootstrap, replicates=10_000),
+    "additive-100": Case(lambda: made.additive(100, 100), peers.numpy_blocks, 0.5),
+    "additive-30": Case(lambda: made.additive(30, 30), peers.statsmodels_gls, 0.05),
+    "loglinear-10": Case(lambda: made.two_way_terms((10,) * 6), peers.r_loglin, 0.33),
+    "loglinear-6, standard errors": Case(
+        lambda: made.two_way_terms((6,) * 6), peers.statsmodels_glm, 0.03, "estimates"
+    ),
+    "ordinal-20": Case(lambda: made.proportional_odds((20, 20, 20)), peers.r_vgam, 0.2),
+    "waves-12": Case(lambda: made.equal_margins(12), peers.numpy_wald_of_margins, 1, same_statistic=False),
+    "bootstrap-10000": Case(made.three_way, peers.r_bootstrap, 0.2, replicates=10_000),
     "additive-100, standard errors": Case(lambda: made.additive(100, 100), also="estimates"),
     "additive-100, residuals": Case(lambda: made.additive(100, 100), also="cells"),
     "additive-100, far": Case(lambda: made.additive(100, 100, far=True)),
@@ -99,7 +103,9 @@ def compare(name: str) -> str:
         return f"{line}   skipped: {missing}"
     if case.same_statistic and not math.isclose(statistic, peer_statistic, rel_tol=1e-6):
         raise SystemExit(f"{name}: our statistic is {statistic}, and the peer's {peer_statistic}")
-    return f"{line}   {case.peer.__name__:<22}{peer_seconds:7.3f} s   {seconds / peer_seconds:.3f}"
+    return (
+        f"{line}   {case.peer.__name__:<22}{peer_seconds:7.3f} s   {peers.against(seconds / peer_seconds, case.target)}"
+    )
 
 
 def children_seconds() -> float:
@@ -126,7 +132,8 @@ def start_up() -> None:
             subprocess.run(arguments, check=True, capture_output=True)
             best[name] = min(best[name], children_seconds() - start)
     for name, seconds in best.items():
-        print(f"{name:<32}{seconds:8.3f} s   {seconds / best['the imports alone']:.2f}")
+        target = None if runs[name][0] != command else 1.3 if name.startswith("run") else 0.6
+        print(f"{name:<32}{seconds:8.3f} s   {peers.against(seconds / best['the imports alone'], target)}")
 
 
 def main(wanted: list[str]) -> None:

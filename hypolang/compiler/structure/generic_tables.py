@@ -17,6 +17,7 @@ from hypolang.compiler.layout import Cells
 from hypolang.compiler.model import Model
 from hypolang.compiler.restrictions import generic_points
 from hypolang.compiler.system import Linearisation
+from hypolang.data.rows import ranks
 from hypolang.numerics.linear.least_squares import LeastSquares
 from hypolang.numerics.operations import column_norms, sums_by, totals
 from hypolang.numerics.programs.program import Evaluation
@@ -70,7 +71,7 @@ class Axes:
             entry: Ints = np.zeros(len(self.cells), np.int64)
             for axis in sorted(key):
                 entry = entry * self.shape[axis] + self.codes(axis)
-            self._groups[key] = np.unique(entry, return_inverse=True)[1]
+            self._groups[key] = ranks(entry)
         return self._groups[key]
 
     def count(self, axes: Iterable[int]) -> int:

@@ -40,16 +40,25 @@ Scoring: TypeAlias = tuple[Scores | None, Scores | None]
 """The scores of the rows and of the columns. A side with none has its levels compared freely."""
 
 
+def _summed(values: Floats) -> Floats:
+    """Sums over the last axis. With many strata of a few levels, numpy's `sum` takes several times as long."""
+    return np.asarray(np.einsum("...k->...", values))
+
+
 def informative(tables: Floats) -> Bools:
     """For each stratum on the last two axes, whether its margins leave the counts any freedom."""
-    rows, columns = tables.sum(-1), tables.sum(-2)
-    free: Bools = ((rows > 0).sum(-1) > 1) & ((columns > 0).sum(-1) > 1) & (rows.sum(-1) > 1)
+    rows, columns = _summed(tables), np.einsum("...rc->...c", tables)
+    free: Bools = (_summed(np.sign(rows)) > 1) & (_summed(np.sign(columns)) > 1) & (_summed(rows) > 1)
     return free
 
 
+def _sizes(totals: Floats) -> Floats:
+    return np.asarray(np.maximum(_summed(totals), SMALLEST_DIVISOR)[..., None])
+
+
 def expected_counts(tables: Floats) -> Floats:
-    rows, columns = tables.sum(-1, keepdims=True), tables.sum(-2, keepdims=True)
-    expected: Floats = rows * columns / np.maximum(rows.sum(-2, keepdims=True), SMALLEST_DIVISOR)
+    rows, columns = _summed(tables), np.einsum("...rc->...c", tables)
+    expected: Floats = rows[..., None] * columns[..., None, :] / _sizes(rows)[..., None]
     return expected
 
 
@@ -83,17 +92,16 @@ def _centred(scores: Scores, totals: Floats) -> Floats:
     """Centres the scores in each stratum. Scores that do not vary there give exactly zero."""
     values = scores.of(totals) if isinstance(scores, Ridits) else np.broadcast_to(scores, totals.shape)
     shifted = values - np.take_along_axis(values, totals.argmax(-1)[..., None], -1)
-    sizes = np.maximum(totals.sum(-1, keepdims=True), SMALLEST_DIVISOR)
-    centred: Floats = shifted - (shifted * totals).sum(-1, keepdims=True) / sizes
+    centred: Floats = shifted - _summed(shifted * totals)[..., None] / _sizes(totals)
     return centred
 
 
 def _squares(totals: Floats, scores: Scores | None) -> Floats:
     """Returns the S of the module's formula, by table and stratum."""
     if scores is not None:
-        scored: Floats = (totals * _centred(scores, totals) ** 2).sum(-1)[..., None, None]
+        scored: Floats = _summed(totals * _centred(scores, totals) ** 2)[..., None, None]
         return scored
-    sizes = np.maximum(totals.sum(-1, keepdims=True), SMALLEST_DIVISOR)
+    sizes = _sizes(totals)
     others = sizes[..., None] * np.eye(totals.shape[-1]) - totals[..., None, :]
     squares: Floats = (totals / sizes)[..., None] * others
     return squares
@@ -105,7 +113,7 @@ def _covariance(
     count, strata = rows.shape[:2]
     height = rows.shape[2] if row_scores is None else 1
     width = columns.shape[2] if column_scores is None else 1
-    sizes = rows.sum(2)
+    sizes = _summed(rows)
     divisors = np.where(sizes > 0, sizes - correction, 1)[..., None]
     products = np.zeros((count, height**2, width**2))
     step = max(CHUNK_ENTRIES // (count * (height**2 + width**2)), 1)

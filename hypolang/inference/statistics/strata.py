@@ -76,7 +76,7 @@ def find_strata(method: str, model: Model) -> Strata:
             compared = np.all([_varies(axes, given, axis) for axis in pair], axis=0)
             if compared.any():
                 scores = _given_scores(method, model, pair)
-                rows, columns = (_side(axes, axis, np.unique(axes.codes(axis)[compared]), scores) for axis in pair)
+                rows, columns = (_side(axes, axis, _levels_among(axes, axis, compared), scores) for axis in pair)
                 if by_ridits := model.hypothesis.cmh_ridits:
                     _require_rankable(columns, scores)
                 return Strata(given, structure.classes, rows, columns, by_ridits)
@@ -104,9 +104,13 @@ def _split(structure: Factorisation, axes: Axes) -> tuple[frozenset[int], list[l
 
 def _varies(axes: Axes, given: frozenset[int], axis: int) -> Bools:
     """For each cell, whether its stratum has more than one level of `axis`."""
-    strata = axes.groups(given)
-    first = np.unique(axes.groups(given | {axis}), return_index=True)[1]
-    return (np.bincount(strata[first]) > 1)[strata]
+    strata, stratum_of_level = axes.groups(given), np.zeros(axes.count(given | {axis}), int)
+    stratum_of_level[axes.groups(given | {axis})] = strata
+    return (np.bincount(stratum_of_level) > 1)[strata]
+
+
+def _levels_among(axes: Axes, axis: int, cells: Bools) -> Ints:
+    return np.flatnonzero(np.bincount(axes.codes(axis)[cells]))
 
 
 def _variable(frame: Frame, axis: int) -> Variable:
