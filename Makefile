@@ -32,8 +32,8 @@ lowest:
 	$(LOWEST)/bin/pytest -q -n auto tests/data
 
 benchmark: .venv/installed-dev
-	for each in speed nonlinear subjects measurements matched_and_clustered strata surveys latent many_tests \
-			small_tables every_spec intervals reading reports; do \
+	for each in speed nonlinear subjects measurements matched_and_clustered strata surveys searches latent \
+			many_tests small_tables every_spec intervals reading reports; do \
 		echo "== $$each"; $(BIN)/python benchmarks/$$each.py || exit; done
 	$(BIN)/python benchmarks/subjects.py 3000000
 

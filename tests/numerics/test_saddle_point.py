@@ -40,3 +40,12 @@ def test_solves_the_whole_system(kind, populations, parameters):
 def test_rows_that_are_all_unconnected_leave_nothing_to_factorise():
     solve = saddle_point_solver(sparse.eye_array(3, format="csr"), sparse.csr_array((3, 0)), np.zeros(0), 1.0)
     assert solve(np.array([2.0, 4.0, 6.0])) == pytest.approx([1, 2, 3])
+
+
+def test_rates_have_no_totals_and_leave_only_their_many_parameters():
+    rng = np.random.default_rng(0)
+    border = sparse.vstack([sparse.eye_array(500)] * 2, format="csr") * 0.7
+    corner, right = -rng.uniform(0.01, 1, 500), rng.normal(size=1500)
+    whole = np.block([[(1 + RIDGE) * np.eye(1000), border.toarray()], [border.toarray().T, np.diag(corner)]])
+    solve = saddle_point_solver(sparse.eye_array(1000, format="csr"), border, corner, RIDGE)
+    assert solve(right) == pytest.approx(np.linalg.solve(whole, right))

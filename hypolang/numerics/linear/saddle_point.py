@@ -126,17 +126,13 @@ def _sparse_solver(symmetric: Sparse, functions: int) -> Solver:
     """With a population for each subject, the totals are left, and are now unconnected in their turn."""
     pivots = symmetric.diagonal()[:functions]
     is_first = _unconnected_rows(to_sparse(symmetric[:functions, :functions])) & (pivots > 0)
-    first, rest = (
-        np.flatnonzero(is_first),
-        np.append(np.flatnonzero(~is_first), np.arange(functions, symmetric.shape[0])),
-    )
+    is_first = np.pad(is_first, (0, symmetric.shape[0] - functions))
+    first, rest = np.flatnonzero(is_first), np.flatnonzero(~is_first)
     if len(rest) <= _LARGEST_DENSE:
-        rows = symmetric[rest]
+        rows, pivots = symmetric[rest], pivots[first]
         ties = dense_if_full(rows[:, first])
-        taken = scale_columns(ties, 1 / pivots[first]) @ ties.T
-        return _in_two_stages(
-            first, rest, pivots[first], ties, _dense_solver(to_dense(rows[:, rest]) - to_dense(taken))
-        )
+        complement = to_dense(rows[:, rest]) - to_dense(scale_columns(ties, 1 / pivots) @ ties.T)
+        return _in_two_stages(first, rest, pivots, ties, _dense_solver(complement))
 
     from scipy.sparse.linalg import splu
 
