@@ -87,9 +87,7 @@ def load_study(
     spec: CheckedSpec, folder: Path, data: object = None, frame_for: Callable[[CheckedSpec, Table], Frame] = frame_of
 ) -> Study:
     """`data` overrides the spec's own table, whose path is relative to `folder`."""
-    if spec.sampling:
-        is_latent = any(variable.is_latent for variable in spec.variables)
-        _require_allowed(spec, {"zeros add": spec.zeros.rule == "add", "latent": is_latent})
+    _require_allowed(spec, {"zeros add": spec.zeros.rule == "add", "latent": any(v.is_latent for v in spec.variables)})
     table = read_spec_table(spec, folder, data)
     if spec.sampling and spec.sampling.overdispersed:
         from hypolang.data.layouts.units import with_units

@@ -9,7 +9,7 @@ from hypolang import limits
 from hypolang.arrays import Bools, Floats, Ints, Sparse
 from hypolang.compiler.layout import Cells
 from hypolang.compiler.lowering.graph import Affine, Apply, Margin, Multiply, Node, Unknowns, in_order
-from hypolang.numerics.operations import no_entries, row_lengths, rows_of, selection, stack_columns, stack_rows, totals
+from hypolang.numerics.operations import row_lengths, rows_of, selection, stack_columns, stack_rows, totals
 from hypolang.numerics.programs import program as steps
 from hypolang.numerics.programs.program import Program
 
@@ -85,7 +85,9 @@ class Binder:
         if any(isinstance(node, Unknowns) for node in terms):
             X = stack_columns(
                 [
-                    _columns(terms[array], elements) if array in terms else no_entries(len(constant), len(elements))
+                    _columns(terms[array], elements)
+                    if array in terms
+                    else sparse.csr_array((len(constant), len(elements)))
                     for array, elements in self.parameters.items()
                 ]
             )

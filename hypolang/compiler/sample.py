@@ -144,9 +144,9 @@ def lay_out_table(frame: Frame, table: Table) -> tuple[Sample, list[str]]:
                 layout, table, np.where(np.isin(exposure.cells, layout.populations), places, -1), scale
             )
         return Sample(Cells(layout, np.searchsorted(layout.populations, numbers)), counts), notes + absent_note(layout)
-    population, is_first = numbers // profiles, np.empty(len(numbers), bool)
-    is_first[:1], is_first[1:] = True, population[1:] != population[:-1]
-    (starts,) = is_first.nonzero()
+    population = numbers // profiles
+    is_first = np.concatenate([[True], population[1:] != population[:-1]])
+    starts = np.flatnonzero(is_first)
     sampling = Sampling(_stated_likelihood(frame.spec), has_covariates=frame.has_covariates)
     layout = Layout(frame, population[starts], np.add.reduceat(counts, starts), excluded, sampling=sampling)
     limits.POSSIBLE_CELLS.check(layout.size)

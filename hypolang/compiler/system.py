@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import reduce
 
 import numpy as np
+from scipy import sparse
 
 from hypolang.arrays import Bools, Floats, Ints, Matrix
 from hypolang.compiler.binding import Binder, usage
@@ -23,7 +24,6 @@ from hypolang.numerics.linear.least_squares import LeastSquares, Solution
 from hypolang.numerics.operations import (
     all_finite,
     column_norms,
-    no_entries,
     reciprocal,
     row_norms,
     rows_of,
@@ -89,10 +89,12 @@ class System:
         parts = [block.affine for block in self.blocks]
         if len(parts) == 1:
             return parts[0]
+
+        def matrix_of(part: Affine, node: Node) -> Matrix:
+            return part.terms[node] if node in part.terms else sparse.csr_array((part.size, node.size))
+
         terms = {
-            node: stack_rows(
-                [part.terms[node] if node in part.terms else no_entries(part.size, node.size) for part in parts]
-            )
+            node: stack_rows([matrix_of(part, node) for part in parts])
             for node in dict.fromkeys(node for part in parts for node in part.terms)
         }
         return Affine(sum(part.size for part in parts), terms, np.concatenate([part.constant for part in parts]))
@@ -330,7 +332,7 @@ class System:
             return None
         count, parts = len(self.layout.populations), []
         for block in self.blocks:
-            parts.append(no_entries(block.size, count))
+            parts.append(sparse.csr_array((block.size, count)))
             if program := self.shifted_program(block, cells):
                 parts[-1] = to_sparse(program.evaluate(p, np.append(written, np.zeros(count))).X)[:, len(written) :]
         return stack_rows(parts)

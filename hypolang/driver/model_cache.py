@@ -35,7 +35,7 @@ class ModelCache:
         return Questions(study.compiler, known)
 
     def keep(self, study: Study, questions: Questions) -> None:
-        if not questions.compiled_anything or (shape := _shape_of(study)) is None:
+        if (shape := _shape_of(study)) is None:
             return
         if len(self._kept) >= _MOST_SHAPES:
             self._kept.clear()

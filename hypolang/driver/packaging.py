@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,6 @@ from hypolang.inference.statistics.distributions import ReferenceDistribution
 from hypolang.numerics.threads import one_thread
 from hypolang.numerics.tolerances import SAME_MINIMUM
 from hypolang.results import Cells, Classes, Covariance, Estimate, Functions, Message, Result, Statistic
-from hypolang.results.run_report import Omitted
 from hypolang.semantics.checked import Hypothesis
 from hypolang.semantics.vocabulary import GENERAL_METHODS
 
@@ -77,8 +75,8 @@ def test_result(hypothesis: Hypothesis, method: str, outcome: Outcome) -> Result
         p_value=headline.p_value,
         statistics=statistics,
         measures=outcome.measures,
-        log_likelihood=fit.log_likelihood if fit and method == "ml" else outcome.log_likelihood,
-        estimates=[],
+        log_likelihood=outcome.log_likelihood_by(method),
+        estimates=[],  # Pydantic would make a deep copy of each default list.
         clusters=[],
         notes=notes,
         warnings=[Message._of(found, hypothesis.name, method) for found in warnings],
@@ -101,16 +99,18 @@ def add_estimates(result: Result, found: Estimates) -> None:
 
 
 def _defer(result: Result, field: str, rows: int, compute: Callable[[], Any]) -> None:
-    result._defer(field, rows, partial(_computed, field, compute))
+    omissions, nothing = result._omissions, getattr(result, field)
 
+    def later() -> Any:
+        try:
+            with one_thread(), limits.deep_recursion():
+                return compute()
+        except HypolangError as fault:
+            missing = "covariances" if field == "covariance" else field
+            omissions[field] = f"No {missing} are given: {fault.diagnostics[0].message}."
+            return nothing
 
-def _computed(field: str, compute: Callable[[], Any]) -> Any:
-    try:
-        with one_thread(), limits.deep_recursion():
-            return compute()
-    except HypolangError as fault:
-        missing = "covariances" if field == "covariance" else field
-        return Omitted(f"No {missing} are given: {fault.diagnostics[0].message}.")
+    result._defer(field, rows, later)
 
 
 def _defer_details(result: Result, fit: Fit) -> None:

@@ -40,7 +40,7 @@ def summarise_table(study: Study) -> TableSummary:
         notes=[*table.reading.notes, *study.notes],
         survey=_survey(study),
         exposure=float(layout.sizes.sum() / layout.rate_unit) if layout.has_rates else None,
-        covariates=[],
+        covariates=[],  # Pydantic would make a deep copy of the default.
     )
     for each in study.spec.covariates:
         values = layout.frame.profiles.values[each.name]

@@ -38,7 +38,7 @@ def run_case(case: Case, method: str, announce: Callable[[str], None]) -> Result
         outcome.warnings += corner_warning(outcome.fit)
     if isinstance(question, OrderTest) and outcome.statistics:
         outcome.warnings += _pole_warning(question, method, case.study.sample, outcome)
-    log_likelihood = outcome.fit.log_likelihood if outcome.fit and method == "ml" else outcome.log_likelihood
+    log_likelihood = outcome.log_likelihood_by(method)
     if case.model:
         outcome.fit = outcome.estimates = None  # A term's line is a test; the estimates to quote are its model's.
     result = test_result(case.hypothesis, method, outcome)

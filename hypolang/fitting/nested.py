@@ -17,8 +17,6 @@ def differences(minima: Floats) -> Floats:
 
 def difference(minima: Sequence[float]) -> float:
     """A model's minimum less that of the model it is given, if any."""
-    if len(minima) == 1 and minima[0] >= 0:
-        return float(minima[0])
     rise = float(differences(np.array(minima)))
     if np.isnan(rise) and not np.isnan(minima).any():
         message = "the fit of the `given` model is only a local optimum: this stricter model fits better"

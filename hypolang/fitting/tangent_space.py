@@ -162,13 +162,12 @@ def _without_spent_parameters(X: Sparse, at: Evaluation, of_zeros: Bools) -> Spa
     return keep_entries(X, ~spent[column] | of_zeros[row])
 
 
-def _with_vanishing_factors_at_zero(at: Evaluation, of_zeros: Bools) -> Sparse:
+def _with_vanishing_factors_at_zero(X: Sparse, at: Evaluation, of_zeros: Bools) -> Sparse:
     """Returns the derivatives in the parameters, once those that vanish with the rows `of_zeros` are exactly zero.
 
     In `p_ij = sum_z(u_iz * v_jz)`, a cell can vanish through one factor of each term. If they counted as zero in its
     row alone, a rotation of the factors would seem to move that cell and no other, and a df would be lost.
     """
-    X = to_sparse(at.X)
     small = at.program.nonlinear_parameters & (np.abs(at.b) < NEGLIGIBLE_SHARE) & (of_zeros @ magnitudes(X) > 0)
     if not small.any():
         return X
@@ -192,7 +191,7 @@ def on_face(at: Evaluation, positive: Bools) -> tuple[Sparse, Sparse, Sparse]:
         NEGLIGIBLE_SHARE * scale, np.where(row_lengths(vanishing) > 0, np.inf, 100 * of_zeros)
     )
     H = keep_entries(H, ~negligible[entry_rows(H)])
-    X = _with_vanishing_factors_at_zero(at, negligible & (row_lengths(vanishing) == 0))
+    X = _with_vanishing_factors_at_zero(X, at, negligible & (row_lengths(vanishing) == 0))
     leverage = with_data(X, np.abs(X.data) * np.maximum(np.abs(at.b), 1)[X.indices])
     slight = leverage.data < 3e-3 * np.maximum(row_norms(leverage), at.sensitivity)[entry_rows(X)]
     X = keep_entries(X, ~(slight & negligible[entry_rows(X)] & at.program.nonlinear_parameters[X.indices]))

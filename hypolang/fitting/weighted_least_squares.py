@@ -179,17 +179,16 @@ def _by_likelihood(model: Model, sample: Sample) -> list[InteriorPoint]:
     """A start near the minimum, where the quicker and surer engine for explicit models can give one."""
     if model.simplest is not model.written or empty_count(sample):
         return []
-    try:
-        found = fit_explicit(
-            model.explicit,
-            sample.likelihood.objective,
-            sample.counts,
-            sample.counts == 0,
-            sample.cells.sampling.cell_sizes,
-        )
-    except HypolangError:
-        return []
-    return [found.interior] if found else []
+
+    def fit() -> list[InteriorPoint]:
+        counts, sizes = sample.counts, sample.cells.sampling.cell_sizes
+        try:
+            found = fit_explicit(model.explicit, sample.likelihood.objective, counts, counts == 0, sizes)
+        except HypolangError:
+            return []
+        return [found.interior] if found else []
+
+    return sample.once((model, "start by likelihood"), fit)
 
 
 def _ruled_out_and_unseen(model: Model, sample: Sample) -> int:

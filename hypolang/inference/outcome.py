@@ -53,6 +53,10 @@ class Outcome:
         (value, df), name = self.headline, next(iter(self.statistics))
         return self.distribution_of(name).p_value(value) if df and value is not None else None
 
+    def log_likelihood_by(self, method: str) -> float | None:
+        """Only by `ml` is the `fit` a maximum of the likelihood."""
+        return self.fit.log_likelihood if self.fit and method == "ml" else self.log_likelihood
+
     def distribution_of(self, name: str) -> ReferenceDistribution:
         return self.distributions.get(name) or ChiSquare(self.statistics[name][1])
 

@@ -29,7 +29,6 @@ class Questions:
         """`known` are models, with their warnings, that were compiled for a table of the same shape."""
         self.compiler = compiler
         self._made: dict[Hypothesis, Question] = {}
-        self.compiled_anything = False
         for hypothesis, (model, warnings) in (known or {}).items():
             self._made[hypothesis], compiler.warnings[hypothesis] = model, warnings
 
@@ -44,7 +43,7 @@ class Questions:
     def __getitem__(self, hypothesis: Hypothesis) -> Question:
         if hypothesis not in self._made:
             try:
-                self._made[hypothesis], self.compiled_anything = self._compile(hypothesis), True
+                self._made[hypothesis] = self._compile(hypothesis)
             except HypolangError as fault:
                 raise fault.at(hypothesis.name_span) from None
         return self._made[hypothesis]

@@ -176,10 +176,6 @@ def stack_columns(matrices: Sequence[Matrix]) -> Matrix:
     return sparse.csr_array((data[order], columns[order], pointers), shape=(matrices[0].shape[0], starts[-1]))
 
 
-def no_entries(height: int, width: int) -> Sparse:
-    return sparse.csr_array((np.zeros(0), np.zeros(0, np.int32), np.zeros(height + 1, np.int32)), shape=(height, width))
-
-
 def selection(chosen: Ints, columns: int, weights: Floats | None = None) -> Sparse:
     """The matrix whose row r picks element `chosen[r]`."""
     data = np.ones(len(chosen)) if weights is None else weights

@@ -40,13 +40,6 @@ _OF_ONE_FIT = ("estimates", "interval", "level", "covariance", "log_likelihood",
 """A large family's member has these fields only once fitted alone, and its JSON only with `details`."""
 
 
-@value_record
-class Omitted:
-    """Stands for a table that could not be computed."""
-
-    reason: str
-
-
 class Result(Record):
     """One hypothesis or `estimate` by one method.
 
@@ -164,9 +157,7 @@ class Result(Record):
                 return self.__dict__[name]
             if name.startswith("_") or name not in self._pending:
                 return super().__getattr__(name)
-            if isinstance(found := self._pending[name][1](), Omitted):
-                self._omissions[name], found = found.reason, Result.model_fields[name].get_default()
-            self.__dict__[name] = found
+            self.__dict__[name] = self._pending[name][1]()
             return self.__dict__[name]
 
     def _completed(self, everything: bool = True) -> "Result":

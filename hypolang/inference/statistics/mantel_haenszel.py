@@ -45,9 +45,14 @@ def _summed(values: Floats) -> Floats:
     return np.asarray(np.einsum("...k->...", values))
 
 
+def _margins(tables: Floats) -> tuple[Floats, Floats]:
+    """Returns the totals of the rows and of the columns, which are the last two axes."""
+    return _summed(tables), np.einsum("...rc->...c", tables)
+
+
 def informative(tables: Floats) -> Bools:
     """For each stratum on the last two axes, whether its margins leave the counts any freedom."""
-    rows, columns = _summed(tables), np.einsum("...rc->...c", tables)
+    rows, columns = _margins(tables)
     free: Bools = (_summed(np.sign(rows)) > 1) & (_summed(np.sign(columns)) > 1) & (_summed(rows) > 1)
     return free
 
@@ -57,7 +62,7 @@ def _sizes(totals: Floats) -> Floats:
 
 
 def expected_counts(tables: Floats) -> Floats:
-    rows, columns = _summed(tables), np.einsum("...rc->...c", tables)
+    rows, columns = _margins(tables)
     expected: Floats = rows[..., None] * columns[..., None, :] / _sizes(rows)[..., None]
     return expected
 
@@ -70,7 +75,7 @@ def generalised_statistics(tables: Floats, scorings: Iterable[Scoring], correcti
     count, _, height, width = tables.shape
     limits.DENSE_ENTRIES.check((height * width) ** 2)
     # Tables with the same margins, as all those of a conditional test have, share everything but their departures.
-    margins = np.concatenate([np.einsum("tkrc->tkr", tables), np.einsum("tkrc->tkc", tables)], axis=2)
+    margins = np.concatenate(_margins(tables), axis=2)
     first, kind = distinct(margins.reshape(count, -1))
     used = informative(tables[first])
     rows, columns = np.split(margins[first] * used[..., None], [height], axis=2)

@@ -137,7 +137,7 @@ def _attempt(
     step = scaled * scale
     fraction = step_fraction(step, point.position)
     predicted = -fraction * (slope + fraction * curvature / 2)
-    trial = point.moved(step if fraction == 1 else fraction * step)
+    trial = point.moved(fraction * step)
     if correcting and point.value - predicted / 2 < trial.value < np.inf and predicted > 100 * point.noise:
         trial = _corrected(trial, scale)
     achieved = point.value - trial.value + point.noise
